@@ -29,6 +29,8 @@ FalseAlarmEvery = Annotated[
 SCORE, THRESHOLD, LOWER, UPPER = range(4)
 TRACE_WIDTH = 4
 
+MOST_SEVERE = 100.0
+
 _FLOAT = np.dtype(np.float64)
 
 
@@ -53,9 +55,24 @@ class Change:
     statistic: float
     threshold: float
     summary: str  # a sentence without its full stop: "Noise rose from 0.21 to 0.58"
+    # How far beyond the ordinary: 1 at the threshold. If not given, statistic over threshold.
+    severity: float = 0.0
+    opens: bool = False  # an all-clear may follow
+    ends: int | None = None  # on an all-clear, the `index` of the change that it ends
+    withheld: bool = False  # an all-clear that the settings exclude: only `advance` returns it
+    when: str | None = None  # with times, the end of the sentence: "since 14:05 UTC"
+    measure: str | None = None  # what `before` and `after` are, if the type does not say
+    period: float | None = None  # of the cycle whose pattern changed, in observations
+
+    def __post_init__(self) -> None:
+        if not self.severity:
+            excess = self.statistic / self.threshold if self.threshold > 0 else 1.0
+            object.__setattr__(self, "severity", min(max(excess, 1.0), MOST_SEVERE))
 
     @property
     def message(self) -> str:
+        if self.when:
+            return f"{self.summary}, {self.when}."
         ago = self.index - self.start_index
         if ago == 0:
             return f"{self.summary}."
@@ -71,6 +88,15 @@ class Status:
     progress: float  # of the learning it needs before it watches, from 0 to 1
     learnt: dict[str, Any] = field(default_factory=dict)  # finite JSON values, in the user's units
     note: str | None = None  # something the user should know, in plain words
+
+
+def _floats(numbers: ArrayLike, name: str) -> Floats:
+    if np.asarray(numbers).dtype.kind in "mM":
+        raise ValueError(f"{name} must be plain numbers, not dates: give times as Unix seconds")
+    array = np.ascontiguousarray(numbers, _FLOAT)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must have one dimension, not {array.ndim}")
+    return array if array.flags.writeable else array.copy()  # or numba compiles every loop twice
 
 
 C = TypeVar("C", bound=Config)
@@ -91,22 +117,27 @@ class Detector(ABC, Generic[C]):
     def __init__(self, config: C) -> None:
         self.config = config
 
-    def update(self, values: ArrayLike, trace: Floats | None = None) -> list[Change]:
+    def update(
+        self, values: ArrayLike, trace: Floats | None = None, *, times: ArrayLike | None = None
+    ) -> list[Change]:
         """Take new values, of which NaN and infinity are missing; return changes by `index`.
 
         `trace`, a C-ordered float64 array of `len(values)` rows and 4 columns, is filled with
-        each value's score, threshold, and lower and upper expected value.
+        each value's score, threshold, and lower and upper expected value. `times` are Unix
+        seconds, one for each value, with NaN where it is not known.
         """
-        array = np.ascontiguousarray(values, _FLOAT)
-        if array.ndim != 1:
-            raise ValueError(f"values must have one dimension, not {array.ndim}")
-        if not array.flags.writeable:
-            array = array.copy()  # or numba would compile every loop a second time
+        array = _floats(values, "values")
+        clock = None if times is None else _floats(times, "times")
+        if clock is not None and len(clock) != len(array):
+            raise ValueError(f"there are {len(clock)} times for {len(array)} values")
         if trace is None:
             trace = np.empty((len(array), TRACE_WIDTH))
         elif trace.shape != (len(array), TRACE_WIDTH) or trace.dtype != _FLOAT:
             raise ValueError(f"trace must be float64, of shape ({len(array)}, {TRACE_WIDTH})")
-        return self.advance(array, trace)
+        return [change for change in self.advance(array, trace, clock) if not change.withheld]
+
+    def adopt(self) -> None:
+        """Take the present behaviour for normal, and give no all-clear for what led to it."""
 
     def save(self) -> bytes:
         """The config and all that was learnt, for `load`."""
@@ -133,7 +164,7 @@ class Detector(ABC, Generic[C]):
         return self.load(saved.pack(config.model_dump(mode="json"), self.format, self._state()))
 
     @abstractmethod
-    def advance(self, values: Floats, trace: Floats) -> list[Change]:
+    def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
         """`update` without its checks. Writes every cell of `trace`, and never to `values`."""
 
     @abstractmethod

@@ -21,6 +21,10 @@ class Alarm(TypedDict):
     threshold: float
     raised_at: str
     message: str
+    severity: float
+    ends: str | None  # on an all-clear, the id of the alarm that it ends
+    measure: NotRequired[str]
+    period: NotRequired[float]
     muted: NotRequired[bool]
     cursor: NotRequired[str]  # when read from the log
 

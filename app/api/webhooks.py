@@ -166,6 +166,8 @@ async def try_webhook(id: str, service: ReadyService) -> Tried:
         threshold=1,
         raised_at=now,
         message="This is a test from Knickpoint. Nothing has changed.",
+        severity=1,
+        ends=None,
     )
     async with new_client() as client:
         attempt = await service.courier.sender.send(client, webhook, alarm)

@@ -6,6 +6,7 @@ stream is updated in place, since copying it would cost far more than one observ
 
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from app.streams.stream import CADENCE_POINTS, Settings, Stream
 from detectors.base import Change, Floats
 
 KEYS_REMEMBERED = 64
+_OPEN_REMEMBERED = 16  # a detector that is replaced leaves its open alarm behind
 _SLICE = 32_768  # bounds the memory that a huge batch needs
 _CHART_LEAD = 256  # the fewest points an alarm's chart shows before the change
 _PATTERN_LEAD = 1_024  # enough for a few periods of the old shape
@@ -43,11 +45,18 @@ class Outcome:
 
     @property
     def alarms(self) -> list[Alarm]:
-        return [raised.alarm for raised in self.raised]
+        return [raised.alarm for raised in self.raised if not raised.alarm.get("withheld")]
 
     @property
     def skipped(self) -> dict[str, int]:
         return {"late": self.late, "duplicate": self.duplicate, "future": self.future}
+
+
+class _Accepted(NamedTuple):
+    points: Points
+    values: Floats
+    span: int  # in ticks
+    timed: bool
 
 
 def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
@@ -71,7 +80,12 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
         outcome.late += late
         outcome.future += future
         if len(values):
-            _feed(stream, points, values, span, now, outcome.raised)
+            _feed(
+                stream,
+                _Accepted(points, values, span, batch.times is not None),
+                now,
+                outcome.raised,
+            )
     outcome.duplicate = size - outcome.accepted - outcome.late - outcome.future
     if outcome.accepted:
         ledger.touched = ledger.last_arrival = now
@@ -92,38 +106,34 @@ def backtest(
     return stream, observe(stream, batch, now)
 
 
-def _feed(
-    stream: Stream, points: Points, values: Floats, span: int, now: int, raised: list[Raised]
-) -> None:
+def _feed(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> None:
     for watcher in stream.watchers:
         if watcher.detector is None:
-            _feed_until_started(stream, points, values, span, now, raised)
+            _feed_until_started(stream, new, now, raised)
             return
-    _detect(stream, points, values, span, now, raised)
+    _detect(stream, new, now, raised)
 
 
-def _feed_until_started(
-    stream: Stream, points: Points, values: Floats, span: int, now: int, raised: list[Raised]
-) -> None:
+def _feed_until_started(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> None:
     """One point at a time, so that a waiting detector starts at the same one in any batching."""
+    points, values, span, timed = new
     head = int(points["tick"][0] - points["tick"][-1]) + span
-    _detect(stream, points[:1], values[:1], head, now, raised)
+    _detect(stream, _Accepted(points[:1], values[:1], head, timed), now, raised)
     recent = stream.history.last(CADENCE_POINTS).points
     for watcher in stream.watchers:
         if watcher.detector is None:
             watcher.start(recent[recent["tick"] >= watcher.origin], timed=True)
     stream.fit_history()
     if len(points) > 1:
-        _feed(stream, points[1:], values[1:], span - head, now, raised)
+        _feed(stream, _Accepted(points[1:], values[1:], span - head, timed), now, raised)
 
 
-def _detect(
-    stream: Stream, points: Points, values: Floats, span: int, now: int, raised: list[Raised]
-) -> None:
+def _detect(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> None:
+    points, values = new.points, new.values
     found: list[tuple[int, int, Change]] = []
     traces = []
     for place, watcher in enumerate(stream.watchers):
-        changes, trace = watcher.feed(points, values, span)
+        changes, trace = watcher.feed(*new)
         traces.append(trace)
         if changes:
             found += [(watcher.origin + change.index, place, change) for change in changes]
@@ -143,6 +153,7 @@ def _raise(
     """Turn a change, from `recent[start]` to `recent[at]`, into an alarm."""
     kind, first = stream.watchers[place].spec.kind, stream.ledger.count - len(recent)
     name = alarm_id(stream, place, change.type, change.index, change.start_index, first + at)
+    ends = _pair(stream, stream.watchers[place].origin, change, name)
     change = replace(change, index=first + at, start_index=first + start)
     message = change.message
     if stream.config.counter:
@@ -164,10 +175,32 @@ def _raise(
         threshold=float(change.threshold),
         raised_at=format_time(now),
         message=message,
+        severity=float(change.severity),
+        ends=ends,
     )
+    if change.measure:
+        alarm["measure"] = change.measure
+    if change.period:
+        alarm["period"] = float(change.period)
+    if change.withheld:
+        alarm["withheld"] = True
     lead = max(_PATTERN_LEAD if change.type == "pattern" else _CHART_LEAD, 2 * (at - start))
     chart = recent[max(0, start - lead, at + 1 - _CHART_MOST) : at + 1]
     return note(stream, alarm, Stretch(chart.points, chart.traces[place : place + 1]), now)
+
+
+def _pair(stream: Stream, origin: int, change: Change, name: str) -> str | None:
+    """Remember an alarm that awaits an all-clear; for an all-clear, find the alarm's id."""
+    waiting = stream.ledger.open_alarms
+    if change.opens:
+        waiting.setdefault(origin + change.index, []).append(name)
+        if len(waiting) > _OPEN_REMEMBERED:
+            del waiting[min(waiting)]
+    if change.ends is None or not (names := waiting.pop(origin + change.ends, None)):
+        return None
+    if names[1:]:
+        waiting[origin + change.ends] = names[1:]
+    return names[0]
 
 
 def alarm_id(stream: Stream, *parts: object) -> str:
@@ -180,5 +213,6 @@ def note(stream: Stream, alarm: Alarm, chart: Stretch, now: int) -> Raised:
     """Enter an alarm in the stream's ledger."""
     if now < stream.ledger.muted_until:
         alarm["muted"] = True
-    stream.ledger.last_alarm = alarm
+    if not alarm.get("withheld"):
+        stream.ledger.last_alarm = alarm
     return Raised(alarm, chart)

@@ -69,6 +69,8 @@ def fall_silent(stream: Stream, now: int) -> Raised:
         threshold=seconds(wait),
         raised_at=format_time(now),
         message=f"No data has arrived for {spoken(quiet)}.",
+        severity=1.0,
+        ends=None,
     )
     recent = stream.history.last(_CHART_POINTS)
     return note(stream, alarm, Stretch(recent.points, recent.traces[:1]), now)

@@ -19,7 +19,7 @@ POINT = np.dtype([("time", "<i8"), ("tick", "<i8"), ("value", "<f8")])
 Points = NDArray[Any]
 
 # Slots of the integer state.
-_TICKS, _LAST_TIME, _STEP, _TRUST, _CREDIT, _TIES, _TOTAL_TIME = range(7)
+_TICKS, _LAST_TIME, _STEP, _TRUST, _CREDIT, _TIES, _TOTAL_TIME, _FELL_FROM = range(8)
 # Slots of the float state: a counter's last total, then the values seen at the last time.
 _TOTAL, _FIRST_TIE = range(2)
 
@@ -75,9 +75,14 @@ def _rate(state: NDArray[np.int64], floats: Floats, total: float, time: int) -> 
     """A counter's growth a second, or an observation if untimed. Unknown across a reset."""
     if math.isnan(total) or (time != _NEVER and time == state[_TOTAL_TIME]):
         return math.nan
-    growth, since = total - floats[_TOTAL], state[_TOTAL_TIME]
+    last, since = floats[_TOTAL], state[_TOTAL_TIME]
     floats[_TOTAL], state[_TOTAL_TIME] = total, time
-    if not growth >= 0 or (time == _NEVER) != (since == _NEVER):
+    growth, fell_from = total - last, state[_FELL_FROM : _FELL_FROM + 1].view(np.float64)
+    # A total that falls, then leaps back to where it was, was misread and not reset.
+    misread = 0 < fell_from[0] <= total
+    if growth < 0 or growth > 0:
+        fell_from[0] = max(last, fell_from[0]) if growth < 0 else 0.0
+    if misread or not growth >= 0 or (time == _NEVER) != (since == _NEVER):
         return math.nan
     rate: float = growth if time == _NEVER else growth / (_elapsed(since, time) / SECOND)
     return rate if math.isfinite(rate) else math.nan
@@ -136,7 +141,8 @@ class Intake:
     __slots__ = ("_floats", "_state")
 
     def __init__(self, state: list[int] | None = None, floats: list[float] | None = None) -> None:
-        self._state = np.array(state or [0, _NEVER, 0, 0, _MOST_CREDIT, 0, _NEVER], np.int64)
+        self._state = np.array([0, _NEVER, 0, 0, _MOST_CREDIT, 0, _NEVER, 0], np.int64)
+        self._state[: len(state or ())] = state or ()  # format 1 has no _FELL_FROM
         self._floats = np.array(floats or [math.nan])
 
     def saved(self) -> tuple[list[int], list[float]]:

@@ -28,17 +28,22 @@ class Watcher:
     origin: int  # the tick of the first value it saw
     detector: Detector[Any] | None = None  # None while it waits for the stream's cadence
 
-    def feed(self, points: Points, values: Floats, span: int) -> tuple[list[Change], Floats]:
+    def feed(
+        self, points: Points, values: Floats, span: int, timed: bool
+    ) -> tuple[list[Change], Floats]:
         """The changes in `span` ticks that end with `points`, and the trace of those points."""
         if self.detector is None:
             return [], np.full((len(values), TRACE_WIDTH), np.nan)
         trace = np.empty((span, TRACE_WIDTH))
+        times = points["time"] / SECOND if timed else None
         if span == len(values):
-            return self.detector.advance(values, trace), trace
+            return self.detector.advance(values, trace, times), trace
         places = points["tick"] - (points["tick"][-1] - span + 1)
-        filled = np.full(span, np.nan)
-        filled[places] = values
-        return self.detector.advance(filled, trace), trace[places]
+        filled = np.full((2, span), np.nan)
+        filled[0, places] = values
+        if times is not None:
+            filled[1, places] = times
+        return self.detector.advance(filled[0], trace, filled[1] if timed else None), trace[places]
 
     def start(self, past: Points, timed: bool) -> Floats:
         """Build the detector if it can be, and let it learn from `past` without alarming."""
@@ -49,7 +54,11 @@ class Watcher:
         if not len(past):
             return np.empty((0, TRACE_WIDTH))
         self.origin = int(past["tick"][0])
-        return self.feed(past, past["value"].copy(), int(past["tick"][-1]) + 1 - self.origin)[1]
+        span = int(past["tick"][-1]) + 1 - self.origin
+        trace = self.feed(past, past["value"].copy(), span, timed)[1]
+        if self.detector is not None:
+            self.detector.adopt()  # nothing was told, so nothing is owed an all-clear
+        return trace
 
     def adjusted(self, spec: Spec, past: Points) -> "Watcher | None":
         """This watcher under `spec`, if it can keep what it has learnt."""
@@ -93,6 +102,8 @@ class Ledger:
     muted_until: int = 0
     last_alarm: Alarm | None = None
     keys: list[int] = field(default_factory=list)  # digests of the latest idempotency keys
+    # The ids of alarms that await an all-clear, by the tick that raised them.
+    open_alarms: dict[int, list[str]] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -154,6 +165,13 @@ class Stream:
         for watcher in self.watchers:
             watcher.start(self.history.last(0).points, timed=False)
         self.fit_history()
+
+    def adopt(self) -> None:
+        """Take the present behaviour for normal."""
+        self.ledger.open_alarms = {}
+        for watcher in self.watchers:
+            if watcher.detector is not None:
+                watcher.detector.adopt()
 
     def fit_history(self) -> None:
         """Keep enough points to date the start of any change."""

@@ -33,7 +33,7 @@ class Auto(Detector[AutoConfig]):
         self._live = self._learner.live
         self._limit = charts.threshold(config.false_alarm_every)
 
-    def advance(self, values: Floats, trace: Floats) -> list[Change]:
+    def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
         learner, limit, at = self._learner, self._limit, 0
         changes: list[Change] = []
         while True:

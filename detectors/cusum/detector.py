@@ -69,7 +69,7 @@ class Cusum(Detector[CusumConfig]):
             else:  # a change in the warm-up, or the other way, still spoils a learnt baseline
                 side["stop"] = max(_UNFIT, side["threshold"]) if told else _UNFIT
 
-    def advance(self, values: Floats, trace: Floats) -> list[Change]:
+    def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
         changes: list[Change] = []
         now, at = self._now, 0
         while True:

@@ -71,7 +71,7 @@ class Shape(Detector[ShapeConfig]):
         self._note: str | None = None
         self._rows: Floats | None = None  # the trace of the period under way, made when needed
 
-    def advance(self, values: Floats, trace: Floats) -> list[Change]:
+    def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
         changes, done, period = [], 0, self.config.period
         while done < len(values):
             step = self._count % period

@@ -81,7 +81,7 @@ class Ssa(Detector[SsaConfig]):
             at += size
         return at
 
-    def advance(self, values: Floats, trace: Floats) -> list[Change]:
+    def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
         changes: list[Change] = []
         at = 0
         while True:

@@ -150,6 +150,14 @@ def test_a_duration_is_so_many_observations_at_the_streams_cadence():
     assert stream.watchers[0].detector.config.false_alarm_every == pytest.approx(30 * 24 * 12)
 
 
+@pytest.mark.parametrize("polls", [1, 3])
+def test_a_counter_that_blinks_to_zero_is_no_huge_rate_afterwards(polls):
+    totals = [31_000, 31_060, *[0] * polls, 31_300, 31_360]
+    stream = new(counter=True)
+    observe(stream, batch(totals, np.arange(len(totals))), NOW)
+    assert np.nanmax(kept(stream)) == kept(stream)[-1] == 1
+
+
 def test_a_counter_is_watched_as_a_rate_and_its_reset_is_no_drop():
     stream = new(counter=True)
     observe(stream, batch([100, 160, np.nan, 400, 30, 150], [0, 1, 2, 3, 4, 6]), NOW)
