@@ -15,7 +15,7 @@ from app.settings import Settings, is_loopback
 
 Right = Literal["none", "read", "write", "all"]
 
-_PUBLIC = re.compile(r"/(|healthz|readyz|ping|docs|openapi\.json|favicon\.ico|ui/.*)")
+_PUBLIC = re.compile(r"/(|healthz|readyz|ping|health|ready|docs|openapi\.json|favicon\.ico|ui/.*)")
 _INFLUX_V1 = ("/write", "/query")
 _WRITES = re.compile(r"/v1/(streams/[^/]+/)?observations|/api/v[12]/write|/write|/query")
 _COMPUTES = re.compile(r"/v1/(backtest|analysis/[^/]+)")  # POSTs that store nothing
@@ -52,14 +52,19 @@ class Access:
         right = needed(scope["method"], scope["path"])
         if right == "none":
             return None
-        digest = sha256(_presented(scope)).digest()
-        held = [name for name, known in self._digests.items() if hmac.compare_digest(digest, known)]
+        held = self._held(token := _presented(scope))
+        if not held and header(scope, b"authorization").lower().startswith(b"token "):
+            held = self._held(token.partition(b":")[2])  # InfluxDB 1.8's `Token user:password`
         if not held:
             return 401, "Authorization: a valid token is needed, as `Bearer <token>`"
         if "all" not in held and right not in held:
             may = "send observations" if held == ["write"] else " and ".join(held)
             return 403, f"Authorization: this token may only {may}"
         return None
+
+    def _held(self, token: bytes) -> list[str]:
+        digest = sha256(token).digest()
+        return [name for name, known in self._digests.items() if hmac.compare_digest(digest, known)]
 
     def _foreign(self, scope: Scope) -> tuple[int, str] | None:
         """With no token, only these checks keep a web page in the user's browser out."""

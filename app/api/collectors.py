@@ -2,27 +2,63 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine, Mapping
 from typing import Annotated, Any
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.routing import APIRoute
 
 from app import limits, metrics
 from app.api import bodies
+from app.api.params import reply
 from app.api.problems import problem, problem_of, respond
 from app.api.service import AnyService, Service
-from app.errors import BadInputError, UnavailableError, UnsupportedError
+from app.errors import (
+    BadInputError,
+    KnickpointError,
+    TooManyError,
+    UnavailableError,
+    UnsupportedError,
+)
 from app.ingest.influx import parse_lines
 from app.ingest.naming import Parsed
 from app.ingest.prometheus import parse_remote_write
-
-router = APIRouter(tags=["collectors"])
 
 _MOST_CAUSES = 5
 _PROTO = re.compile(rb'proto="?([\w.]+)')
 _INFLUX_HEADERS = {"X-Influxdb-Version": "1.8-compatible", "X-Influxdb-Build": "Knickpoint"}
 _CREATE = re.compile(r"\s*create\s+(database|retention\s+policy)\s", re.IGNORECASE)
+_INFLUX_CODES = {
+    401: "unauthorized",
+    403: "forbidden",
+    413: "request too large",
+    415: "unsupported media type",
+    503: "unavailable",
+}
+INFLUX_PATHS = ("/write", "/api/v2/write", "/query")
+
+
+def refuse(body: dict[str, Any], headers: Mapping[str, str] | None = None) -> Response:
+    """A problem, with its cause also where InfluxDB's clients of each version look for it."""
+    code, cause = _INFLUX_CODES.get(body["status"], "invalid"), body["detail"]
+    return respond(body | {"code": code, "message": cause, "error": cause}, headers)
+
+
+class _CollectorRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def explained(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except KnickpointError as error:
+                return refuse(problem_of(error))
+
+        return explained
+
+
+router = APIRouter(tags=["collectors"], route_class=_CollectorRoute)
 
 
 def _body(*media_types: str) -> dict[str, Any]:
@@ -36,7 +72,9 @@ async def _store(service: Service, request: Request, parse: Callable[[bytes], Pa
         body = await bodies.read_body(request.scope, request.receive)
         parsed = await service.read(lambda: parse(body))
     except BadInputError as error:
-        return _refuse(problem(400, str(error), error))
+        return refuse(problem(400, str(error), error))
+    except TooManyError as error:  # Prometheus and Telegraf would drop the batch on a 429
+        return refuse(problem(503, str(error)))
     metrics.REJECTED.inc(len(parsed.rejected))
     causes = parsed.rejected
     for series, result in zip(parsed.series, await service.observe(parsed.series), strict=True):
@@ -48,14 +86,9 @@ async def _store(service: Service, request: Request, parse: Callable[[bytes], Pa
     if not causes:
         return Response(status_code=204)
     shown = "; ".join(causes[:_MOST_CAUSES])
-    return _refuse(
+    return refuse(
         problem(400, f"partial write: {len(causes):,} rejected, the rest stored: {shown}")
     )
-
-
-def _refuse(body: dict[str, Any]) -> Response:
-    """A problem, with its cause also where InfluxDB's clients of each version look for it."""
-    return respond(body | {"code": "invalid", "message": body["detail"], "error": body["detail"]})
 
 
 @router.post(
@@ -90,6 +123,22 @@ async def influx_ping() -> Response:
     return Response(status_code=204, headers=_INFLUX_HEADERS)
 
 
+@router.get("/health", include_in_schema=False)
+async def influx_health(service: AnyService) -> Response:
+    """`/readyz` in the words of InfluxDB's clients."""
+    try:
+        await service.check()
+    except KnickpointError as error:
+        return reply({"name": "knickpoint", "status": "fail", "message": str(error)}, 503)
+    return reply({"name": "knickpoint", "status": "pass", "message": "ready for writes"})
+
+
+@router.get("/ready", include_in_schema=False)
+async def influx_ready(service: AnyService) -> Response:
+    await service.check()
+    return reply({"status": "ready"})
+
+
 @router.get("/query", response_model=None, include_in_schema=False)
 @router.post("/query", response_model=None)
 async def influx_query(request: Request, q: str = "") -> dict[str, Any] | Response:
@@ -97,4 +146,4 @@ async def influx_query(request: Request, q: str = "") -> dict[str, Any] | Respon
     form = await bodies.read_body(request.scope, request.receive, limits.SETTINGS_BYTES)
     if _CREATE.match(q or parse_qs(form.decode(errors="replace")).get("q", [""])[0]):
         return {"results": [{"statement_id": 0}]}
-    return _refuse(problem(400, "q: only CREATE DATABASE is answered; read streams under /v1"))
+    return refuse(problem(400, "q: only CREATE DATABASE is answered; read streams under /v1"))

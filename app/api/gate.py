@@ -6,7 +6,7 @@ from functools import cache
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api import bodies, observations
+from app.api import bodies, collectors, observations
 from app.api.access import Access
 from app.api.problems import problem, problem_of, respond
 from app.api.service import Service
@@ -43,7 +43,8 @@ class Gate:
         try:
             if refusal := self._access.refusal(scope):
                 challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else {}
-                await respond(problem(*refusal), challenge)(scope, receive, timed)
+                refuse = collectors.refuse if scope["path"] in collectors.INFLUX_PATHS else respond
+                await refuse(problem(*refusal), challenge)(scope, receive, timed)
             elif scope["method"] == "POST" and (
                 found := observations.PATH.fullmatch(scope["path"])
             ):

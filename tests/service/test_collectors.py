@@ -1,5 +1,8 @@
 import gzip
+import select
 import time
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import httpx
 import numpy as np
@@ -14,6 +17,8 @@ from tests.support.recipes import recipe
 from tests.support.remote_write import remote_write
 
 SNAPPY = {"Content-Encoding": "snappy", "Content-Type": "application/x-protobuf"}
+GZIP = {"Content-Encoding": "gzip"}
+MEBIBYTE = gzip.compress(bytes(2**20))
 START = 1_700_000_000
 
 
@@ -84,7 +89,42 @@ def test_collectors_need_the_token_in_one_of_their_own_ways(guarded):
         token = "the-write-token-0123"
         assert http.post("/write", content="v1 v=1", auth=("me", token)).status_code == 204
         assert http.post("/write", content="v1 v=1", params={"p": token}).status_code == 204
-    assert count(guarded, "v1.v") == 2
+        for password, status in ((token, 204), ("wrong", 401), ("", 401)):
+            as_in_1_8 = {"Authorization": f"Token me:{password}"}
+            reply = http.post("/api/v2/write", content="v1 v=1", headers=as_in_1_8)
+            assert reply.status_code == status
+    assert count(guarded, "v1.v") == 3
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_influx_clients_find_it_healthy_without_a_token(guarded):
+    with InfluxDBClient(guarded.url, token="wrong") as influx:
+        assert (influx.health().status, influx.ready().status) == ("pass", "ready")
+
+
+@pytest.mark.parametrize("path", ["/write", "/api/v2/write"])
+def test_a_refusal_has_its_cause_where_telegraf_looks(guarded, path):
+    for headers, body, status, cause in [
+        ({"Authorization": "Token wrong"}, b"", 401, "token"),
+        ({"Content-Encoding": "br"}, b"", 415, "gzip"),
+        (GZIP, MEBIBYTE * 129, 413, "128 MiB"),
+    ]:
+        reply = guarded.http.post(path, content=body, headers=headers)
+        assert reply.status_code == status
+        assert cause in reply.json()["error"]  # the output for version 1
+        assert cause in reply.json()["message"]  # and for version 2
+
+
+def test_a_busy_worker_gives_a_status_that_collectors_retry(guarded):
+    headers = {**guarded.http.headers, **GZIP, "Content-Length": str(2**20)}
+    with ExitStack() as stack:
+        uploads = {}
+        for _ in range(4):  # each stalls after 100 MiB, and a worker holds 384
+            upload = stack.enter_context(closing(HTTPConnection("127.0.0.1", guarded.port)))
+            upload.request("POST", "/write", MEBIBYTE * 100, headers)
+            uploads[upload.sock] = upload
+        (answered,) = select.select(uploads, [], [], 30)[0]
+        assert uploads[answered].getresponse().status == 503
 
 
 def test_a_version_1_client_gets_through_its_greeting(service):
@@ -94,8 +134,8 @@ def test_a_version_1_client_gets_through_its_greeting(service):
     assert service.ok("POST", "/query", data=query) == {"results": [{"statement_id": 0}]}
     assert service.ok("GET", "/query", params=query) == {"results": [{"statement_id": 0}]}
     assert service.http.get("/query", params={"q": "SELECT 1"}).status_code == 400
-    body, headers = gzip.compress(b"greeted v=1 1700000000"), {"Content-Encoding": "gzip"}
-    service.ok("POST", "/write?db=telegraf&precision=s", content=body, headers=headers)
+    body = gzip.compress(b"greeted v=1 1700000000")
+    service.ok("POST", "/write?db=telegraf&precision=s", content=body, headers=GZIP)
     assert count(service, "greeted.v") == 1
 
 
