@@ -11,8 +11,8 @@ from app.streams.alarm import Alarm
 from knickpoint import Client, ClientError, GapWarning, RefusedError, UnreachableError
 from tests.support.alarms import essence, steps
 from tests.support.processes import Service, environment, free_port, until
+from tests.support.proxy import Proxy
 from tests.support.recipes import recipe
-from tests.support.relay import Relay
 
 
 @pytest.fixture
@@ -70,8 +70,8 @@ def test_any_id_reaches_its_own_stream(client, name):
 def test_a_batch_whose_reply_is_lost_is_stored_once(service, stream):
     losses = itertools.cycle([b"", None])
     with (
-        Relay(service.port, lambda data: next(losses) if b"accepted" in data else None) as relay,
-        Client(relay.url, batch_size=10) as client,
+        Proxy(service.port, lambda data: next(losses) if b"accepted" in data else None) as proxy,
+        Client(proxy.url, batch_size=10) as client,
     ):
         receipt = client.send(stream, range(30))
     assert (receipt.count, receipt.skipped["duplicate"]) == (30, 30)
@@ -108,7 +108,7 @@ def test_a_watch_cut_in_the_middle_of_events_misses_and_repeats_nothing(service,
         share = next(cuts, None) if b"event: alarm" in data else None
         return None if share is None else data[: int(len(data) * share)]
 
-    with Relay(service.port, cut) as relay, Client(relay.url) as far, far.watch(stream) as watch:
+    with Proxy(service.port, cut) as proxy, Client(proxy.url) as far, far.watch(stream) as watch:
         raised = client.send(stream, steps(5)).alarms
         seen = list(itertools.islice(watch, len(raised)))
     assert [alarm["id"] for alarm in seen] == [alarm["id"] for alarm in raised]

@@ -9,10 +9,10 @@ import httpx
 
 from app.store import keys
 from app.store.connection import Script
-from tests.faults.proxy import Proxy
 from tests.faults.traffic import Traffic, assert_told_once, changing, subscribe
 from tests.support.alarms import Receiver
 from tests.support.processes import Service, path_of, until
+from tests.support.proxy import Proxy
 
 APPEND_TO_LOG = Script("log_append", "allow-oom").sha.encode()
 

@@ -11,10 +11,10 @@ import pytest
 
 from app.store import keys
 from app.store.connection import Script
-from tests.faults.proxy import Proxy
 from tests.faults.traffic import FIRST_TIME, Traffic, assert_told_once, changing
 from tests.support.alarms import listen
 from tests.support.processes import Redis, Service, body, path_of, until
+from tests.support.proxy import Proxy
 
 COMMIT = Script("commit").sha.encode()
 
@@ -149,7 +149,7 @@ def test_a_batch_sent_again_after_a_lost_reply_counts_once(
     with Proxy(service.port) as front, ThreadPoolExecutor(1) as pool:
         proxy, marker = (link, COMMIT) if lost == "redis' reply" else (front, b"POST")
         proxy.lose(marker, only_reply=True)
-        first = pool.submit(post, f"http://{front.address}", slice(500, 1_000))
+        first = pool.submit(post, front.url, slice(500, 1_000))
         assert proxy.lost.wait(30)
         proxy.heal()
         if proxy is link:

@@ -1,4 +1,4 @@
-"""A TCP proxy on loopback that loses chosen requests, or their replies."""
+"""A TCP proxy on loopback that can lose requests or replies, cut them short, or change server."""
 
 import select
 import socket
@@ -6,11 +6,22 @@ import threading
 from contextlib import suppress
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 
+from tests.support.threaded import Threaded
 
-class Proxy:
-    """A connection on which something was lost hangs until `heal()`, and is then cut."""
 
-    def __init__(self, port):
+class _Listener(ThreadingTCPServer):
+    daemon_threads, request_queue_size = True, 128
+
+
+class Proxy(Threaded):
+    """Each new connection goes to `port`, which may be changed, as DNS or a load balancer does.
+
+    `cut(data)` sees each piece of a reply, and gives what to pass on before hanging up, or None to
+    let it through.
+    """
+
+    def __init__(self, port, cut=lambda data: None):
+        self.port, self._cut = port, cut
         self.lost = threading.Event()
         self._healed = threading.Event()
         self._marker, self._only_reply = None, False
@@ -18,17 +29,19 @@ class Proxy:
 
         class Handler(BaseRequestHandler):
             def handle(self):
-                with suppress(OSError), socket.create_connection(("127.0.0.1", port)) as server:
+                target = ("127.0.0.1", proxy.port)
+                with suppress(OSError), socket.create_connection(target) as server:
                     proxy._carry(self.request, server)
 
-        self._listener = ThreadingTCPServer(("127.0.0.1", 0), Handler, bind_and_activate=False)
-        self._listener.daemon_threads, self._listener.request_queue_size = True, 128
-        self._listener.server_bind()
-        self._listener.server_activate()
-        self.address = "{}:{}".format(*self._listener.server_address)
+        self.server = _Listener(("127.0.0.1", 0), Handler)
+        self.address = "{}:{}".format(*self.server.server_address)
+        self.url = f"http://{self.address}"
 
     def lose(self, marker, only_reply=False):
-        """From now on, lose each request that holds these bytes, or only the reply to it."""
+        """From now on, lose each request that holds these bytes, or only the reply to it.
+
+        Its connection hangs until `heal()`, and is then cut.
+        """
         self.lost, self._healed = threading.Event(), threading.Event()
         self._only_reply, self._marker = only_reply, marker
 
@@ -50,13 +63,11 @@ class Proxy:
                 self.lost.set()
                 healed.wait()
                 return
+            if source is server and (last := self._cut(data)) is not None:
+                client.sendall(last)
+                return
             (server if source is client else client).sendall(data)
 
-    def __enter__(self):
-        threading.Thread(target=self._listener.serve_forever, args=(0.05,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
+    def __exit__(self, *failure):
         self.heal()
-        self._listener.shutdown()
-        self._listener.server_close()
+        super().__exit__(*failure)
