@@ -41,7 +41,7 @@ async def alive() -> dict[str, str]:
 
 @router.get("/readyz")
 async def ready(service: AnyService) -> dict[str, str]:
-    """Redis is reachable and the detectors are compiled."""
+    """A write would succeed: Redis takes them, and the detectors are compiled."""
     await service.check()
     return {"status": "ready"}
 

@@ -73,7 +73,7 @@ class Service:
             raise UnavailableError("the detectors are being compiled")
         if not self._joined.is_set():
             raise UnavailableError(str(self._obstacle))
-        await self.shared.check()
+        await self.shared.check_writable()
 
     async def observe(
         self, series: Sequence[Series], key: str | None = None

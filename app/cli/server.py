@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from app import logs
 from app.errors import BadInputError, UnavailableError
 from app.settings import Settings, is_loopback
-from app.store.connection import check_url
+from app.store.address import Address
 from app.store.private import private_redis
 from app.validation import first_fault
 
@@ -53,7 +53,7 @@ def _settings() -> Settings:
         )
     if settings.redis_url is not None:
         try:
-            check_url(settings.redis_url.get_secret_value())
+            Address.of(settings.redis_url.get_secret_value())
         except BadInputError as error:
             raise BadInputError(error.cause, _names("redis_url")) from None
     if settings.rules is not None:

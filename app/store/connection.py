@@ -1,21 +1,22 @@
-"""The link to one Redis or a cluster. Every failure to reach it becomes `UnavailableError`."""
+"""The link to Redis, alone, behind Sentinels or a cluster. Any failure is `UnavailableError`."""
 
 import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from hashlib import sha1
 from importlib.resources import files
 from typing import Any, TypeVar
 
 from redis import exceptions
-from redis.asyncio import Redis, RedisCluster
+from redis.asyncio import RedisCluster
 from redis.asyncio.cluster import ClusterNode
-from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from app.errors import BadInputError, UnavailableError
+from app.errors import UnavailableError
+from app.store.address import Address
 
 T = TypeVar("T")
 Argument = bytes | str | int | float
@@ -23,17 +24,8 @@ Argument = bytes | str | int | float
 _TIMEOUT = 3.0
 _CALLS_AT_ONCE = 64
 _FAIL_FAST_FOR = 0.5
-
-
-def check_url(url: str) -> None:
-    """Raise `BadInputError`, without quoting the URL: it can hold a password."""
-    try:
-        parse_url(url)
-    except ValueError:
-        raise BadInputError(
-            "must look like redis://[user:password@]host[:port], rediss://... or unix:///path, "
-            "with any special character in the password percent-encoded"
-        ) from None
+_ASK_SENTINELS_EVERY = 0.5
+_DEMOTED = (exceptions.ReadOnlyError, exceptions.MasterDownError)
 
 
 def too_old(version: str) -> str | None:
@@ -66,7 +58,8 @@ class _Cluster(RedisCluster):
 
 class Connection:
     def __init__(self, url: str) -> None:
-        self._url = url
+        self._address = Address.of(url)
+        self._following: asyncio.Task[None] | None = None
         self._client: Any = None
         self._connecting = asyncio.Lock()
         self._turns = asyncio.Semaphore(_CALLS_AT_ONCE)
@@ -85,8 +78,12 @@ class Connection:
                 raise
             except exceptions.OutOfMemoryError as error:
                 raise UnavailableError("Redis is full, so nothing can be stored") from error
+            except _DEMOTED as error:
+                await self._start_afresh()
+                raise UnavailableError("Redis is a replica, so nothing can be stored") from error
             except exceptions.TimeoutError as error:
                 self._hung_until = time.monotonic() + _FAIL_FAST_FOR
+                await self._start_afresh()
                 raise UnavailableError("Redis is not answering") from error
             except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
                 raise UnavailableError(f"Redis is unavailable: {error}") from error
@@ -119,20 +116,41 @@ class Connection:
             return [f"Redis' settings could not be checked: {error}"]
         found = set()
         for info in infos:
-            if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
+            # The volatile-* policies evict only keys that expire, which ours do not.
+            if (policy := info.get("maxmemory_policy", "")).startswith("allkeys"):
                 found.add(
                     f"Redis may evict streams and alarms: its maxmemory-policy is {policy}. "
                     "Set it to noeviction."
                 )
             if not info.get("aof_enabled", 1):
                 found.add("Redis would lose recent writes in a crash. Set appendonly to yes.")
-            if complaint := too_old(str(info.get("redis_version", 7))):
-                found.add(complaint)
         return sorted(found)
 
     async def close(self) -> None:
+        while self._following is not None and self._following.cancel():
+            await asyncio.wait([self._following], timeout=0.1)
         if self._client is not None:
-            await self._client.aclose()
+            await self._close(self._client)
+
+    async def _close(self, client: Any) -> None:
+        await client.aclose()
+        if self._address.sentinels:
+            for sentinel in client.connection_pool.sentinel_manager.sentinels:
+                await sentinel.aclose()
+
+    async def _start_afresh(self) -> None:
+        """Retire every connection: after a failover, only a new one reaches the new primary."""
+        if self._client is not None and not self.is_cluster:
+            await self._client.connection_pool.update_active_connections_for_reconnect()
+            with suppress(exceptions.RedisError, OSError):
+                await self._client.connection_pool.disconnect(inuse_connections=False)
+
+    async def _follow_sentinels(self) -> None:
+        """A replaced primary takes writes for seconds more, and loses them: leave it at once."""
+        while True:
+            await asyncio.sleep(_ASK_SENTINELS_EVERY)
+            with suppress(exceptions.RedisError, OSError):
+                await self._client.connection_pool.get_master_address()  # drops those to another
 
     async def _connect(self) -> Any:
         async with self._connecting:
@@ -146,17 +164,40 @@ class Connection:
                 "socket_timeout": _TIMEOUT,
                 "socket_connect_timeout": _TIMEOUT,
             }
-            client: Any = Redis.from_url(self._url, **options)
+            client: Any = self._address.client(options)
             try:
-                clustered = bool((await client.info("cluster")).get("cluster_enabled"))
+                clustered = await _is_cluster(client)
                 if clustered:
                     await client.aclose()
-                    client = _Cluster.from_url(self._url, require_full_coverage=False, **options)
+                    url = self._address.url
+                    client = _Cluster.from_url(url, require_full_coverage=False, **options)
                     await client.initialize()
             except BaseException as error:
                 if isinstance(error, exceptions.TimeoutError):
                     self._hung_until = time.monotonic() + _FAIL_FAST_FOR
-                await client.aclose()
+                await self._close(client)
                 raise
             self._client, self.is_cluster = client, clustered
+            if self._address.sentinels:
+                self._following = asyncio.create_task(self._follow_sentinels())
             return client
+
+
+async def _is_cluster(client: Any) -> bool:
+    """Raises if the server is not one that can be used."""
+    try:
+        info = await client.info()
+        version = str(info.get("redis_version", 7))
+        mode = "cluster" if info.get("cluster_enabled") else info.get("redis_mode")
+        mode = mode or info.get("server_mode")  # Valkey's name for it
+    except exceptions.NoPermissionError:  # INFO is in @dangerous, and HELLO is open to all
+        words = await client.execute_command("HELLO")
+        hello = dict(zip(words[::2], words[1::2], strict=True))
+        version, mode = hello[b"version"].decode(), hello[b"mode"].decode()
+    if complaint := too_old(version):
+        raise UnavailableError(complaint)
+    if mode == "sentinel":
+        raise UnavailableError(
+            "Redis' address is a Sentinel's: give it as redis+sentinel://host:port/name"
+        )
+    return mode == "cluster"

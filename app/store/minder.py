@@ -6,6 +6,7 @@ ends by itself, its exit status is printed.
 """
 
 import ctypes
+import os
 import select
 import signal
 import subprocess
@@ -39,6 +40,7 @@ def main(lock: int, command: list[str]) -> None:
             command,
             stdin=subprocess.DEVNULL,
             stdout=sys.stderr,
+            env=os.environ | {"LC_ALL": "C"},  # from 7.2, Redis exits if its locale is missing
             pass_fds=[lock],
             preexec_fn=_stop_with_parent,
         ) as server:

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _LONGEST_SOCKET_PATH = 100
 _STOP_WAIT = 30.0
+_LINES_QUOTED = 4  # the cause often comes a few lines before the end
 
 
 @contextmanager
@@ -134,6 +135,12 @@ def _wait_until_loaded(path: Path, exits: IO[bytes]) -> str | None:
 
 def _last_words(logfile: Path) -> str:
     try:
-        return f"{logfile} ends: {logfile.read_text(errors='replace').splitlines()[-1]}"
-    except (OSError, IndexError):
+        lines = logfile.read_text(errors="replace").splitlines()[-_LINES_QUOTED:]
+    except OSError:
+        lines = []
+    if not lines:
         return f"It wrote nothing to {logfile}."
+    words = "\n  ".join([f"{logfile} ends:", *lines])
+    if "Can't handle RDB format version" in words:
+        return f"Its data was written by a newer Redis: install one at least as new. {words}"
+    return words

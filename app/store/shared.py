@@ -11,6 +11,7 @@ from app.streams.rules import Rule, Rulebook
 BEAT_EVERY = 0.5
 _OUTAGE_MS = 1_500
 _HEARTBEAT = Script("heartbeat")  # refused when Redis is full, which is an outage too
+_READY = Script("ready")
 _SET_RULES = Script("rules")
 
 
@@ -23,6 +24,10 @@ class Shared:
         """Raise unless Redis answers and this release can use what it holds."""
         layout = await self._redis.call("HGET", keys.SERVICE, "layout")
         _check_layout(int(layout or 0))
+
+    async def check_writable(self) -> None:
+        """Also raise if Redis would refuse a write: as a replica, or with no room or disk."""
+        _check_layout(await self._redis.run(_READY, [keys.SERVICE], [keys.LAYOUT]))
 
     async def beat(self, now: int, *, after_outage: bool = False) -> Uptime:
         """`after_outage` reports one that the beats did not show, such as of another shard."""

@@ -1,12 +1,17 @@
 """The Redis that `serve` starts for itself lives exactly as long as the service."""
 
 import os
+import shutil
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
+from redis import Redis
 
+from app.errors import UnavailableError
+from app.store.private import private_redis
 from tests.faults.traffic import assert_told_once, changing, subscribe
 from tests.support.processes import COMMAND, Service, environment, free_port, until
 
@@ -86,6 +91,27 @@ def test_damaged_files_stop_the_start_with_redis_own_advice(tmp_path):
     (files / "appendonly.aof.1.incr.aof").write_text("not a command\n")
     assert "-check-aof --fix" in refusal("--data-dir", tmp_path)
     assert (files / "appendonly.aof.1.incr.aof").read_text() == "not a command\n"
+
+
+def test_a_backup_from_a_newer_redis_is_said_to_be_one(tmp_path):
+    (tmp_path / "appendonly.aof").write_bytes(b"REDIS0099")
+    with (
+        pytest.raises(UnavailableError, match="written by a newer Redis"),
+        private_redis(tmp_path, "no", print),
+    ):
+        pass
+
+
+def test_it_starts_under_a_locale_that_is_not_installed(tmp_path, monkeypatch):
+    """Redis 7.0 does not mind, so the server is started by a script that does, as later ones do."""
+    strict = tmp_path / "redis-server"
+    check = f"{sys.executable} -c 'import locale; locale.setlocale(locale.LC_COLLATE, \"\")'"
+    strict.write_text(f'#!/bin/sh\n{check} && exec {shutil.which("redis-server")} "$@"\n')
+    strict.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("LC_ALL", "xx_XX.UTF-8")
+    with private_redis(tmp_path / "dätä", "no", print) as url, Redis.from_url(url) as client:
+        assert client.ping()
 
 
 def test_with_no_redis_to_start_it_says_how_to_get_one(tmp_path):

@@ -115,6 +115,7 @@ def test_a_full_redis_refuses_writes_but_reads_deletes_and_delivers(
     try:
         assert_refused_quickly(service, stream, "full")
         assert_refused_quickly(service, "newcomer", "full")
+        assert service.http.get("/readyz").status_code == 503
         assert service.ok("GET", path_of(stream))["count"] == 1_000
         assert service.ok("GET", f"{path_of(stream)}/history")
         assert service.ok("GET", "/v1/streams")

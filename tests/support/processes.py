@@ -117,6 +117,25 @@ class Redis(Process):
             return False
 
 
+class Sentinel(Process):
+    """A lone Sentinel with a password, which knows `primary` as "main" and is quick to act."""
+
+    def __init__(self, folder, primary, password):
+        self.port = free_port()
+        self.client = redis.Redis("127.0.0.1", self.port, password=password, protocol=2, retry=None)
+        super().__init__([primary.command[0], "sentinel.conf", "--sentinel"], folder)
+        (self.folder / "sentinel.conf").write_text(
+            f"bind 127.0.0.1\nport {self.port}\nrequirepass {password}\n"
+            f"sentinel monitor main 127.0.0.1 {primary.port} 1\n"
+            "sentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 1500\n"
+        )
+
+    answers = Redis.answers
+
+    def primary_port(self):
+        return int(self.client.execute_command("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "main")[1])
+
+
 class Service(Process):
     """`knickpoint serve`. Keywords are its settings; `http` is a client with the full token."""
 

@@ -14,14 +14,14 @@ class _Listener(ThreadingTCPServer):
 
 
 class Proxy(Threaded):
-    """Each new connection goes to `port`, which may be changed, as DNS or a load balancer does.
+    """Each new connection goes to the port `target`, which may be changed, as DNS changes.
 
     `cut(data)` sees each piece of a reply, and gives what to pass on before hanging up, or None to
     let it through.
     """
 
-    def __init__(self, port, cut=lambda data: None):
-        self.port, self._cut = port, cut
+    def __init__(self, target, cut=lambda data: None):
+        self.target, self._cut = target, cut
         self.lost = threading.Event()
         self._healed = threading.Event()
         self._marker, self._only_reply = None, False
@@ -29,12 +29,13 @@ class Proxy(Threaded):
 
         class Handler(BaseRequestHandler):
             def handle(self):
-                target = ("127.0.0.1", proxy.port)
-                with suppress(OSError), socket.create_connection(target) as server:
+                address = ("127.0.0.1", proxy.target)
+                with suppress(OSError), socket.create_connection(address) as server:
                     proxy._carry(self.request, server)
 
         self.server = _Listener(("127.0.0.1", 0), Handler)
-        self.address = "{}:{}".format(*self.server.server_address)
+        self.port = self.server.server_address[1]
+        self.address = f"127.0.0.1:{self.port}"
         self.url = f"http://{self.address}"
 
     def lose(self, marker, only_reply=False):
