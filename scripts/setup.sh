@@ -50,8 +50,16 @@ apt_install() {
   as_root "$*" "$command"
 }
 
+# Ubuntu 22.04 and Debian 11 offer 6.0, which would be installed only to be refused.
+check_apt_redis() {
+  local major
+  major=$(LC_ALL=C apt-cache policy redis-server | sed -n 's/^ *Candidate: \([0-9]*:\)\{0,1\}\([0-9]*\).*/\2/p')
+  [ "${major:-7}" -ge 7 ] || fail "apt offers Redis $major here, and 7.0 or later is needed.
+Install one from packages.redis.io, or give --redis-url, or use: docker compose up --build"
+}
+
 install_redis() {
-  if has apt-get; then apt_install redis-server
+  if has apt-get; then check_apt_redis && apt_install redis-server
   elif has dnf; then as_root Redis "dnf install -y valkey || dnf install -y redis"
   elif has pacman; then as_root Valkey "pacman -S --noconfirm valkey"
   elif has zypper; then as_root Redis "zypper --non-interactive install redis"
@@ -76,6 +84,8 @@ make_environment() {
     "$python" -m venv "$VENV"
   fi
   say "Installing Python packages in $VENV, which takes about a minute"
-  "$VENV/bin/pip" install --quiet --no-compile --disable-pip-version-check -r "$lock" -e "$ROOT" >&2
+  "$VENV/bin/pip" install --quiet --no-compile --disable-pip-version-check -r "$lock" -e "$ROOT" >&2 ||
+    fail "pip could not install the packages: see above. If it tried to build llvmlite, as on an
+Intel Mac or Alpine, use: docker compose up --build"
   echo "$wanted" >"$stamp"
 }

@@ -1,6 +1,8 @@
 """The files that set the service up agree with the service."""
 
+import os
 import re
+import subprocess
 import tomllib
 
 import pytest
@@ -44,3 +46,16 @@ def test_compose_sets_only_real_settings_and_publishes_only_on_loopback():
 def test_the_manual_lists_every_setting_and_no_other():
     manual = (ROOT / "docs" / "operating.md").read_text()
     assert set(re.findall(r"KNICKPOINT_[A-Z_]+", manual)) - {"KNICKPOINT_TEST_SERVER"} == VARIABLES
+
+
+@pytest.mark.parametrize(
+    ("offered", "refused"), [("5:6.0.16-1ubuntu1", True), ("5:7.0.15-1", False), ("(none)", False)]
+)
+def test_a_redis_that_is_too_old_is_not_installed(tmp_path, offered, refused):
+    apt_cache = tmp_path / "apt-cache"
+    apt_cache.write_text(f"#!/bin/sh\necho 'redis-server:\n  Candidate: {offered}'\n")
+    apt_cache.chmod(0o755)
+    command = ["bash", "-euc", ". scripts/setup.sh; check_apt_redis"]
+    path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    done = subprocess.run(command, cwd=ROOT, env=path, capture_output=True, text=True, timeout=30)
+    assert (done.returncode, "apt offers Redis 6" in done.stderr) == (refused, refused)

@@ -20,7 +20,7 @@ class Nginx(Process):
         for pattern, ours in {
             r"resolver .*\n *server \S+ (.*) resolve;": servers,
             r"listen 8000;": f"listen 127.0.0.1:{self.port};",
-            r"/dev/stdout": "access.log",
+            r"/var/log/nginx/": "",
             r"(?<=\nhttp \{)": "".join(f"{kind}_temp_path {kind};" for kind in _TEMPORARY),
         }.items():
             text, count = re.subn(pattern, ours, text)
