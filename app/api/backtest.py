@@ -1,6 +1,7 @@
 """The alarms that observations would raise, with nothing stored."""
 
 import time
+from collections.abc import Iterator
 from typing import Annotated, Any, NotRequired
 
 from fastapi import APIRouter, Query, Request, Response
@@ -15,11 +16,13 @@ from app.api.params import reply
 from app.api.service import AnyService
 from app.api.views import Chart, stream_chart
 from app.errors import BadInputError
+from app.incidents import IncidentView, incidents_of
 from app.ingest.batch import Batch
 from app.ingest.json_body import Times, Values, batch_of
 from app.streams import engine
 from app.streams.alarm import Alarm
 from app.streams.config import DEFAULT_DETECTORS, Specs, StreamConfig, Strict
+from app.streams.stream import Stream
 
 router = APIRouter(tags=["analysis"])
 
@@ -44,6 +47,7 @@ class Tested(TypedDict):
 
 class BacktestResult(TypedDict):
     alarms: list[Alarm]
+    incidents: list[IncidentView]
     streams: list[Tested]
     notes: list[str]
 
@@ -53,17 +57,22 @@ _SPECS: TypeAdapter[Specs] = TypeAdapter(Specs)
 
 
 def _run(columns: dict[str, Batch], config: StreamConfig, points: int) -> dict[str, Any]:
-    alarms, streams = [], []
-    for place, (name, batch) in enumerate(columns.items()):
-        charted = bool(points) and place < _MOST_CHARTS
-        stream, outcome = engine.backtest(batch, config, time.time_ns(), name, keep=charted)
-        alarms += outcome.alarms
-        tested = {"stream": name, "accepted": outcome.accepted, "skipped": outcome.skipped}
-        tested["timed"] = batch.times is not None
-        if charted:
-            tested["chart"] = stream_chart(stream, outcome.accepted, max(points, 16))
-        streams.append(tested)
-    return {"alarms": alarms, "streams": streams}
+    alarms: list[Alarm] = []
+    streams = []
+
+    def runs() -> Iterator[tuple[Stream, engine.Outcome]]:
+        for place, (name, batch) in enumerate(columns.items()):
+            charted = bool(points) and place < _MOST_CHARTS
+            stream, outcome = engine.backtest(batch, config, time.time_ns(), name, keep=charted)
+            alarms.extend(outcome.alarms)
+            tested = {"stream": name, "accepted": outcome.accepted, "skipped": outcome.skipped}
+            tested["timed"] = batch.times is not None
+            if charted:
+                tested["chart"] = stream_chart(stream, outcome.accepted, max(points, 16))
+            streams.append(tested)
+            yield stream, outcome
+
+    return {"alarms": alarms, "incidents": incidents_of(runs()), "streams": streams}
 
 
 @router.post(
@@ -76,7 +85,7 @@ async def backtest(
     counter: Annotated[bool, Query(description="For a file.")] = False,
     points: Annotated[int, Query(ge=0, le=20_000, description="Add charts of this size.")] = 0,
 ) -> Response:
-    """The alarms that a new stream would raise. Each numeric column of a file is a stream."""
+    """The alarms and incidents of a new stream, or of a file's numeric columns as one group."""
     body = await bodies.read_body(request.scope, request.receive)
 
     def work() -> Response:

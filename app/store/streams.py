@@ -126,7 +126,7 @@ class Streams:
             silence, expiry = idle.silence_at(stream, uptime), idle.expiry_at(stream, uptime)
             silent = silence is not None and silence <= now
             if silent:
-                draft.raised.append(idle.fall_silent(stream, now))
+                draft.raised += idle.fall_silent(stream, now).raised
                 draft.rewrite()
             if expiry is not None and expiry <= now:
                 draft.delete()

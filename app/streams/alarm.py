@@ -4,6 +4,8 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from detectors.base import MOST_SEVERE
+
 AlarmType = Literal["level", "variance", "trend", "pattern", "spike", "silence"]
 
 
@@ -24,10 +26,18 @@ class Alarm(TypedDict):
     threshold: float
     raised_at: str
     message: str
-    severity: NotRequired[float]  # this and `ends` are absent from alarms that format 1 stored
+    severity: NotRequired[float]  # format 1 stored neither this nor `ends`: see `completed`
     ends: NotRequired[str | None]  # on an all-clear, the id of the alarm that it ends
     measure: NotRequired[str]  # what `before` and `after` are, if the type does not say
     period: NotRequired[float]  # of the cycle whose pattern changed, in observations
-    withheld: NotRequired[bool]  # an all-clear for incidents only: no alarm route shows it
     muted: NotRequired[bool]  # present when it was logged but not delivered
     cursor: NotRequired[str]  # present when read from the log
+
+
+def completed(alarm: Alarm) -> Alarm:
+    """A stored alarm, with the fields that its format lacked."""
+    if "severity" not in alarm:
+        plain = alarm["type"] == "silence" or not alarm["threshold"] > 0
+        excess = 1.0 if plain else alarm["statistic"] / alarm["threshold"]
+        alarm["severity"], alarm["ends"] = min(max(excess, 1.0), MOST_SEVERE), None
+    return alarm

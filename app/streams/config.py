@@ -70,11 +70,9 @@ def _distinct(specs: list[Spec]) -> list[Spec]:
 Specs = Annotated[
     list[Spec], Field(min_length=1, max_length=limits.DETECTORS), AfterValidator(_distinct)
 ]
+LabelName = Annotated[str, Field(min_length=1, max_length=limits.LABEL_NAME_CHARS)]
 Labels = Annotated[
-    dict[
-        Annotated[str, Field(min_length=1, max_length=limits.LABEL_NAME_CHARS)],
-        Annotated[str, Field(max_length=limits.LABEL_VALUE_CHARS)],
-    ],
+    dict[LabelName, Annotated[str, Field(max_length=limits.LABEL_VALUE_CHARS)]],
     Field(max_length=limits.LABELS),
 ]
 DEFAULT_DETECTORS: list[Spec] = [AutoSpec(kind="auto")]
@@ -88,6 +86,11 @@ class Options(Strict):
     silence_after: Duration | None = Field(None, description="Alarm when data stops this long.")
     expire_after: Duration | None = Field(None, description="Delete the stream when idle so long.")
     history: int = Field(1_024, ge=64, le=limits.HISTORY, description="Recent points to keep.")
+    group: str | None = Field(
+        None, min_length=1, max_length=limits.STREAM_ID_CHARS, description="Its system's name."
+    )
+    group_by: list[LabelName] = Field([], max_length=8, description="Labels that name its group.")
+    resolve_after: Duration = Field("1d", description="Give up waiting for it to come back.")
 
     def chosen(self) -> dict[str, Any]:
         """The fields that were set, as JSON values."""

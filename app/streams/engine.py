@@ -13,11 +13,13 @@ import numpy as np
 from app.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.times import format_time
+from app.streams import reporting
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.history import Stretch
 from app.streams.intake import Points
 from app.streams.rules import Rulebook
+from app.streams.signals import Signal
 from app.streams.stream import CADENCE_POINTS, Settings, Stream
 from detectors.base import Change, Floats
 
@@ -42,10 +44,11 @@ class Outcome:
     duplicate: int = 0
     future: int = 0
     raised: list[Raised] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)  # for the incident engine
 
     @property
     def alarms(self) -> list[Alarm]:
-        return [raised.alarm for raised in self.raised if not raised.alarm.get("withheld")]
+        return [raised.alarm for raised in self.raised]
 
     @property
     def skipped(self) -> dict[str, int]:
@@ -80,16 +83,13 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
         outcome.late += late
         outcome.future += future
         if len(values):
-            _feed(
-                stream,
-                _Accepted(points, values, span, batch.times is not None),
-                now,
-                outcome.raised,
-            )
+            if ledger.silent:
+                ledger.silent = False
+                reporting.speaks_again(stream)
+            _feed(stream, _Accepted(points, values, span, batch.times is not None), now, outcome)
     outcome.duplicate = size - outcome.accepted - outcome.late - outcome.future
     if outcome.accepted:
         ledger.touched = ledger.last_arrival = now
-        ledger.silent = False
         if key:
             ledger.keys = [*ledger.keys[1 - KEYS_REMEMBERED :], key]
     return outcome
@@ -106,29 +106,29 @@ def backtest(
     return stream, observe(stream, batch, now)
 
 
-def _feed(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> None:
+def _feed(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     for watcher in stream.watchers:
         if watcher.detector is None:
-            _feed_until_started(stream, new, now, raised)
+            _feed_until_started(stream, new, now, outcome)
             return
-    _detect(stream, new, now, raised)
+    _detect(stream, new, now, outcome)
 
 
-def _feed_until_started(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> None:
+def _feed_until_started(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     """One point at a time, so that a waiting detector starts at the same one in any batching."""
     points, values, span, timed = new
     head = int(points["tick"][0] - points["tick"][-1]) + span
-    _detect(stream, _Accepted(points[:1], values[:1], head, timed), now, raised)
+    _detect(stream, _Accepted(points[:1], values[:1], head, timed), now, outcome)
     recent = stream.history.last(CADENCE_POINTS).points
     for watcher in stream.watchers:
         if watcher.detector is None:
             watcher.start(recent[recent["tick"] >= watcher.origin], timed=True)
     stream.fit_history()
     if len(points) > 1:
-        _feed(stream, _Accepted(points[1:], values[1:], span - head, timed), now, raised)
+        _feed(stream, _Accepted(points[1:], values[1:], span - head, timed), now, outcome)
 
 
-def _detect(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> None:
+def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     points, values = new.points, new.values
     found: list[tuple[int, int, Change]] = []
     traces = []
@@ -144,7 +144,18 @@ def _detect(stream: Stream, new: _Accepted, now: int, raised: list[Raised]) -> N
         ticks = np.ascontiguousarray(recent.points["tick"])
         for tick, place, change in sorted(found, key=lambda item: item[:2]):
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
-            raised.append(_raise(stream, place, change, recent, int(start), int(at), now))
+            raised = _raise(stream, place, change, recent, int(start), int(at), now)
+            alarm = raised.alarm
+            outcome.signals += reporting.of_calm(stream, points, alarm["index"])
+            if change.ends is None:
+                step = reporting.cadence(recent.points[: at + 1], new.timed)
+                outcome.signals += reporting.of_alarm(stream, place, alarm, step, change.opens)
+            else:
+                reporting.all_clear(stream, place, alarm["index"])
+            if not change.withheld:
+                outcome.raised.append(note(stream, raised, now))
+    if stream.ledger.trouble is not None:
+        outcome.signals += reporting.of_calm(stream, points, stream.ledger.count)
 
 
 def _raise(
@@ -182,11 +193,9 @@ def _raise(
         alarm["measure"] = change.measure
     if change.period:
         alarm["period"] = float(change.period)
-    if change.withheld:
-        alarm["withheld"] = True
     lead = max(_PATTERN_LEAD if change.type == "pattern" else _CHART_LEAD, 2 * (at - start))
     chart = recent[max(0, start - lead, at + 1 - _CHART_MOST) : at + 1]
-    return note(stream, alarm, Stretch(chart.points, chart.traces[place : place + 1]), now)
+    return Raised(alarm, Stretch(chart.points, chart.traces[place : place + 1]))
 
 
 def _pair(stream: Stream, origin: int, change: Change, name: str) -> str | None:
@@ -209,10 +218,9 @@ def alarm_id(stream: Stream, *parts: object) -> str:
     return blake2b(text.encode(), digest_size=12).hexdigest()
 
 
-def note(stream: Stream, alarm: Alarm, chart: Stretch, now: int) -> Raised:
+def note(stream: Stream, raised: Raised, now: int) -> Raised:
     """Enter an alarm in the stream's ledger."""
     if now < stream.ledger.muted_until:
-        alarm["muted"] = True
-    if not alarm.get("withheld"):
-        stream.ledger.last_alarm = alarm
-    return Raised(alarm, chart)
+        raised.alarm["muted"] = True
+    stream.ledger.last_alarm = raised.alarm
+    return raised

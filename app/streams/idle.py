@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 from app.durations import nanoseconds, seconds, spoken
 from app.ingest.times import SECOND, format_time
+from app.streams import reporting
 from app.streams.alarm import Alarm
-from app.streams.engine import Raised, alarm_id, note
+from app.streams.engine import Outcome, Raised, alarm_id, note
 from app.streams.history import Stretch
 from app.streams.stream import Stream
+from app.streams.trouble import SILENCE
 
 _CHART_POINTS = 256
 
@@ -45,7 +47,7 @@ def next_deadline(stream: Stream, uptime: Uptime) -> int | None:
     return min((deadline for deadline in deadlines if deadline is not None), default=None)
 
 
-def fall_silent(stream: Stream, now: int) -> Raised:
+def fall_silent(stream: Stream, now: int) -> Outcome:
     """Raise the one alarm of a silence. It points at the last observation."""
     ledger, wait = stream.ledger, stream.config.silence_after
     assert wait is not None
@@ -73,4 +75,8 @@ def fall_silent(stream: Stream, now: int) -> Raised:
         ends=None,
     )
     recent = stream.history.last(_CHART_POINTS)
-    return note(stream, alarm, Stretch(recent.points, recent.traces[:1]), now)
+    raised = note(stream, Raised(alarm, Stretch(recent.points, recent.traces[:1])), now)
+    # A host's streams stop up to one step apart, and the wait is longer than a step.
+    step = min(reporting.cadence(recent.points, stream.intake.timed), nanoseconds(wait))
+    signals = reporting.of_alarm(stream, SILENCE, alarm, step, opens=True)
+    return Outcome(raised=[raised], signals=signals)

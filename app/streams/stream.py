@@ -12,6 +12,7 @@ from app.streams.config import Spec, StreamConfig, detector_config, needs_times
 from app.streams.history import History, Stretch
 from app.streams.intake import Intake, Points
 from app.streams.rules import Rulebook
+from app.streams.trouble import Trouble
 from detectors.base import TRACE_WIDTH, Change, Detector, Floats
 
 # Observations whose times turn a duration into a number of observations.
@@ -104,6 +105,7 @@ class Ledger:
     keys: list[int] = field(default_factory=list)  # digests of the latest idempotency keys
     # The ids of alarms that await an all-clear, by the tick that raised them.
     open_alarms: dict[int, list[str]] = field(default_factory=dict)
+    trouble: Trouble | None = None
 
 
 @dataclass(slots=True)

@@ -1,0 +1,374 @@
+"""Signals, people's actions and ticks of the clock in; incident events out.
+
+The result depends on those alone. No step goes through the open incidents, and only an incident's
+end, or the end of its maintenance, goes through its streams.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from hashlib import blake2b
+
+from msgspec.structs import replace
+
+from app import limits, paging
+from app.incidents.evidence import Evidence
+from app.incidents.maintenance import Window, covered_until
+from app.incidents.model import (
+    Action,
+    EventKind,
+    Header,
+    Incident,
+    Key,
+    Member,
+    Moment,
+    keys_of,
+    reach_of,
+)
+from app.incidents.views import IncidentEvent, event_of
+from app.ingest.times import SECOND, format_time
+from app.streams.signals import Changed, Ended, Muted, Resolution, Signal
+
+Entry = Signal | Action
+
+_LINGER = 3 * SECOND  # before it resolves, for streams whose batches come a little later
+_LONGEST_LULL = 30 * SECOND  # in a storm, before its size is told
+_PER_KEY = 16  # the latest incidents that an alarm is tried against
+
+
+@dataclass(slots=True)
+class Changes:
+    """What has happened since the engine was last stored."""
+
+    events: list[IncidentEvent] = field(default_factory=list)
+    incidents: dict[str, Incident] = field(default_factory=dict)
+    members: dict[str, dict[str, Member]] = field(default_factory=dict)  # by incident and stream
+
+
+class Engine:
+    def __init__(self) -> None:
+        self.incidents: dict[str, Incident] = {}  # those not resolved, oldest first
+        self.evidence, self.changes = Evidence(), Changes()
+        self.windows: Sequence[Window] = ()
+        self._by_stream: dict[str, dict[str, Incident]] = {}
+        self._by_key: dict[Key, dict[str, bool]] = {}  # incidents, and whether the key is proven
+        self._untold: dict[str, Incident] = {}
+        self._timers: list[tuple[int, str]] = []
+        self._scheduled: dict[str, int] = {}
+
+    def restore(self, header: Header, members: Iterable[Member]) -> None:
+        incident = self.incidents[header.id] = Incident(header)
+        for member in members:
+            self._index(incident, member)
+        self._schedule(incident)
+
+    def take(self, entry: Entry, now: int) -> None:
+        match entry:
+            case Changed():
+                self._changed(entry, now)
+            case Ended():
+                self._ended(entry, now)
+            case Muted():
+                self._muted(entry, now)
+            case Action():
+                self._act(entry, now)
+
+    def set_windows(self, windows: Sequence[Window], now: int) -> None:
+        self.windows = windows
+        for incident in self.incidents.values():
+            if incident.header.lane == "held":
+                incident.header.release_due = now
+                self._schedule(incident)
+
+    def tick(self, now: int) -> None:
+        """Tell of the incidents that have opened since the last tick, and run the timers."""
+        for incident in self._untold.values():
+            self._tell(incident, "opened", incident.header.opened_at)
+        self._untold = {}
+        self.evidence.expire(now)
+        while self._timers and self._timers[0][0] <= now:
+            due, name = heapq.heappop(self._timers)
+            if self._scheduled.get(name) == due:
+                del self._scheduled[name]
+                self._run_timers(self.incidents[name], now)
+        while len(self.incidents) > limits.OPEN_INCIDENTS:
+            note = f"Over {limits.OPEN_INCIDENTS:,} incidents were open, and this was the oldest."
+            self._resolve(next(iter(self.incidents.values())), "settled", format_time(now), note)
+
+    def _changed(self, signal: Changed, now: int) -> None:
+        member, keys = Member(signal, signal.onset, arrived=now), keys_of(signal)
+        if (incident := self._continued_by(signal)) is not None:
+            self._join(incident, member, now)
+            if signal.group_size > paging.FEW and not incident.is_near(signal, keys[0]):
+                self.evidence.add(replace(member))  # it may be part of the next problem too
+            return
+        for key in keys:
+            if (incident := self._near(signal, key, proven=True)) is not None:
+                if signal.group_size <= paging.FEW or signal.severity >= paging.SEVERE:
+                    member.proven = ["group"]
+                self._gather(incident, [member], now)
+                return
+        self.evidence.add(member)
+        for key in keys:
+            if case := self.evidence.take_case(signal, key):
+                last, members = case
+                for one in members:
+                    one.proven = [key[0]]
+                self._gather(self._open(last, now), members, now)
+                return
+
+    def _continued_by(self, signal: Changed) -> Incident | None:
+        """The incident in which this stream has the same trouble already."""
+        for incident in reversed(self._by_stream.get(signal.stream, {}).values()):
+            header, member = incident.header, incident.members[signal.stream]
+            if header.lane not in (signal.lane, "live"):
+                continue
+            if member.ended is not None:
+                if signal.flapping and header.over is None:
+                    return incident
+            elif signal.flapping or _is_alike(signal, member.signal):
+                return incident
+        return None
+
+    def _near(self, signal: Changed, key: Key, proven: bool, but: str = "") -> Incident | None:
+        for name, is_proven in reversed(self._by_key.get(key, {}).items()):
+            if name != but and is_proven >= proven and self.incidents[name].is_near(signal, key):
+                return self.incidents[name]
+        return None
+
+    def _open(self, signal: Changed, now: int) -> Incident:
+        header = Header(
+            id=blake2b(signal.alarm.encode(), digest_size=10).hexdigest(),
+            group=signal.group,
+            lane=signal.lane,
+            opened_at=signal.stamp,
+            labels=signal.labels,
+            onset=signal.onset,
+            first=signal.time,
+            last=signal.time,
+            latest=signal.time,
+            reach=reach_of(signal),
+            settle_due=now,
+        )
+        if header.id not in self.incidents:
+            self.incidents[header.id] = self._untold[header.id] = Incident(header)
+        return self.incidents[header.id]
+
+    def _gather(self, incident: Incident, members: list[Member], now: int) -> None:
+        """Add members, and make one of two incidents that they link, unless both were told."""
+        for member in members:
+            self._join(incident, member, now)
+        for member in members:
+            for key in keys_of(member.signal) if member.proven else ():
+                other = self._near(member.signal, key, proven=False, but=incident.header.id)
+                if other is not None:
+                    incident = self._merge(other, incident, now)
+
+    def _merge(self, one: Incident, other: Incident, now: int) -> Incident:
+        """Returns the incident that now holds `other`'s streams."""
+        untold = [incident for incident in (other, one) if incident.header.id in self._untold]
+        if not untold:
+            return other
+        gone = min(untold, key=lambda incident: len(incident.members))
+        kept = one if gone is other else other
+        self._forget(gone)
+        del self._untold[gone.header.id]
+        self.changes.incidents.pop(gone.header.id, None)
+        self.changes.members.pop(gone.header.id, None)
+        for member in gone.members.values():
+            self._join(kept, member, now)
+        return kept
+
+    def _join(self, incident: Incident, member: Member, now: int) -> None:
+        header, signal = incident.header, member.signal
+        if old := incident.members.get(signal.stream):
+            worst = signal if signal.severity > old.signal.severity else old.signal
+            member.signal = replace(worst, muted_until=signal.muted_until)
+            member.onset, member.proven = old.onset, old.proven or member.proven
+        elif signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
+            header.last = max(header.last, signal.time)
+        header.latest = max(header.latest, signal.time)
+        header.severity = max(header.severity, signal.severity)
+        header.flapping |= signal.flapping
+        header.labels = {k: v for k, v in header.labels.items() if signal.labels.get(k) == v}
+        header.settle_due = max(header.settle_due, now + signal.resolve_after)
+        self._index(incident, member)
+        if header.lane == "held":
+            until = self._held_until(member, now)
+            header.release_due = min(until, header.release_due or until)
+        if header.told_streams and signal.lane == header.lane and _has_grown(incident):
+            header.grow_due = now + min(max(2 * signal.step, _LINGER), _LONGEST_LULL)
+        self._review(incident, member, now)
+
+    def _index(self, incident: Incident, member: Member) -> None:
+        incident.put(member)
+        name = incident.header.id
+        self._by_stream.setdefault(member.signal.stream, {})[name] = incident
+        for key in keys_of(member.signal) if member.proven else ():
+            holders = self._by_key.setdefault(key, {})
+            holders[name] = holders.get(name, False) or key[0] in member.proven
+            if len(holders) > _PER_KEY:
+                del holders[next(iter(holders))]
+
+    def _ended(self, signal: Ended, now: int) -> None:
+        for member in self.evidence.unended(signal.stream):
+            _end(member, signal)
+        for incident in self._by_stream.get(signal.stream, {}).values():
+            if signal.how == "settled" and incident.header.lane == "held":
+                continue  # nobody has had the chance to look
+            if standing := incident.troubled.get(signal.stream):
+                standing = _end(replace(standing), signal)
+                incident.put(standing)
+                self._review(incident, standing, now)
+
+    def _review(self, incident: Incident, member: Member, now: int) -> None:
+        """After a member has changed."""
+        header = incident.header
+        if member.ended is None and header.over is not None:
+            header.over = header.resolve_due = None
+        if not incident.is_over():
+            header.over = header.resolve_due = None
+        else:
+            last = member if member.ended else None
+            if header.over is None or (last and last.ended_time > header.over):
+                header.over = last.ended_time if last else member.signal.time
+                header.over_stamp = last.ended_stamp if last else member.signal.stamp
+            header.resolve_due = now + _LINGER
+        self.changes.members.setdefault(header.id, {})[member.signal.stream] = member
+        self._touch(incident)
+
+    def _muted(self, signal: Muted, now: int) -> None:
+        for member in self.evidence.unended(signal.stream):
+            member.signal.muted_until = signal.until
+        for incident in self._by_stream.get(signal.stream, {}).values():
+            if incident.header.lane == "held" and signal.stream in incident.troubled:
+                member = incident.troubled[signal.stream]
+                member.signal.muted_until, incident.header.release_due = signal.until, now
+                self._review(incident, member, now)
+
+    def _held_until(self, member: Member, now: int) -> int:
+        signal = member.signal
+        window = covered_until(self.windows, signal.stream, signal.labels, now)
+        return max(now, signal.muted_until, window)
+
+    def _act(self, action: Action, now: int) -> None:
+        incident, stamp = self.incidents.get(action.incident), format_time(now)
+        if incident is None or action.incident in self._untold:
+            return
+        if action.verb != "acknowledge":
+            how: Resolution = "expected" if action.verb == "expected" else "manual"
+            self._resolve(incident, how, stamp, action.note)
+        elif incident.header.state == "open":
+            incident.header.state = "acknowledged"
+            self._tell(incident, "acknowledged", stamp, action.note)
+        elif action.note and action.note != incident.header.timeline[-1].note:
+            count, severity = len(incident.members), incident.header.severity
+            _record(incident.header, Moment("noted", stamp, count, severity, action.note))
+            self._touch(incident)
+
+    def _run_timers(self, incident: Incident, now: int) -> None:
+        header = incident.header
+        if header.resolve_due is not None and header.resolve_due <= now:
+            endings = Counter(m.ended for m in incident.members.values() if m.ended)
+            how = max(sorted(endings), key=endings.__getitem__)
+            return self._resolve(incident, how, header.over_stamp)
+        if header.release_due is not None and header.release_due <= now:
+            self._release(incident, now)
+        if header.lane != "held" and header.settle_due <= now:
+            if header.over is None:
+                return self._resolve(incident, "settled", format_time(now))
+            header.settle_due = now + _LINGER
+        if header.grow_due is not None and header.grow_due <= now:
+            header.grow_due = None
+            if header.over is None and _has_grown(incident):
+                more = len(incident.members) >= paging.GREW_BY * header.told_streams
+                if more and not header.told_more:
+                    header.told_more = True
+                else:
+                    header.told_worse = True
+                self._tell(incident, "grew", format_time(header.latest))
+        return self._touch(incident)
+
+    def _release(self, incident: Incident, now: int) -> None:
+        """Deliver an incident that has outlasted its mute or maintenance."""
+        header = incident.header
+        lasting = [m for m in incident.troubled.values() if m.signal.type != "spike"]
+        header.release_due = min((self._held_until(m, now) for m in lasting), default=None)
+        if header.release_due == now and header.over is not None:
+            header.release_due = now + _LINGER
+        elif header.release_due == now:
+            header.lane, header.release_due = "live", None
+            header.settle_due = now + max(member.signal.resolve_after for member in lasting)
+            self._tell(incident, "opened", format_time(now), "It outlasted a mute or maintenance.")
+
+    def _resolve(
+        self, incident: Incident, how: Resolution, stamp: str, note: str | None = None
+    ) -> None:
+        header = incident.header
+        header.state, header.resolution, header.resolved_at = "resolved", how, stamp
+        self._tell(incident, "resolved", stamp, note)
+        self._forget(incident)
+
+    def _forget(self, incident: Incident) -> None:
+        name = incident.header.id
+        del self.incidents[name]
+        self._scheduled.pop(name, None)
+        for stream in incident.members:
+            del self._by_stream[stream][name]
+            if not self._by_stream[stream]:
+                del self._by_stream[stream]
+        keys: list[Key] = [("group", group) for group in incident.groups]
+        for key in keys + [("metric", metric) for metric in incident.metrics]:
+            holders = self._by_key.get(key, {})
+            if holders.pop(name, None) is not None and not holders:
+                del self._by_key[key]
+
+    def _tell(
+        self, incident: Incident, kind: EventKind, stamp: str, note: str | None = None
+    ) -> None:
+        header = incident.header
+        if kind in ("opened", "grew"):
+            header.told_streams, header.told_severity = len(incident.members), header.severity
+        _record(header, Moment(kind, stamp, len(incident.members), header.severity, note))
+        self.changes.events.append(event_of(incident, kind, note))
+        self._touch(incident)
+
+    def _touch(self, incident: Incident) -> None:
+        self.changes.incidents[incident.header.id] = incident
+        self._schedule(incident)
+
+    def _schedule(self, incident: Incident) -> None:
+        name, due = incident.header.id, incident.header.due
+        if name not in self._scheduled or due < self._scheduled[name]:
+            self._scheduled[name] = due
+            heapq.heappush(self._timers, (due, name))
+        if len(self._timers) > 2 * len(self._scheduled) + 1_000:  # most are of resolved ones
+            self._timers = sorted((due, name) for name, due in self._scheduled.items())
+
+
+def _is_alike(new: Changed, old: Changed) -> bool:
+    if new.time - old.time <= reach_of(old):
+        return True
+    return new.direction == old.direction and (new.type == "silence") == (old.type == "silence")
+
+
+def _has_grown(incident: Incident) -> bool:
+    """Each is told once: that it has spread, and that it got far worse some time later."""
+    header, count = incident.header, len(incident.members)
+    if not header.told_more and count >= max(paging.GREW_BY * header.told_streams, 3):
+        return True
+    late = header.latest > header.last + header.reach
+    worse = header.severity >= paging.WORSE_BY * header.told_severity
+    return late and worse and not header.told_worse
+
+
+def _end(member: Member, signal: Ended) -> Member:
+    member.ended, member.ended_time, member.ended_stamp = signal.how, signal.time, signal.stamp
+    return member
+
+
+def _record(header: Header, moment: Moment) -> None:
+    header.timeline.append(moment)
+    if len(header.timeline) > limits.TIMELINE:
+        del header.timeline[1]

@@ -1,0 +1,165 @@
+"""An incident as the engine keeps it.
+
+There are two clocks. What belongs together goes by the observations' times; timers, whose names
+end in `_due`, go by the server's. Both count nanoseconds.
+"""
+
+import math
+from typing import Literal
+
+import msgspec
+
+from app import limits, paging
+from app.ingest.times import SECOND
+from app.streams.signals import Changed, Resolution
+
+State = Literal["open", "acknowledged", "resolved"]
+EventKind = Literal["opened", "grew", "acknowledged", "resolved"]
+Verb = Literal["acknowledge", "resolve", "expected"]
+Key = tuple[Literal["group", "metric"], str]  # what alarms can have in common
+
+
+def keys_of(signal: Changed) -> tuple[Key, Key]:
+    return ("group", signal.group), ("metric", signal.metric)
+
+
+def reach_of(signal: Changed) -> int:
+    return max(paging.REACH_ROWS * signal.step, int(paging.REACH_SECONDS * SECOND))
+
+
+class Action(msgspec.Struct, tag_field="kind"):
+    """What a person did."""
+
+    incident: str
+    verb: Verb
+    note: str | None = None
+
+
+class Member(msgspec.Struct, omit_defaults=True):
+    """A stream's part in an incident, or in the evidence for one."""
+
+    signal: Changed  # its most severe alarm
+    onset: int  # of its first
+    ended: Resolution | None = None
+    ended_time: int = 0
+    ended_stamp: str = ""
+    # Which of its keys had the evidence for an incident. With none, it only came along.
+    proven: list[str] = []
+    arrived: int = 0  # by the server's clock
+
+
+class Moment(msgspec.Struct):
+    event: EventKind | Literal["noted"]
+    time: str
+    stream_count: int
+    severity: float
+    note: str | None = None
+
+
+class Header(msgspec.Struct):
+    """All of an incident but its members."""
+
+    id: str
+    group: str
+    lane: str
+    opened_at: str
+    labels: dict[str, str]  # those that all its streams share
+    onset: int
+    first: int
+    last: int  # of the alarms that draw others in
+    latest: int  # of all its alarms
+    reach: int
+    settle_due: int
+    state: State = "open"
+    resolution: Resolution | None = None
+    resolved_at: str | None = None
+    severity: float = 0.0
+    flapping: bool = False
+    over: int | None = None  # when its streams came back, while it waits for any that lag
+    over_stamp: str = ""
+    resolve_due: int | None = None
+    grow_due: int | None = None
+    release_due: int | None = None
+    told_streams: int = 0
+    told_severity: float = 0.0
+    told_more: bool = False
+    told_worse: bool = False
+    timeline: list[Moment] = []
+
+    @property
+    def due(self) -> int:
+        timers = [self.resolve_due, self.grow_due, self.release_due]
+        timers.append(self.settle_due if self.lane != "held" else 2**63)
+        return min(timer for timer in timers if timer is not None)
+
+
+class Incident:
+    """A header, its members, and tallies that save going through them."""
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self.members: dict[str, Member] = {}
+        self.troubled: dict[str, Member] = {}
+        self.groups: set[str] = set()
+        self.metrics: set[str] = set()
+        self.recovered = self.silent = 0
+        self._ranks: dict[str, tuple[float, str]] = {}  # of the streams that may be shown
+        self._log_severities = 0.0
+        self._holder = ""
+
+    def put(self, member: Member) -> None:
+        """Add a member, or replace the stream's."""
+        signal, header = member.signal, self.header
+        if old := self.members.get(signal.stream):
+            self._count(old, -1)
+        self._count(member, 1)
+        self.members[signal.stream] = member
+        self.troubled.pop(signal.stream, None)
+        if member.ended is None:
+            self.troubled[signal.stream] = member
+        self.groups.add(signal.group)
+        self.metrics.add(signal.metric)
+        lag = min(max((member.onset - header.onset) / header.reach, -1), paging.LONGEST_SPREAD)
+        score = math.log(max(signal.severity, 1)) - paging.EARLY * lag
+        self._ranks[signal.stream] = (-score, signal.stream)
+        if len(self._ranks) > 2 * limits.STREAMS_SHOWN:
+            self._ranks = {rank[1]: rank for rank in self._best()}
+
+    def _count(self, member: Member, sign: int) -> None:
+        self._log_severities += sign * paging.weight(member.signal.severity)
+        self.recovered += sign * (member.ended == "recovered")
+        self.silent += sign * (member.signal.type == "silence")
+
+    def ranked(self) -> list[Member]:
+        """The likeliest causes first: large for their streams, and early."""
+        return [self.members[stream] for _, stream in self._best()]
+
+    def _best(self) -> list[tuple[float, str]]:
+        return sorted(self._ranks.values())[: limits.STREAMS_SHOWN]
+
+    def is_over(self) -> bool:
+        """Whether only stragglers are left, and none of them far worse than the rest were."""
+        count = len(self.members)
+        if len(self.troubled) > paging.STRAGGLERS * count or self._holder in self.troubled:
+            return False
+        usual = math.expm1(self._log_severities / count)
+        if self.header.over is None:
+            for stream, member in self.troubled.items():
+                if member.signal.severity > paging.WORSE_BY * usual:
+                    self._holder = stream
+                    return False
+        return True
+
+    def is_near(self, signal: Changed, key: Key) -> bool:
+        """Whether an alarm with this key in common is close enough in time to join."""
+        header, reach = self.header, max(self.header.reach, reach_of(signal))
+        if header.lane != signal.lane or len(self.members) >= limits.INCIDENT_STREAMS:
+            return False
+        if header.over is not None and signal.time > header.over and not self.troubled:
+            return False
+        if header.state == "acknowledged" and key[0] == "group" and signal.onset > header.last:
+            return False  # whoever took it on has not seen this
+        start, end = header.first - reach, header.last + reach
+        if start <= signal.onset <= end:
+            end += paging.SLOWEST_ALARM * reach
+        return start <= signal.time <= end

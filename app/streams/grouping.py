@@ -1,0 +1,23 @@
+"""Which system a stream belongs to, and which of that system's metrics it is."""
+
+from typing import NamedTuple
+
+from app import limits
+from app.streams.config import StreamConfig
+
+
+class Place(NamedTuple):
+    group: str
+    metric: str
+
+
+def place_of(stream: str, config: StreamConfig) -> Place:
+    labels = config.labels
+    name = stream.partition("{")[0] or stream  # a slash in a collector's labels is no separator
+    folder, _, leaf = name.rpartition("/")
+    named = [labels[label] for label in config.group_by if labels.get(label)]
+    given = config.group or "/".join(named) or labels.get("instance") or labels.get("host")
+    metric = leaf or name
+    if given and name == stream and given != name and given in name:
+        metric = name.replace(given, "", 1).strip("/.-_: ") or metric  # as in web-1.latency
+    return Place((given or folder or stream)[: limits.STREAM_ID_CHARS], metric)

@@ -1,0 +1,86 @@
+"""Turns a stream's alarms, and the calm between them, into signals for the incident engine."""
+
+import numpy as np
+
+from app.durations import nanoseconds
+from app.ingest.times import FURTHEST, format_time, parse_time
+from app.streams.alarm import Alarm
+from app.streams.grouping import place_of
+from app.streams.intake import Points
+from app.streams.signals import Changed, Ended, Resolution, Signal
+from app.streams.stream import Stream
+from app.streams.trouble import SILENCE, Trouble
+
+CADENCE_POINTS = 33
+
+
+def cadence(points: Points, timed: bool) -> int:
+    """The usual time between the last of these points. Untimed ones come in bursts."""
+    gaps = np.diff(points["time"][-CADENCE_POINTS:].astype(float))
+    if not len(gaps):
+        return 0
+    return int(min(max((np.median(gaps) if timed else 0) or gaps.mean(), 0), 1e17))
+
+
+def of_alarm(stream: Stream, detector: int, alarm: Alarm, step: int, opens: bool) -> list[Signal]:
+    """For any alarm but an all-clear."""
+    trouble = stream.ledger.trouble = stream.ledger.trouble or Trouble()
+    time, patience = parse_time(alarm["time"]), nanoseconds(stream.config.resolve_after)
+    if not trouble.enter(detector, alarm, time, opens, min(patience, FURTHEST - time)):
+        return []
+    group, metric = place_of(stream.id, stream.config)
+    changed = Changed(
+        stream=stream.id,
+        alarm=alarm["id"],
+        group=group,
+        metric=metric,
+        labels=alarm["labels"],
+        type=alarm["type"],
+        direction=alarm["direction"],
+        severity=alarm["severity"],
+        message=alarm["message"],
+        stamp=alarm["time"],
+        time=time,
+        onset=parse_time(alarm["start_time"]),
+        index=alarm["index"],
+        start_index=alarm["start_index"],
+        step=step,
+        resolve_after=patience,
+        flapping=trouble.hold > 0,
+    )
+    return [changed]
+
+
+def all_clear(stream: Stream, detector: int, index: int) -> None:
+    stream.ledger.trouble = stream.ledger.trouble or Trouble()
+    stream.ledger.trouble.clear(detector, index)
+
+
+def speaks_again(stream: Stream) -> None:
+    all_clear(stream, SILENCE, stream.ledger.count)
+
+
+def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
+    """What has run out before the index `end`. `points` are the stream's newest."""
+    trouble, first = stream.ledger.trouble, stream.ledger.count - len(points)
+    if trouble is None or end <= first:
+        return []
+    how: Resolution
+    if trouble.over_at is not None and trouble.over_at < end:
+        how, at = "recovered", max(trouble.over_at - first, 0)
+        trouble.over_at = None
+    elif trouble.shifts and points["time"][end - first - 1] >= trouble.settles_at:
+        how, at = "settled", int((points["time"] >= trouble.settles_at).argmax())
+        stream.ledger.trouble = None
+    else:
+        return []
+    time = int(points["time"][at])
+    return [Ended(stream.id, how, format_time(time), time, first + at)]
+
+
+def give_up(stream: Stream, how: Resolution, now: int) -> list[Signal]:
+    """For a stream that is deleted or reset, or whose change was expected."""
+    trouble, stream.ledger.trouble = stream.ledger.trouble, None
+    if trouble is None or not trouble.active:
+        return []
+    return [Ended(stream.id, how, format_time(now), now, stream.ledger.count)]

@@ -1,0 +1,56 @@
+"""What a stream tells the incident engine. Times are nanoseconds, by the observations' clock."""
+
+from typing import Literal
+
+import msgspec
+
+from app.streams.alarm import AlarmType
+
+Resolution = Literal["recovered", "expected", "manual", "settled"]
+
+
+class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
+    """An alarm that is bad news."""
+
+    stream: str
+    alarm: str
+    group: str
+    metric: str
+    labels: dict[str, str]
+    type: AlarmType
+    direction: str
+    severity: float
+    message: str
+    stamp: str  # the alarm's `time`
+    time: int
+    onset: int
+    index: int
+    start_index: int
+    step: int  # between observations
+    resolve_after: int
+    flapping: bool = False
+    # Whom it may wake: anyone; nobody until a mute or a maintenance window ends; nobody ever.
+    lane: Literal["live", "held", "history"] = "live"
+    muted_until: int = 0  # by the server's clock
+    group_size: int = 1
+    metric_size: int = 1
+
+
+class Ended(msgspec.Struct, tag_field="kind"):
+    """Nothing is wrong with the stream any more."""
+
+    stream: str
+    how: Resolution
+    stamp: str
+    time: int
+    index: int
+
+
+class Muted(msgspec.Struct, tag_field="kind"):
+    """The stream's mute was set or lifted."""
+
+    stream: str
+    until: int
+
+
+Signal = Changed | Ended | Muted

@@ -1,0 +1,85 @@
+"""Whether something is wrong with one stream, going by the alarms of all its detectors.
+
+Waits are counted in observations, so they end at the same one live and in a backtest.
+"""
+
+from dataclasses import dataclass, field
+
+from app import paging
+from app.streams.alarm import Alarm
+
+SILENCE = -1  # in place of a detector's number
+
+
+@dataclass(slots=True)
+class Shift:
+    """A change that has not been undone."""
+
+    type: str
+    before: float | None
+    after: float | None
+    awaits_all_clear: bool
+
+    def is_undone_by(self, alarm: Alarm) -> bool:
+        now = alarm["after"]
+        if self.awaits_all_clear or self.type != alarm["type"]:
+            return False
+        if now is None or self.before is None or self.after is None:
+            return False
+        return abs(now - self.before) < (1 - paging.CAME_BACK) * abs(self.after - self.before)
+
+
+@dataclass(slots=True)
+class Trouble:
+    shifts: dict[int, Shift] = field(default_factory=dict)  # by detector
+    began: int = 0  # the time of this spell's first alarm
+    settles_at: int = 0  # the time at which the shifts are given up on
+    over_at: int | None = None  # the index at which it is over, unless an alarm comes first
+    calm_since: int | None = None  # the index at which it last came back
+    relapses: int = 0
+    hold: int = 0  # observations of calm that end a spell of flapping
+
+    @property
+    def active(self) -> bool:
+        return bool(self.shifts) or self.over_at is not None
+
+    def enter(self, detector: int, alarm: Alarm, time: int, opens: bool, patience: int) -> bool:
+        """Take an alarm that is not an all-clear. False if it only undoes an earlier one."""
+        shift, index = self.shifts.get(detector), alarm["index"]
+        if shift is not None and not opens and shift.is_undone_by(alarm):
+            self.clear(detector, index)
+            return False
+        if not self.active:
+            self.began = time
+        if not self.shifts:
+            self._relapse(index, silence=detector == SILENCE)
+        if alarm["type"] == "spike" and not opens:
+            if not self.shifts:
+                self.calm_since, self.over_at = index, index + max(self.hold, paging.SPIKE_ROWS)
+            return True
+        if shift is None or opens:
+            self.shifts[detector] = Shift(alarm["type"], alarm["before"], alarm["after"], opens)
+        elif shift.type == alarm["type"]:
+            shift.after = alarm["after"]
+        self.over_at, self.settles_at = None, time + patience
+        return True
+
+    def clear(self, detector: int, index: int) -> None:
+        """A detector finds the stream back to normal."""
+        self.shifts.pop(detector, None)
+        if not self.shifts:
+            self.calm_since, self.over_at = index, index + self.hold
+
+    def _relapse(self, index: int, silence: bool) -> None:
+        if self.calm_since is None or index - self.calm_since > paging.FLAP_MEMORY_ROWS:
+            self.relapses = self.hold = 0
+            return
+        if self.over_at is not None and not self.hold:
+            return  # a spike that is not over yet
+        calm = index - self.calm_since
+        self.relapses += 1
+        # A sender that is restarted often stops a second time, which is not yet flapping.
+        if calm <= paging.FLAP_ROWS * (self.relapses - silence) and self.relapses > silence:
+            self.hold = max(self.hold, 2 * calm, paging.FLAP_ROWS)
+        elif self.over_at is None:
+            self.hold = 0
