@@ -8,9 +8,12 @@ from pathlib import Path
 import numpy as np
 
 import detectors
+from app.analysis.decomposition import decomposition_of
+from app.analysis.heterogeneity import heterogeneity_of
+from app.analysis.options import DecomposeOptions, HeterogeneityOptions
 from app.cli.plots import style
 from app.cli.plots.ssa import draw_decomposition, draw_heterogeneity
-from detectors.ssa import decompose, heterogeneity
+from app.ingest.batch import Batch
 
 FOLDER = Path(__file__).parent.parent / "docs" / "img"
 
@@ -41,11 +44,13 @@ def main():
     draw_detector("ssa", shifted)
     draw_detector("cusum", 20 + np.random.default_rng(1).normal(0, np.where(t < 400, 0.2, 0.4)))
     name = "The period falls from 10 to 8 at 400"
-    draw_heterogeneity(name, shifted, heterogeneity(shifted), FOLDER / "heterogeneity.png")
+    found = heterogeneity_of(Batch(shifted), HeterogeneityOptions())
+    draw_heterogeneity(name, *found, FOLDER / "heterogeneity.png")
     mixed = 10 + t / 150 + np.sin(2 * np.pi * t / 60) + np.sin(2 * np.pi * t / 12)
     mixed += rng.normal(0, 0.4, len(t))
     name = "A slope, two sines and noise"
-    draw_decomposition(name, mixed, decompose(mixed), FOLDER / "decomposition.png")
+    found = decomposition_of(Batch(mixed), DecomposeOptions())
+    draw_decomposition(name, *found, FOLDER / "decomposition.png")
 
 
 if __name__ == "__main__":

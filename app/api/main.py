@@ -16,6 +16,7 @@ from starlette.types import ASGIApp
 from app import VERSION, logs
 from app.api import (
     alarms,
+    analysis,
     backtest,
     collectors,
     demo,
@@ -28,14 +29,13 @@ from app.api import (
     streams,
     webhooks,
 )
-from app.api.analysis import design, shapes, ssa
 from app.api.gate import Gate
 from app.api.service import Service
 from app.settings import Settings
 
 _ROUTES = (
     *(observations, streams, alarms, webhooks, rules),
-    *(backtest, design, ssa, shapes),
+    *(backtest, analysis),
     *(collectors, demo, health, page),
 )
 

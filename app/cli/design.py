@@ -1,44 +1,35 @@
 """`knickpoint design`."""
 
-import json
-from dataclasses import asdict
-from typing import Annotated
-
 import typer
 
-from app.errors import BadInputError
+from app.analysis import meanings
+from app.cli.analysis import AsJson, Flags, naming_the_flag, show, takes
 
 commands = typer.Typer()
 
 
 @commands.command()
-def design(
-    ratio: Annotated[
-        float, typer.Option(help="The variance after over before: above 1 a rise, below 1 a fall.")
-    ] = 2,
-    false_alarm_every: Annotated[
-        float, typer.Option(help="Mean observations between false alarms.")
-    ] = 100_000,
-    error: Annotated[float, typer.Option(help="Relative error allowed in the baseline.")] = 0.025,
-    confidence: Annotated[float, typer.Option(help="Chance of keeping within that error.")] = 0.8,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-) -> None:
+@takes(meanings.DESIGN)
+def design(flags: Flags, as_json: AsJson = False) -> None:
     """Work out a one-sided variance chart's threshold, delay and baseline size."""
-    from detectors.cusum import design_cusum
+    from app.analysis.design import design_of
+    from app.analysis.grid import in_time
+    from app.analysis.options import DesignOptions
+    from app.durations import seconds
     from detectors.words import number
 
-    try:
-        chart = design_cusum(ratio, false_alarm_every, error=error, confidence=confidence)
-    except ValueError as fault:
-        raise BadInputError(str(fault)) from None
-    if as_json:
-        print(json.dumps(asdict(chart)))
-        return
-    print(
-        f"Threshold      {chart.threshold:.2f}, "
-        f"for a false alarm every {number(false_alarm_every)} observations\n"
-        f"Mean delay     {chart.mean_delay:,.1f} observations, "
-        f"when the variance changes by a factor of {ratio:g}\n"
-        f"Baseline size  {chart.baseline_size:,} observations, "
-        f"to know the variance within {100 * error:g}% with {100 * confidence:g}% confidence"
-    )
+    with naming_the_flag():
+        options = DesignOptions.model_validate(flags)
+        chart = design_of(options)
+    cadence = None if options.cadence is None else seconds(options.cadence)
+    run = chart.get("false_alarm_every") or float(options.false_alarm_every)
+    delay, size = chart["mean_delay"], chart["baseline_size"]
+    lines = [
+        f"Threshold      {chart['threshold']:.2f}, "
+        f"for a false alarm every {number(run)} observations{in_time(run, cadence)}",
+        f"Mean delay     {delay:,.1f} observations{in_time(delay, cadence)}, "
+        f"when the variance changes by a factor of {options.ratio:g}",
+        f"Baseline size  {size:,} observations{in_time(size, cadence)}, to know the variance "
+        f"within {100 * options.error:g}% with {100 * options.confidence:g}% confidence",
+    ]
+    show(chart, lines, as_json)

@@ -1,48 +1,21 @@
 """`knickpoint shapes` and `knickpoint forecast`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING
 
 import typer
 
-from app.cli.source import Source, printable, reads_file, tell
-from app.errors import BadInputError
+from app.analysis import meanings
+from app.cli.analysis import AsJson, Flags, Plot, naming_the_flag, show, takes
+from app.cli.source import Source, reads_file
+
+if TYPE_CHECKING:
+    from app.analysis.forecast import ForecastReport
+    from app.analysis.shapes import ShapesReport
 
 commands = typer.Typer()
 
-_FAMILIES = "shift, shift_scale, polynomial, power, time_shift or time_stretch"
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-
-Period = Annotated[int, typer.Option(help="Values in one cycle, such as 24 for hours in a day.")]
-Degree = Annotated[int, typer.Option(help="Of the polynomial transform's trend.")]
-Json = Annotated[bool, typer.Option("--json", help="Print what the HTTP route would reply.")]
-Plot = Annotated[Path | None, typer.Option(help="Draw it in this .png, .svg or .pdf file.")]
-
-
-@contextmanager
-def _naming_the_flag() -> Iterator[None]:
-    from pydantic import ValidationError
-
-    try:
-        yield
-    except ValidationError as error:
-        field = error.errors()[0]["loc"][0]
-        cause = ", or ".join(f["msg"] for f in error.errors() if f["loc"][0] == field)
-        raise BadInputError(cause.replace(", or Input should be", ", or"), f"--{field}") from None
-    except BadInputError as error:
-        if error.field == "times":
-            raise BadInputError(f"the file's times {error.cause}") from None
-        raise BadInputError(error.cause, f"--{error.field}") from None
-    except ValueError as error:
-        raise BadInputError(f"the file {error}") from None
-
-
-def _print_json(report: dict[str, Any]) -> None:
-    import msgspec
-
-    print(msgspec.json.encode(report).decode())
 
 
 def _days_in_words(days: list[int], names: list[str] | None) -> str:
@@ -53,7 +26,7 @@ def _days_in_words(days: list[int], names: list[str] | None) -> str:
     return f"period{'s' * (len(days) > 1)} {', '.join(map(str, days))} of every 7"
 
 
-def _mostly(periods: list[int], report: dict[str, Any]) -> str:
+def _mostly(periods: list[int], report: "ShapesReport") -> str:
     """Which days a cluster's periods fall on, where days differ at all."""
     days = [
         day
@@ -65,7 +38,7 @@ def _mostly(periods: list[int], report: dict[str, Any]) -> str:
     return f", mostly {_days_in_words(days, report['day_names'])}"
 
 
-def _shapes_in_words(name: str, report: dict[str, Any]) -> Iterator[str]:
+def _shapes_in_words(name: str, report: "ShapesReport") -> Iterator[str]:
     count, names = len(report["labels"]), report["day_names"]
     yield f"{name}: {count:,} periods of {report['period']:,}, transform {report['transform']}"
     if report["scores"]:
@@ -96,100 +69,45 @@ def _chance(p_value: float) -> str:
 
 @commands.command()
 @reads_file
-def shapes(
-    source: Source,
-    period: Period,
-    transform: Annotated[str, typer.Option(help=f"{_FAMILIES}; or auto.")] = "shift",
-    degree: Degree = 1,
-    offset: Annotated[int, typer.Option(help="Values before the first period begins.")] = 0,
-    average: Annotated[str | None, typer.Option(help="mean or medoid.")] = None,
-    window: Annotated[
-        int | None, typer.Option(help="Periods compared on either side of a change.")
-    ] = None,
-    significance: Annotated[float, typer.Option(help="The chance of a false change.")] = 0.01,
-    groups: Annotated[
-        str | None, typer.Option(help="Each period's known group, with commas between.")
-    ] = None,
-    as_json: Json = False,
-    plot: Plot = None,
-) -> None:
+@takes(meanings.SHAPES, required="period")
+def shapes(source: Source, flags: Flags, as_json: AsJson = False, plot: Plot = None) -> None:
     """Sort a file's periods by their shape, and find when the shape changed."""
-    from app.streams.grid import grid_of
-    from app.streams.shapes import ShapesOptions, shapes_of
+    from app.analysis.options import ShapesOptions
+    from app.analysis.shapes import shapes_of
 
     name, batch = source.column()
-    with _naming_the_flag():
-        options = ShapesOptions.model_validate(
-            {
-                "period": period,
-                "transform": transform,
-                "degree": degree,
-                "offset": offset,
-                "average": average,
-                "window": window,
-                "significance": significance,
-                "groups": groups and [group.strip() or None for group in groups.split(",")],
-            }
-        )
-        grid = grid_of(batch)
-        report = shapes_of(grid, options)
+    with naming_the_flag():
+        grid, report = shapes_of(batch, ShapesOptions.model_validate(flags))
     if plot:
         from app.cli.plots.shapes import plot_shapes
 
         titles = [_days_in_words(days, report["day_names"]) for days in report["day_groups"]]
-        plot_shapes(name, grid, offset, report, titles, plot)
-    tell(report["notes"])
-    if as_json:
-        _print_json(report)
-    else:
-        print("\n".join(map(printable, _shapes_in_words(name, report))))
+        plot_shapes(name, grid, report, titles, plot)
+    show(report, _shapes_in_words(name, report), as_json, [*report["notes"], report["cannot_see"]])
 
 
 @commands.command()
 @reads_file
-def forecast(
-    source: Source,
-    period: Period,
-    horizon: Annotated[
-        int | None, typer.Option(help="Values to forecast. Default: one period.")
-    ] = None,
-    transform: Annotated[str, typer.Option(help=f"{_FAMILIES}.")] = "shift",
-    degree: Degree = 1,
-    confidence: Annotated[float, typer.Option(help="The share that the bounds hold.")] = 0.9,
-    holidays: Annotated[
-        str | None, typer.Option(help="Past and coming dates: 2026-12-25,2027-01-01.")
-    ] = None,
-    as_json: Json = False,
-    plot: Plot = None,
-) -> None:
+@takes(meanings.FORECAST, required="period")
+def forecast(source: Source, flags: Flags, as_json: AsJson = False, plot: Plot = None) -> None:
     """Forecast a periodic file, with bounds. Prints CSV."""
-    from app.streams.grid import grid_of
-    from app.streams.shapes import ForecastOptions, forecast_of
+    from app.analysis.forecast import forecast_of
+    from app.analysis.options import ForecastOptions
 
     name, batch = source.column()
-    with _naming_the_flag():
-        options = ForecastOptions.model_validate(
-            {
-                "period": period,
-                "horizon": period if horizon is None else horizon,
-                "transform": transform,
-                "degree": degree,
-                "confidence": confidence,
-                "holidays": [day.strip() for day in holidays.split(",")] if holidays else [],
-            }
-        )
-        grid = grid_of(batch)
-        report = forecast_of(grid, options)
+    with naming_the_flag():
+        options = ForecastOptions.model_validate(flags)
+        grid, report = forecast_of(batch, options)
     if plot:
         from app.cli.plots.shapes import plot_forecast
 
-        plot_forecast(name, grid, options, report, plot)
-    tell(report["notes"])
-    if as_json:
-        _print_json(report)
-    else:
-        print(f"{'time' if report['times'] else 'index'},value,lower,upper")
-        places = report["times"] or range(len(batch), len(batch) + options.horizon)
-        columns = (report[column] for column in ("values", "lower", "upper"))
-        for place, *numbers in zip(places, *columns, strict=True):
-            print(place, *(f"{number:.12g}" for number in numbers), sep=",")
+        plot_forecast(name, grid, options.confidence, report, plot)
+    show(report, _as_csv(report, len(batch)), as_json, [*report["notes"], report["cannot_see"]])
+
+
+def _as_csv(report: "ForecastReport", first_index: int) -> Iterator[str]:
+    yield f"{'time' if report['times'] else 'index'},value,lower,upper"
+    rows = zip(report["values"], report["lower"], report["upper"], strict=True)
+    for ahead, numbers in enumerate(rows):
+        place = report["times"][ahead] if report["times"] else first_index + ahead
+        yield ",".join([str(place), *(f"{number:.12g}" for number in numbers)])

@@ -1,119 +1,90 @@
 """`knickpoint heterogeneity` and `knickpoint decompose`."""
 
-import json
-from collections.abc import Callable
-from enum import StrEnum
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import typer
 
-from app.cli.source import Source, reads_file, tell
-from app.errors import BadInputError
+from app.analysis import meanings
+from app.cli.analysis import AsJson, Flags, Plot, naming_the_flag, show, takes
+from app.cli.source import Source, reads_file
+
+if TYPE_CHECKING:
+    from app.analysis.decomposition import DecompositionReport
+    from app.analysis.grid import Grid
+    from app.analysis.heterogeneity import HeterogeneityReport
 
 commands = typer.Typer()
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
-Plot = Annotated[Path | None, typer.Option(help="Draw the result in this .png, .svg or .pdf file.")]
-Window = Annotated[int | None, typer.Option(help="Length of the windows; chosen if not given.")]
-
-
-class Grouping(StrEnum):
-    auto = "auto"
-    hg = "hg"
-    gg1 = "gg1"
-    gg2 = "gg2"
-
 
 @commands.command()
 @reads_file
-def heterogeneity(
-    source: Source,
-    base: Annotated[int | None, typer.Option(help="Length of the stretches learnt from.")] = None,
-    test: Annotated[int | None, typer.Option(help="Length of the stretches tested.")] = None,
-    window: Window = None,
-    rank: Annotated[str, typer.Option(help="Components kept, two for each sine.")] = "auto",
-    centre: Annotated[
-        bool | None, typer.Option(help="Subtract the first mean. Unset: if it is not small.")
-    ] = None,
-    as_json: AsJson = False,
-    plot: Plot = None,
-) -> None:
+@takes(meanings.HETEROGENEITY)
+def heterogeneity(source: Source, flags: Flags, as_json: AsJson = False, plot: Plot = None) -> None:
     """Show where the structure of a series changes."""
-    import numpy as np
+    from app.analysis.heterogeneity import heterogeneity_of
+    from app.analysis.options import HeterogeneityOptions
 
-    from detectors import ssa
-
-    if rank != "auto" and not (rank.isdecimal() and len(rank) < 10):
-        raise BadInputError("must be a whole number, or auto", "--rank")
     name, batch = source.column()
-    chosen = rank if rank == "auto" else int(rank)
-    result = _run(ssa.heterogeneity, batch.values, base, test, window, chosen, centre=centre)
+    with naming_the_flag():
+        grid, report = heterogeneity_of(batch, HeterogeneityOptions.model_validate(flags))
     if plot:
         from app.cli.plots.ssa import draw_heterogeneity
 
-        draw_heterogeneity(name, batch.values, result, plot)
-    if as_json:
-        _print_json(result)
-        return
-    print(f"Base {result.base}, test {result.test}, window {result.window}, rank {result.rank}")
-    print("0 is the same structure, and 1 nothing in common.\n")
-    print(f"{'function':10}{'at first':>10}{'highest':>10}{'at index':>10}")
-    for function in ("row", "column", "diagonal", "symmetric"):
-        curve = getattr(result, function)
-        known = np.flatnonzero(~np.isnan(curve))
-        if len(known):
-            peak = np.nanargmax(curve)
-            print(f"{function:10}{curve[known[0]]:10.3f}{curve[peak]:10.3f}{peak:10,}")
+        draw_heterogeneity(name, grid, report, plot)
+    show(report, _peaks_in_words(grid, report), as_json, [*report["notes"], report["cannot_see"]])
+
+
+def _peaks_in_words(grid: "Grid", report: "HeterogeneityReport") -> Iterator[str]:
+    from app.analysis.heterogeneity import FUNCTIONS
+
+    base, test, window = report["base"], report["test"], report["window"]
+    yield f"Base {base}, test {test}, window {window}{grid.in_time(window)}, rank {report['rank']}"
+    yield "0 is the same structure, and 1 nothing in common."
+    yield ""
+    yield f"{'function':10}{'at first':>10}{'highest':>10}{'at index':>10}"
+    for function in FUNCTIONS:
+        first = next((value for value in report[function] if value is not None), None)
+        if peak := report["peaks"].get(function):
+            figures = f"{first:10.3f}{peak['value']:10.3f}{peak['index']:10,}"
+            yield f"{function:10}{figures}  {peak['time'] or ''}".rstrip()
+        elif first is None:
+            yield f"{function:10}  needs {base + test:,} values"
         else:
-            print(f"{function:10}  needs {result.base + result.test:,} values")
+            yield f"{function:10}  has a long gap in every stretch"
 
 
 @commands.command()
 @reads_file
-def decompose(
-    source: Source,
-    window: Window = None,
-    grouping: Annotated[Grouping, typer.Option(help="How to group components.")] = Grouping.auto,
-    components: Annotated[int, typer.Option(help="How many leading components to group.")] = 20,
-    as_json: AsJson = False,
-    plot: Plot = None,
-) -> None:
+@takes(meanings.DECOMPOSE)
+def decompose(source: Source, flags: Flags, as_json: AsJson = False, plot: Plot = None) -> None:
     """Split a series into its trend, its oscillations and the rest."""
-    from detectors import ssa
+    from app.analysis.decomposition import decomposition_of
+    from app.analysis.options import DecomposeOptions
 
     name, batch = source.column()
-    result = _run(ssa.decompose, batch.values, window, grouping.value, components)
+    with naming_the_flag():
+        grid, report = decomposition_of(batch, DecomposeOptions.model_validate(flags))
     if plot:
         from app.cli.plots.ssa import draw_decomposition
 
-        draw_decomposition(name, batch.values, result, plot)
-    if as_json:
-        _print_json(result)
+        draw_decomposition(name, grid, report, plot)
+    show(report, _groups_in_words(grid, report), as_json, [*report["notes"], report["cannot_see"]])
+
+
+def _groups_in_words(grid: "Grid", report: "DecompositionReport") -> Iterator[str]:
+    from app.analysis.decomposition import name_of, rest_share
+
+    if not (groups := report["groups"]):
+        yield "No trend or oscillation stands above the noise."
         return
-    if not result.groups:
-        print("No trend or oscillation stands above the noise.")
-        return
-    print(f"{'':18}{'share':>7}  components")
-    for group in result.groups:
-        print(f"{group.name:18}{group.share:7.1%}  {', '.join(map(str, group.components))}")
-    print(f"{'The rest':18}{result.residual_share:7.1%}")
-
-
-def _run(method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    from detectors.ssa.series import ArgumentError
-
-    try:
-        result = method(*arguments, **options)
-    except ArgumentError as error:
-        where = "the series" if error.name == "values" else f"--{error.name}"
-        raise BadInputError(error.cause, where) from None
-    if result.filled:
-        tell([f"missing values bridged by straight lines: {result.filled:,}"])
-    return result
-
-
-def _print_json(result: Any) -> None:
-    from detectors.ssa.export import plain
-
-    print(json.dumps(plain(result), allow_nan=False))
+    names = [name_of(group, grid) for group in groups]
+    width = max(18, *(len(name) + 2 for name in names))
+    yield f"{'':{width}}{'share':>7}  components"
+    for name, group in zip(names, groups, strict=True):
+        harmonic = f"  (harmonic {group['harmonic']})" if group["harmonic"] else ""
+        components = ", ".join(map(str, group["components"]))
+        yield f"{name:{width}}{group['share']:7.1%}  {components}{harmonic}"
+    yield f"{'The rest':{width}}{rest_share(groups):7.1%}"
+    if cycle := sum(group["share"] for group in groups if group["harmonic"]):
+        yield f"The harmonics of the period hold {cycle:.1%} together."

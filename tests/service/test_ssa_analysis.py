@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from app.cli.main import cli
@@ -34,8 +35,24 @@ def test_route_and_command_design_the_published_chart(service):
     assert f"{design['mean_delay']:.1f} observations" in command("design", *flags)
 
 
+def test_a_design_in_time_is_that_for_as_many_observations(service):
+    counted = service.ok("GET", "/v1/design/cusum?false_alarm_every=43200")
+    for cadence in ("1m", "60"):
+        timed = service.ok("GET", f"/v1/design/cusum?false_alarm_every=30d&cadence={cadence}")
+        assert timed.items() > counted.items()
+        assert timed["mean_delay_seconds"] == pytest.approx(60 * counted["mean_delay"])
+    said = command("design", "--false-alarm-every", "30d", "--cadence", "1m")
+    assert "43,200 observations (30 days)" in said
+    with pytest.raises(BadInputError, match="--cadence: is needed"):
+        command("design", "--false-alarm-every", "30d")
+
+
 @pytest.mark.parametrize(
-    "query", ["ratio=1", "ratio=nan", "ratio=1e308", "false_alarm_every=0", "false_alarm_every=nan"]
+    "query",
+    [
+        *("ratio=1", "ratio=nan", "ratio=1e308", "false_alarm_every=0", "false_alarm_every=nan"),
+        *("false_alarm_every=5m&cadence=1m", "cadence=0", "cadence=nan", "cadence=often"),
+    ],
 )
 def test_a_design_that_cannot_be_names_its_field(service, query):
     assert faulty_field(service.http.get(f"/v1/design/cusum?{query}")) == query.split("=")[0]
@@ -92,6 +109,30 @@ def test_extreme_values_give_finite_answers(service, values):
 def test_the_commands_summarise_and_draw(tmp_path, name, says):
     assert says in command(name, "--plot", tmp_path / "out.png", values=TWO_SINES)
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["heterogeneity", "decompose", "shapes", "forecast"])
+def test_each_command_and_route_take_a_period_in_time_and_tell_of_a_fall(service, tmp_path, name):
+    hours = np.delete(np.arange(20 * 24), np.s_[100:130])
+    values = (np.where(hours < 360, 91, 25) + np.sin(2 * np.pi * hours / 24)).round(3).tolist()
+    times = (1_704_067_200 + 3_600 * hours).tolist()
+    rows = "time,load\n" + "".join(f"{t},{v}\n" for t, v in zip(times, values, strict=True))
+    flags = [name, "--period", "1d", "--json", "--plot", str(tmp_path / "out.png")]
+    printed = CliRunner().invoke(cli, flags, rows, catch_exceptions=False)
+    body = {"values": values, "times": times, "period": "1d"}
+    reply = service.ok("POST", f"/v1/analysis/{name}", body)
+    assert json.loads(printed.stdout).keys() == reply.keys()
+    assert all(note in printed.stderr for note in [*reply["notes"], reply["cannot_see"]])
+    assert "the times leave 30 missing" in printed.stderr
+    assert "fell from 91 to 25 at index 330, 2024-01-16T00:00:00Z" in printed.stderr
+
+
+def test_the_matrix_is_drawn_along_the_times(tmp_path):
+    rows = "".join(f"{1_704_067_200 + 60 * n},{value}\n" for n, value in enumerate(SHIFTED))
+    flags = ["heterogeneity", "--plot", str(tmp_path / "out.png")]
+    CliRunner().invoke(cli, flags, f"time,value\n{rows}", catch_exceptions=False)
+    dark = imread(tmp_path / "out.png")[..., :3].max(axis=2) < 0.2
+    assert dark.mean() > 0.05  # the blocks where the two periods meet
 
 
 def test_a_command_names_the_flag_to_mend():
