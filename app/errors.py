@@ -36,6 +36,12 @@ class UnreadableError(KnickpointError):
     status = 409
 
 
+class ConflictError(KnickpointError):
+    """What was asked no longer fits the thing's state."""
+
+    status = 409
+
+
 class TooManyError(KnickpointError):
     status = 429
 

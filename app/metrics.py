@@ -18,7 +18,8 @@ ACCEPTED = Counter("knickpoint_observations", "Observations accepted.")
 SKIPPED = Counter("knickpoint_observations_skipped", "Observations skipped.", ["reason"])
 REJECTED = Counter("knickpoint_series_rejected", "Series of a batch that could not be stored.")
 ALARMS = Counter("knickpoint_alarms", "Alarms raised.", ["type"])
-DELIVERIES = Counter("knickpoint_webhook_attempts", "Attempts to deliver an alarm.", ["result"])
+INCIDENT_EVENTS = Counter("knickpoint_incident_events", "Events of incidents.", ["event"])
+DELIVERIES = Counter("knickpoint_webhook_attempts", "Attempts to deliver a message.", ["result"])
 REQUESTS = Histogram(
     "knickpoint_request_duration_seconds",
     "Time until a reply's headers are sent.",

@@ -1,25 +1,24 @@
 """Reading the alarm log, in pages or live."""
 
+import re
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Response
-from sse_starlette import EventSourceResponse
+from fastapi import APIRouter, Query, Response
 from typing_extensions import TypedDict
 
-from app import limits
-from app.api.params import Cursor, reply
-from app.api.service import ReadyService
+from app.api import events
+from app.api.params import Cursor, LabelFilter, Limit, Newest, OfStream, reply
+from app.api.service import AnyService, ReadyService
 from app.api.views import Chart, chart
-from app.store.log import CURSOR_PATTERN, START
-from app.streams.alarm import Alarm
+from app.errors import BadInputError
+from app.ingest.times import FURTHEST, parse_time
+from app.store.log import START
+from app.streams.alarm import Alarm, AlarmType
+from app.streams.rules import selects
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
 
-OfStream = Annotated[
-    str | None,
-    Query(min_length=1, max_length=limits.STREAM_ID_CHARS, description="Only this stream's."),
-]
-_STUCK_AFTER = 60.0
+Time = Annotated[str | None, Query(max_length=64, description="RFC 3339, or a Unix number.")]
 
 
 class AlarmPage(TypedDict):
@@ -28,43 +27,67 @@ class AlarmPage(TypedDict):
     gap: bool
 
 
+def _time(text: str | None, field: str, default: int) -> int:
+    if text is None:
+        return default
+    try:
+        return parse_time(int(text) if text.isdecimal() else float(text), field)
+    except ValueError:
+        # An offset's plus sign arrives as a space unless it was encoded.
+        return parse_time(re.sub(r"(?<=:\d\d) (?=\d\d:\d\d$)", "+", text), field)
+
+
 @router.get("", response_model=AlarmPage)
 async def list_alarms(
     service: ReadyService,
     stream: OfStream = None,
+    match: Annotated[str, Query(min_length=1, max_length=1_024, description="An id's glob.")] = "*",
+    label: LabelFilter = [],  # noqa: B006 (FastAPI copies it)
+    type: Annotated[list[AlarmType] | None, Query(description="May be repeated.")] = None,
+    since: Time = None,
+    until: Time = None,
     after: Cursor = None,
-    limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
-    newest: Annotated[bool, Query(description="Take the last alarms, not the first.")] = False,
+    limit: Limit = 100,
+    newest: Newest = False,
 ) -> Response:
     """Alarms, oldest first. Pass `next` as `after` to go on.
 
-    `gap` is true if alarms after the cursor given have been dropped from the log.
+    `since` and `until` both include their own moment, and go by the alarm's `time`. `gap` is true
+    if alarms after the cursor given have been dropped from the log.
     """
-    page = await service.alarms.read(after or START, limit, stream, newest)
-    last = page.alarms[-1]["cursor"] if page.alarms else page.end
-    return reply({"alarms": page.alarms, "next": last, "gap": page.gap and after is not None})
+    labels = dict(pair.split("=", 1) for pair in label)
+    first, last = _time(since, "since", -FURTHEST), _time(until, "until", FURTHEST)
+    if last < first:
+        raise BadInputError("must not be before since", "until")
+
+    def wanted(alarm: Alarm) -> bool:
+        return (
+            (not type or alarm["type"] in type)
+            and selects(match, labels, alarm["stream"], alarm["labels"])
+            and (not (since or until) or first <= parse_time(alarm["time"]) <= last)
+        )
+
+    if match != "*" or labels or type or since or until:
+        page = await service.alarms.search(wanted, after or START, limit, stream, newest)
+    else:
+        page = await service.alarms.read(after or START, limit, stream, newest)
+    end = page.items[-1]["cursor"] if page.items else page.end
+    return reply({"alarms": page.items, "next": end, "gap": page.gap and after is not None})
 
 
-@router.get(
-    "/stream",
-    response_class=EventSourceResponse,
-    status_code=200,
-    responses={200: {"content": {"text/event-stream": {}}}},
-)
+@events.route(router)
 async def follow_alarms(
-    service: ReadyService,
+    service: AnyService,
     stream: OfStream = None,
     after: Cursor = None,
     muted: Annotated[bool, Query(description="Send muted alarms too.")] = False,
-    last_event_id: Annotated[str | None, Header(pattern=f"{CURSOR_PATTERN}|^$")] = None,
+    last_event_id: events.LastEventId = None,
 ) -> Response:
     """Server-sent `alarm` events, from `Last-Event-ID`, else `after`, else now.
 
     A `gap` event says that the cursor was older than the log.
     """
-    start = last_event_id or after or await service.alarms.head()
-    events = service.feed.follow(start, stream, muted)
-    return EventSourceResponse(events, sep="\n", ping=10, send_timeout=_STUCK_AFTER)
+    return await events.follow(service, service.feed, last_event_id or after, muted, stream)
 
 
 @router.get("/{id}", response_model=Alarm)

@@ -11,6 +11,8 @@ from prometheus_client.registry import Collector
 from app import metrics
 from app.api.service import AnyService
 from app.errors import KnickpointError
+from app.incidents import IncidentView
+from app.store.incidents import DELIVERED
 
 router = APIRouter(tags=["health"])
 
@@ -19,18 +21,28 @@ _GAUGES = {
     "knickpoint_streams": "Streams stored, by all replicas.",
     "knickpoint_webhook_backlog": "Deliveries waiting, over all replicas.",
     "knickpoint_webhook_failed": "Deliveries on the failed lists, over all replicas.",
+    "knickpoint_incidents_open": "Incidents that are open or acknowledged, and not muted.",
 }
+_MOST_LISTED = 100
 
 
 class _Gauges(Collector):
     """Read from Redis at each scrape, so any worker gives the same."""
 
-    def __init__(self, values: list[int]) -> None:
-        self._values = values
+    def __init__(self, values: list[int], incidents: list[IncidentView]) -> None:
+        self._values, self._incidents = values, incidents
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         for (name, text), value in zip(_GAUGES.items(), self._values, strict=False):
             yield GaugeMetricFamily(name, text, value)
+        names = ["id", "state", "group"]
+        text = "Of each of the newest of those."
+        severity = GaugeMetricFamily("knickpoint_incident_severity", text, labels=names)
+        for incident in self._incidents:
+            alone = any(part["stream"] == incident["group"] for part in incident["streams"])
+            group = "" if alone else incident["group"]  # no metric names a stream
+            severity.add_metric([incident["id"], incident["state"], group], incident["severity"])
+        yield severity
 
 
 @router.get("/healthz")
@@ -49,10 +61,17 @@ async def ready(service: AnyService) -> dict[str, str]:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def read_metrics(service: AnyService) -> Response:
     """Prometheus metrics."""
-    values = [0]
+    values, incidents = [0], []
     with suppress(KnickpointError):
         backlogs = await service.webhooks.backlogs(await service.webhooks.all())
         pending, failed = sum(b.pending for b in backlogs), sum(b.failed for b in backlogs)
-        values = [1, service.catalog.streams, pending, failed]
-    text = metrics.exposition() + generate_latest(_Gauges(values))
+        incidents = (await service.incidents.find([DELIVERED], _MOST_LISTED, newest=True)).incidents
+        values = [
+            1,
+            service.catalog.streams,
+            pending,
+            failed,
+            await service.incidents.count(DELIVERED),
+        ]
+    text = metrics.exposition() + generate_latest(_Gauges(values, incidents))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

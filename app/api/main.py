@@ -21,6 +21,8 @@ from app.api import (
     collectors,
     demo,
     health,
+    incidents,
+    maintenance,
     observations,
     openapi,
     page,
@@ -34,7 +36,7 @@ from app.api.service import Service
 from app.settings import Settings
 
 _ROUTES = (
-    *(observations, streams, alarms, webhooks, rules),
+    *(observations, streams, alarms, incidents, maintenance, webhooks, rules),
     *(backtest, analysis),
     *(collectors, demo, health, page),
 )

@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any, NotRequired
 
 from fastapi import APIRouter, Request, Response
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, ValidationError
 from starlette.datastructures import QueryParams
 from starlette.types import Receive, Scope
 from typing_extensions import TypedDict
@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 from app import limits
 from app.api import bodies
 from app.api.csv_body import read_csv
-from app.api.openapi import IDEMPOTENCY_KEY, raw_body
+from app.api.openapi import IDEMPOTENCY_KEY, QUIET, raw_body
 from app.api.params import StreamId, reply, stream_in_path
 from app.api.problems import Problem, problem_of
 from app.api.service import AnyService, Service
@@ -26,6 +26,7 @@ router = APIRouter(tags=["observations"])
 
 ROUTE = "/v1/streams/{id}/observations"
 PATH = re.compile(ROUTE.replace("{id}", "([^/]+)"))
+_FLAG = TypeAdapter(bool)
 _ONE = TypeAdapter(Observations)
 _MANY: TypeAdapter[list[StreamObservations]] = TypeAdapter(
     Annotated[list[StreamObservations], Field(fail_fast=True)]
@@ -69,9 +70,19 @@ def _key(scope: Scope) -> str | None:
     return bodies.header(scope, b"idempotency-key").decode("latin-1") or None
 
 
+def _is_quiet(scope: Scope) -> bool:
+    if not scope["query_string"]:
+        return False
+    try:
+        return _FLAG.validate_python(QueryParams(scope["query_string"]).get("quiet", False))
+    except ValidationError:
+        raise BadInputError("must be true or false", "quiet") from None
+
+
 def _read_one(scope: Scope, body: bytes) -> tuple[Batch, list[str]]:
     if bodies.is_csv(scope):
-        table = read_csv(body, QueryParams(scope["query_string"]))
+        query = QueryParams(scope["query_string"])
+        table = read_csv(body, {name: query[name] for name in query if name != "quiet"})
         return table.only()[1], table.notes
     return bodies.parse(body, _ONE).batch(), []
 
@@ -83,7 +94,7 @@ async def observe(service: Service, encoded_id: str, scope: Scope, receive: Rece
         batch, notes = await service.read(lambda: _read_one(scope, body))
     else:
         batch, notes = _read_one(scope, body)
-    (result,) = await service.observe([Series(stream, batch)], _key(scope))
+    (result,) = await service.observe([Series(stream, batch)], _key(scope), _is_quiet(scope))
     if isinstance(result, Exception):
         raise result
     written = _written(stream, result)
@@ -91,7 +102,9 @@ async def observe(service: Service, encoded_id: str, scope: Scope, receive: Rece
 
 
 @router.post(
-    ROUTE, response_model=Written, openapi_extra=raw_body(Observations, IDEMPOTENCY_KEY, csv=True)
+    ROUTE,
+    response_model=Written,
+    openapi_extra=raw_body(Observations, IDEMPOTENCY_KEY, QUIET, csv=True),
 )
 async def send_observations(_: StreamId, service: AnyService, request: Request) -> Response:
     """Add observations to a stream, which is created on first use. 200 means they are stored."""
@@ -116,14 +129,14 @@ def _read_many(body: bytes) -> list[Series]:
     "/v1/observations",
     response_model=list[Written],
     responses={207: {"model": list[Written | NotWritten], "description": "Some were not stored."}},
-    openapi_extra=raw_body(StreamObservations, IDEMPOTENCY_KEY, many=True),
+    openapi_extra=raw_body(StreamObservations, IDEMPOTENCY_KEY, QUIET, many=True),
 )
 async def send_to_many_streams(service: AnyService, request: Request) -> Response:
     """Add observations to many streams. The results are in the order given."""
     body = await bodies.read_body(request.scope, request.receive)
     big = len(body) > bodies.BIG
     series = await service.read(lambda: _read_many(body)) if big else _read_many(body)
-    results = await service.observe(series, _key(request.scope))
+    results = await service.observe(series, _key(request.scope), _is_quiet(request.scope))
     failures = [result for result in results if isinstance(result, Exception)]
     for failure in failures:
         if isinstance(failure, UnavailableError) or len(failures) == len(results):

@@ -19,6 +19,12 @@ IDEMPOTENCY_KEY = {
     "description": "A batch sent again with the same key counts as duplicate.",
     "schema": {"type": "string"},
 }
+QUIET = {
+    "name": "quiet",
+    "in": "query",
+    "description": "This is history: it is learnt and logged, and never delivered.",
+    "schema": {"type": "boolean", "default": False},
+}
 
 
 def _reference(model: type[BaseModel]) -> dict[str, str]:

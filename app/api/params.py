@@ -5,7 +5,9 @@ from urllib.parse import unquote_to_bytes
 
 import msgspec
 from fastapi import Depends, Path, Query, Response
+from pydantic import Field
 
+from app import limits
 from app.errors import BadInputError
 from app.ingest.batch import check_stream_id
 from app.store.log import CURSOR_PATTERN
@@ -25,7 +27,17 @@ async def _stream_id(
 
 
 StreamId = Annotated[str, Depends(_stream_id)]
-Cursor = Annotated[str | None, Query(pattern=CURSOR_PATTERN, description="An alarm's cursor.")]
+Cursor = Annotated[str | None, Query(pattern=CURSOR_PATTERN, description="The last page's `next`.")]
+LabelFilter = Annotated[
+    list[Annotated[str, Field(pattern="^[^=]+=", max_length=4_096)]],
+    Query(max_length=limits.LABELS, description="`name=glob`; may be repeated."),
+]
+OfStream = Annotated[
+    str | None,
+    Query(min_length=1, max_length=limits.STREAM_ID_CHARS, description="Only this stream's."),
+]
+Limit = Annotated[int, Query(ge=1, le=1_000)]
+Newest = Annotated[bool, Query(description="Take the last ones, not the first.")]
 
 
 def reply(content: Any, status: int = 200) -> Response:

@@ -20,7 +20,7 @@ class Rules(TypedDict):
 
 @router.get("")
 async def read_rules(service: ReadyService) -> Rules:
-    """The rules in force. Webhooks that they declare are listed with the others."""
+    """The rules in force. Webhooks and windows that they declare are listed with the others."""
     await service.shared.load_rules()
     return {"rules": [rule.chosen() for rule in service.shared.rules.rules]}
 
@@ -28,6 +28,6 @@ async def read_rules(service: ReadyService) -> Rules:
 @router.put("")
 async def replace_rules(document: RulesDocument, service: ReadyService) -> Rules:
     """Replace the rules. A stream takes them up with its next observation."""
-    await document.store(service.shared, service.courier)
+    await document.store(service.shared, service.courier, service.maintenance)
     await asyncio.sleep(1.5 * BEAT_EVERY)  # by when the other workers have them too
     return {"rules": [rule.chosen() for rule in document.rules]}

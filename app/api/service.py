@@ -6,6 +6,7 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
@@ -13,6 +14,7 @@ from fastapi import Depends, Request
 from app import metrics
 from app.api import rulefile
 from app.delivery.courier import Courier
+from app.delivery.dispatcher import Dispatcher
 from app.delivery.feed import Feed
 from app.delivery.guard import Guard
 from app.delivery.sender import Sender
@@ -22,8 +24,11 @@ from app.ingest.batch import Series
 from app.settings import Settings
 from app.store.catalog import Catalog
 from app.store.connection import Connection
+from app.store.incidents import Incidents
+from app.store.journal import Journal
 from app.store.keeper import Keeper
 from app.store.log import AlarmLog
+from app.store.maintenance import Maintenance
 from app.store.shared import BEAT_EVERY, Shared
 from app.store.streams import Receipt, Streams
 from app.store.webhooks import Webhooks
@@ -44,11 +49,18 @@ class Service:
         self.alarms = AlarmLog(self.redis, settings.keep_alarms)
         self.catalog, self.shared = Catalog(self.redis), Shared(self.redis)
         self._keeper = Keeper(self.redis, self.alarms, settings.cache_mb * 2**20)
-        self.streams = Streams(self._keeper, self.catalog, self.shared, settings.max_streams)
+        self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
+        self.streams = Streams(
+            self._keeper, self.catalog, self.shared, self.maintenance, settings.max_streams
+        )
         self.webhooks, self.feed = Webhooks(self.redis), Feed(self.alarms)
+        self.incident_feed = Feed(self.incidents)
+        self._dispatcher = Dispatcher(
+            Journal(self.redis), self.catalog, self.webhooks, self.maintenance
+        )
         sender = Sender(Guard(settings.webhook_allow), settings.public_url)
         self.courier = Courier(
-            self.alarms, self.webhooks, sender, seconds(settings.webhook_retry_for)
+            self.alarms, self.incidents, self.webhooks, sender, seconds(settings.webhook_retry_for)
         )
         self._compiled, self._joined = asyncio.Event(), asyncio.Event()
         self._obstacle: KnickpointError = UnavailableError("Redis has not answered yet")
@@ -76,11 +88,11 @@ class Service:
         await self.shared.check_writable()
 
     async def observe(
-        self, series: Sequence[Series], key: str | None = None
+        self, series: Sequence[Series], key: str | None = None, quiet: bool = False
     ) -> list[Receipt | Exception]:
         """Store observations and count them. Each series succeeds or fails on its own."""
         await self.ready()
-        results = await self.streams.observe(series, key)
+        results = await self.streams.observe(series, key, quiet)
         accepted = 0
         for one, result in zip(series, results, strict=True):
             if isinstance(result, Exception):
@@ -123,7 +135,11 @@ class Service:
         self.spawn(self._compile())
         self.spawn(self._repeat("the heartbeat", self._beat, BEAT_EVERY))
         self.spawn(self._repeat("the sweep", self._sweep, 0.5))
-        self.spawn(self._repeat("the live feed", self._follow_log, 0))
+        self.spawn(self._repeat("the live feed", partial(self._follow, self.feed), 0))
+        self.spawn(
+            self._repeat("the incidents' feed", partial(self._follow, self.incident_feed), 0)
+        )
+        self.spawn(self._repeat("the incident engine", self._dispatch, 0))
         self.spawn(self._repeat("webhook delivery", self._deliver, 0.01))
 
     async def stop(self) -> None:
@@ -173,12 +189,14 @@ class Service:
                 raise
         if self._compiled.is_set():  # until then senders are kept waiting, which is downtime
             self._keeper.uptime = await self.shared.beat(time.time_ns())
+        await self.maintenance.refresh()
 
     async def _join(self) -> None:
         await self.shared.check()
         await self.shared.load_rules()
+        await self.maintenance.refresh()
         if self.settings.rules is not None:
-            await rulefile.apply(self.settings.rules, self.shared, self.courier)
+            await rulefile.apply(self.settings.rules, self.shared, self.courier, self.maintenance)
         await self.catalog.sweep(0)
         for warning in await self.redis.warnings():
             log.warning("%s", warning)
@@ -203,10 +221,15 @@ class Service:
                 metrics.ALARMS.labels("silence").inc(silences)
             more = found.more_due
         await self.alarms.trim()
+        await self.incidents.trim()
 
-    async def _follow_log(self) -> None:
+    async def _dispatch(self) -> None:
         await self._joined.wait()
-        if await self.feed.read():
+        await self._dispatcher.tend()
+
+    async def _follow(self, feed: Feed) -> None:
+        await self._joined.wait()
+        if await feed.read():
             self._news.set()
 
     async def _deliver(self) -> None:

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from app import limits
 from app.api.bodies import JsonRoute
-from app.api.params import StreamId, reply
+from app.api.params import LabelFilter, StreamId, reply
 from app.api.problems import Problem, problem_of
 from app.api.service import ReadyService
 from app.api.views import Chart, StreamView, stream_chart, stream_view
@@ -38,11 +38,11 @@ class StreamPage(TypedDict):
 
 class StreamQuery(Strict):
     match: str = Field("*", min_length=1, max_length=1_024, description="A glob for the id.")
-    label: list[Annotated[str, Field(pattern="^[^=]+=", max_length=4_096)]] = Field(
-        [], max_length=limits.LABELS, description="`name=glob`; may be repeated."
-    )
+    label: LabelFilter = []
     search: str = Field("", max_length=1_024, description="Text in the id or a label's value.")
     status: StreamStatus | None = None
+    group: str | None = Field(None, min_length=1, max_length=limits.STREAM_ID_CHARS)
+    changed: bool | None = Field(None, description="Whether a change has yet to end.")
     after: str | None = Field(None, max_length=1_024, description="The last page's `next`.")
     limit: int = Field(100, ge=1, le=1_000)
     recent: int = Field(0, ge=0, le=256, description="How many of the latest values to add.")
@@ -78,6 +78,8 @@ async def list_streams(service: ReadyService, query: Annotated[StreamQuery, Quer
         elif not isinstance(view, NotFoundError):  # else deleted since it was found
             raise view
     page = [view for view in page if query.status in (None, view["status"])]
+    page = [view for view in page if query.group in (None, view.get("group"))]
+    page = [view for view in page if query.changed in (None, view.get("changed"))]
     return reply({"streams": page, "next": after, "total": max(service.catalog.streams, len(page))})
 
 

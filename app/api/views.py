@@ -8,7 +8,8 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.ingest.times import format_time, format_times
-from app.streams.alarm import Alarm
+from app.streams.alarm import Alarm, completed
+from app.streams.grouping import place_of
 from app.streams.history import Stretch
 from app.streams.stream import CADENCE_POINTS, Stream, StreamStatus, Watcher
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER, Status
@@ -35,6 +36,10 @@ class StreamView(TypedDict):
     silence_after: float | str | None
     expire_after: float | str | None
     history: int
+    group: str
+    group_by: list[str]
+    resolve_after: float | str
+    changed: bool  # whether a change has yet to end
     learning: list[Learning]
     created_at: str
     last_arrival: str | None
@@ -80,11 +85,15 @@ def stream_view(stream: Stream, recent: int = 0) -> StreamView:
         silence_after=config.silence_after,
         expire_after=config.expire_after,
         history=config.history,
+        group=place_of(stream.id, config).group,
+        group_by=config.group_by,
+        resolve_after=config.resolve_after,
+        changed=ledger.trouble is not None and ledger.trouble.active,
         learning=[_learning(watcher) for watcher in stream.watchers],
         created_at=format_time(ledger.created),
         last_arrival=None if ledger.last_arrival is None else format_time(ledger.last_arrival),
         muted_until=format_time(ledger.muted_until) if muted else None,
-        last_alarm=ledger.last_alarm,
+        last_alarm=ledger.last_alarm and completed(ledger.last_alarm),
     )
     if recent:
         view["recent"] = stream.history.last(recent).points["value"].tolist()

@@ -1,5 +1,6 @@
 """Adding webhooks, and seeing to their deliveries."""
 
+import asyncio
 import os
 import time
 from typing import Annotated, NotRequired
@@ -12,8 +13,9 @@ from app.api.bodies import JsonRoute
 from app.api.service import ReadyService, Service
 from app.delivery.sender import new_client
 from app.delivery.spec import WebhookSpec, shown_url
-from app.ingest.times import format_time
-from app.store.webhooks import DeliveryStatus, Webhook
+from app.incidents.views import IncidentEvent, StreamPart
+from app.ingest.times import SECOND, format_time
+from app.store.webhooks import Delivery, DeliveryStatus, Webhook
 from app.streams.alarm import Alarm
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], route_class=JsonRoute)
@@ -25,6 +27,9 @@ class WebhookView(TypedDict):
     id: str
     url: str
     format: str
+    events: str
+    min_severity: float
+    firing_for: float  # seconds
     streams: str
     labels: dict[str, str]
     types: list[str] | None
@@ -47,7 +52,8 @@ class DeliveryView(TypedDict):
     attempts: int
     last_attempt: str | None
     last_error: str | None
-    alarm: Alarm
+    alarm: NotRequired[Alarm]
+    incident: NotRequired[IncidentEvent]
 
 
 class DeliveryList(TypedDict):
@@ -70,6 +76,9 @@ async def _views(service: Service, webhooks: list[Webhook]) -> list[WebhookView]
             id=webhook.id,
             url=shown_url(webhook),
             format=webhook.format,
+            events=webhook.events,
+            min_severity=webhook.min_severity,
+            firing_for=webhook.firing_for / SECOND,
             streams=webhook.streams,
             labels=webhook.labels,
             types=webhook.types,
@@ -88,9 +97,9 @@ async def _views(service: Service, webhooks: list[Webhook]) -> list[WebhookView]
 
 @router.post("", status_code=201)
 async def add_webhook(spec: WebhookSpec, service: ReadyService) -> WebhookView:
-    """Deliver alarms from now on. This is the only reply that holds the signing `secret`."""
+    """Deliver alarms or incidents from now on. Only this reply holds the signing `secret`."""
     service.courier.sender.guard.check_host(spec.host)
-    webhook = spec.webhook(os.urandom(8).hex(), await service.alarms.head())
+    webhook = await service.courier.new(spec, os.urandom(8).hex())
     await service.webhooks.save(webhook)
     (view,) = await _views(service, [webhook])
     view["secret"] = webhook.secret
@@ -113,6 +122,21 @@ async def delete_webhook(id: str, service: ReadyService) -> None:
     await service.webhooks.delete(id)
 
 
+def _delivery_view(delivery: Delivery, status: DeliveryStatus) -> DeliveryView:
+    view = DeliveryView(
+        id=delivery.id,
+        status=status,
+        attempts=delivery.attempts,
+        last_attempt=format_time(delivery.last_attempt) if delivery.last_attempt else None,
+        last_error=delivery.last_error,
+    )
+    if delivery.incident is not None:
+        view["incident"] = delivery.incident
+    elif delivery.alarm is not None:
+        view["alarm"] = delivery.alarm
+    return view
+
+
 @router.get("/{id}/deliveries")
 async def list_deliveries(
     id: str,
@@ -124,14 +148,7 @@ async def list_deliveries(
     """Deliveries that failed for good, those that wait, and the last hundred that arrived."""
     await service.webhooks.get(id)
     views = [
-        DeliveryView(
-            id=delivery.alarm["id"],
-            status=kind,
-            attempts=delivery.attempts,
-            last_attempt=format_time(delivery.last_attempt) if delivery.last_attempt else None,
-            last_error=delivery.last_error,
-            alarm=delivery.alarm,
-        )
+        _delivery_view(delivery, kind)
         for kind in ((status,) if status else _STATUSES)
         for delivery in await service.webhooks.deliveries(id, kind, offset, limit)
     ]
@@ -147,9 +164,21 @@ async def retry_deliveries(id: str, service: ReadyService) -> Retried:
 
 @router.post("/{id}/test")
 async def try_webhook(id: str, service: ReadyService) -> Tried:
-    """Send a made-up alarm once, and say how it went."""
-    webhook, now = await service.webhooks.get(id), format_time(time.time_ns())
-    alarm = Alarm(
+    """Send a made-up alarm, or open and resolve a made-up incident, and say how it went."""
+    webhook, alarm = await service.webhooks.get(id), _made_up_alarm()
+    deliveries = _made_up_incident(alarm) if webhook.events == "incidents" else [Delivery(alarm)]
+    async with new_client() as client:
+        for number, delivery in enumerate(deliveries):
+            await asyncio.sleep(number * min(1 / webhook.rate, 1))
+            attempt = await service.courier.sender.send(client, webhook, delivery)
+            if attempt.error:
+                break
+    return {"delivered": attempt.error is None, "status": attempt.status, "error": attempt.error}
+
+
+def _made_up_alarm() -> Alarm:
+    now = format_time(time.time_ns())
+    return Alarm(
         id=f"test{os.urandom(10).hex()}",
         stream="knickpoint-test",
         labels={},
@@ -169,6 +198,40 @@ async def try_webhook(id: str, service: ReadyService) -> Tried:
         severity=1,
         ends=None,
     )
-    async with new_client() as client:
-        attempt = await service.courier.sender.send(client, webhook, alarm)
-    return {"delivered": attempt.error is None, "status": attempt.status, "error": attempt.error}
+
+
+def _made_up_incident(alarm: Alarm) -> list[Delivery]:
+    stream, now = alarm["stream"], alarm["time"]
+    part = StreamPart(
+        stream=stream,
+        alarm=alarm["id"],
+        severity=1,
+        type="level",
+        time=now,
+        message=alarm["message"],
+        group=stream,
+        recovered=False,
+    )
+    opened = IncidentEvent(
+        event="opened",
+        note=None,
+        id=alarm["id"],
+        state="open",
+        group=stream,
+        title=alarm["message"],
+        opened_at=now,
+        resolved_at=None,
+        resolution=None,
+        severity=1,
+        stream_count=1,
+        recovered_count=0,
+        group_count=1,
+        flapping=False,
+        muted=False,
+        labels={},
+        streams=[part],
+    )
+    resolved = opened.copy()
+    resolved["event"] = resolved["state"] = "resolved"
+    resolved["resolved_at"], resolved["resolution"] = now, "manual"
+    return [Delivery(incident=opened, number=1), Delivery(incident=resolved, number=2)]

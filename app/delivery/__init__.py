@@ -1,1 +1,1 @@
-"""From the alarm log to SSE clients and webhooks."""
+"""From alarms and incidents to SSE clients and webhooks."""

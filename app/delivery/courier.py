@@ -1,34 +1,44 @@
-"""Takes each alarm in the log to each webhook that wants it, at least once."""
+"""Takes each alarm and incident event to each webhook that wants it, at least once."""
 
 import asyncio
 import logging
+import os
 import random
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from hashlib import blake2b
 from http import HTTPStatus
 
+import httpx
+
+from app.delivery.formats import alert_of
 from app.delivery.sender import Attempt, Sender, new_client
 from app.delivery.spec import WebhookSpec
 from app.errors import KnickpointError, NotFoundError, UnavailableError
-from app.ingest.times import SECOND
+from app.ingest.times import SECOND, format_time
 from app.metrics import DELIVERIES
+from app.store.incidents import Incidents
 from app.store.log import AlarmLog, position
-from app.store.webhooks import HELD_FOR, Claim, Delivery, Verdict, Webhook, Webhooks
+from app.store.webhooks import HELD_FOR, Claim, Delivery, Firing, Resend, Verdict, Webhook, Webhooks
 from app.streams.alarm import Alarm
 from app.streams.rules import selects
 
 log = logging.getLogger(__name__)
 
 _LONGEST_WAIT = 4 * 3_600.0
+_LONGEST_THROTTLE = 60.0
+_OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.GATEWAY_TIMEOUT)
 _PAGE = 200
 _FINISH_FOR = 2.0
+_STATEFUL = ("alertmanager", "pagerduty")
 
 
 def wants(webhook: Webhook, alarm: Alarm) -> bool:
     return (
-        "muted" not in alarm
+        webhook.events == "alarms"
+        and "muted" not in alarm
+        and alarm["severity"] >= webhook.min_severity
         and position(alarm["cursor"]) > position(webhook.since)
         and (webhook.types is None or alarm["type"] in webhook.types)
         and selects(webhook.streams, webhook.labels, alarm["stream"], alarm["labels"])
@@ -45,32 +55,51 @@ def judge(delivery: Delivery, attempt: Attempt, now: int, retry_for: float) -> V
         return Verdict("delivered")
     gone, asked = attempt.status == HTTPStatus.GONE, min(attempt.retry_after, _LONGEST_WAIT)
     left = retry_for - (now - delivery.round_began) / SECOND
-    if gone or left <= 0:
+    if gone or attempt.final or left <= 0:
         delivery.round = delivery.round_began = 0
         return Verdict("failed", pause=asked, disable=gone)
     backoff = min(2.0 ** min(delivery.round - 1, 20), _LONGEST_WAIT) * random.uniform(0.9, 1.1)
-    return Verdict("pending", wait=max(min(backoff, left), asked), pause=asked)
+    wait = max(min(backoff, left), asked)
+    if attempt.status in _OVERLOADED and not asked:
+        # The whole webhook slows down. A 429 is no fault of this message, which so stays first.
+        limited = attempt.status == HTTPStatus.TOO_MANY_REQUESTS
+        return Verdict("pending", wait, min(wait, _LONGEST_THROTTLE), keep_place=limited)
+    return Verdict("pending", wait, asked)
 
 
 class Courier:
-    def __init__(self, alarms: AlarmLog, webhooks: Webhooks, sender: Sender, retry_for: float):
+    def __init__(
+        self,
+        alarms: AlarmLog,
+        incidents: Incidents,
+        webhooks: Webhooks,
+        sender: Sender,
+        retry_for: float,
+    ):
+        self._incidents = incidents
         self._alarms, self._webhooks, self._retry_for = alarms, webhooks, retry_for
         self.sender = sender
         self._runs: dict[str, asyncio.Task[None]] = {}
         self._closing = False
 
+    async def new(self, spec: WebhookSpec, webhook_id: str) -> Webhook:
+        """A webhook for what happens from now on."""
+        source = self._incidents if spec.hears == "incidents" else self._alarms
+        return spec.webhook(webhook_id, await source.head())
+
     async def declare(self, specs: Sequence[WebhookSpec]) -> None:
         """Make these the webhooks that the rules declare. One that stays keeps its queue."""
         old = {webhook.id: webhook for webhook in await self._webhooks.all() if webhook.declared}
-        head = await self._alarms.head()
         urls: list[str] = []
         for spec in specs:
             name = blake2b(f"{urls.count(spec.url)} {spec.url}".encode(), digest_size=8).hexdigest()
             urls.append(spec.url)
-            webhook = spec.webhook(name, head)
+            webhook = await self.new(spec, name)
             webhook.declared = True
             if before := old.pop(name, None):
-                webhook.since, webhook.secret = before.since, spec.secret or before.secret
+                webhook.secret = spec.secret or before.secret
+                if before.events == webhook.events:
+                    webhook.since = before.since
             await self._webhooks.save(webhook)
         for name in old:
             with suppress(NotFoundError):
@@ -86,9 +115,9 @@ class Courier:
                 await self._webhooks.all()
             )  # read second, so none older than a page is missed
             if page.end != after:
-                wanted = [(w, alarm) for alarm in page.alarms for w in webhooks if wants(w, alarm)]
+                wanted = [(w, alarm) for alarm in page.items for w in webhooks if wants(w, alarm)]
                 await self._webhooks.queue(after, page.end, wanted)
-            more = len(page.alarms) == _PAGE
+            more = page.more
             for webhook, backlog in zip(
                 webhooks, await self._webhooks.backlogs(webhooks), strict=True
             ):
@@ -111,11 +140,9 @@ class Courier:
                 while not self._closing:
                     claim = await self._webhooks.claim(webhook_id)
                     if isinstance(claim, Claim):
-                        began = time.monotonic()
-                        attempt = await self.sender.send(
-                            client, claim.webhook, claim.delivery.alarm
-                        )
-                        await self._settle(claim, attempt, time.monotonic() - began)
+                        await self._deliver(client, claim)
+                    elif isinstance(claim, Resend):
+                        await self._resend(client, claim)
                     elif claim is None or claim > 1:
                         return
                     else:
@@ -125,9 +152,66 @@ class Courier:
         finally:
             del self._runs[webhook_id]
 
-    async def _settle(self, claim: Claim, attempt: Attempt, took: float) -> None:
-        verdict = judge(claim.delivery, attempt, time.time_ns(), self._retry_for)
-        verdict.pause = max(verdict.pause, 1 / claim.webhook.rate - took)
+    @asynccontextmanager
+    async def _holding(self, claim: Claim | Resend) -> AsyncIterator[None]:
+        """Keep a claim through a slow answer, and yet lose it soon if this worker dies."""
+
+        async def renew() -> None:
+            while True:
+                await asyncio.sleep(HELD_FOR / 4)
+                with suppress(UnavailableError):
+                    await self._webhooks.hold(claim)
+
+        renewal = asyncio.create_task(renew())
+        try:
+            yield
+        finally:
+            renewal.cancel()
+
+    async def _deliver(self, client: httpx.AsyncClient, claim: Claim) -> None:
+        webhook, delivery, began = claim.webhook, claim.delivery, time.time_ns()
+        if delivery.attempts and not delivery.round and webhook.format in _STATEFUL:
+            await self._bring_up_to_date(delivery)
+        async with self._holding(claim):
+            attempt = await self.sender.send(client, webhook, delivery)
+        now = time.time_ns()
+        verdict = judge(delivery, attempt, now, self._retry_for)
+        verdict.pause = max(verdict.pause, 1 / webhook.rate - (now - began) / SECOND)
+        if webhook.format == "alertmanager":
+            name, until = delivery.item["id"], began + webhook.firing_for
+            if delivery.incident and delivery.incident["state"] == "resolved":
+                verdict.alert = (name, None)
+            elif verdict.status == "delivered":
+                alert = alert_of(delivery, self.sender.page, began, until)
+                verdict.alert = (name, Firing(alert, None if delivery.incident else until))
+        await self._settle(claim, attempt, verdict)
+
+    async def _bring_up_to_date(self, delivery: Delivery) -> None:
+        """One taken off the failed list must not open again what a later one has resolved."""
+        if (event := delivery.incident) is not None:
+            with suppress(NotFoundError):
+                if (await self._incidents.get(event["id"])).view["state"] != "resolved":
+                    return
+            event["event"] = event["state"] = "resolved"
+
+    async def _resend(self, client: httpx.AsyncClient, claim: Resend) -> None:
+        webhook, now = claim.webhook, time.time_ns()
+        alerts, ended = [], []
+        for name, firing in claim.firing.items():
+            if firing is None or (firing.until is not None and firing.until <= now):
+                ended.append(name)
+            else:
+                firing.alert["endsAt"] = format_time(firing.until or now + webhook.firing_for)
+                alerts.append(firing.alert)
+        if alerts:
+            async with self._holding(claim):
+                attempt = await self.sender.post(client, webhook, os.urandom(12).hex(), alerts)
+            if attempt.error:
+                log.warning("webhook %s: %s; its alerts wait a round", webhook.id, attempt.error)
+                claim.scan = b"0"
+        await self._webhooks.resent(claim, ended, 1 / webhook.rate if alerts else 0)
+
+    async def _settle(self, claim: Claim, attempt: Attempt, verdict: Verdict) -> None:
         # Worth waiting for Redis: unrecorded, the alarm is sent again once the claim runs out.
         give_up = time.monotonic() + HELD_FOR
         while True:

@@ -1,54 +1,165 @@
-"""An alarm as each kind of destination wants it."""
+"""An alarm or an incident's event as each kind of destination wants it."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
-from app.ingest.times import SECOND, format_time
+from typing_extensions import TypedDict
+
+from app.incidents.views import IncidentEvent
+from app.ingest.times import format_time
+from app.store.webhooks import Alert, Delivery, Webhook
 from app.streams.alarm import Alarm
 
-# A change is an event, and nothing later resolves it. This outlasts Alertmanager's usual waits.
-_FIRING_FOR = 15 * 60 * SECOND
+_TOP_STREAMS = 5
+_PAGERDUTY_ACTIONS = {"acknowledged": "acknowledge", "resolved": "resolve"}
+_PAGERDUTY_SUMMARY = 1_024  # characters
+_PAGERDUTY_LEVELS = ((5.0, "critical"), (2.0, "error"), (0.0, "warning"))  # from each severity
+_ENDINGS = {
+    "recovered": "Recovered",
+    "expected": "Marked as expected",
+    "manual": "Resolved by hand",
+    "settled": "Settled without coming back",
+}
 
 
-def _json(alarm: Alarm, link: str | None, _now: int) -> Any:
-    return {**alarm, "url": link} if link else alarm
+class _Slack(TypedDict):
+    text: str
+    mrkdwn: bool
 
 
-def _slack(alarm: Alarm, link: str | None, _now: int) -> Any:
-    def escaped(text: str) -> str:
-        return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+def body_of(webhook: Webhook, delivery: Delivery, page: str | None, now: int) -> Any:
+    """The JSON to send. `page` is the web page's address, if it is known."""
+    item, link = delivery.item, _link(delivery, page)
+    if webhook.format == "alertmanager":
+        return [alert_of(delivery, page, now, now + webhook.firing_for)]
+    if webhook.format == "json":
+        return {**item, "url": link} if link else item
+    if delivery.incident is None:
+        assert delivery.alarm is not None
+        return _slack([f"{delivery.alarm['stream']}: {delivery.alarm['message']}"], link)
+    if webhook.format == "slack":
+        return _slack(_story(delivery.incident), link)
+    return _pagerduty(delivery.incident, webhook.routing_key or "", link)
 
+
+def _link(delivery: Delivery, page: str | None) -> str | None:
+    return (
+        page and f"{page}/#/{'incidents' if delivery.incident else 'alarms'}/{delivery.item['id']}"
+    )
+
+
+def _slack(lines: list[str], link: str | None) -> _Slack:
+    text = "\n".join([*lines, link] if link else lines)
+    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # With markup off, the underscores and stars in a stream's id stay as they are.
-    text = f"{alarm['stream']}: {alarm['message']}"
-    return {"text": escaped(f"{text}\n{link}" if link else text), "mrkdwn": False}
+    return {"text": text, "mrkdwn": False}
 
 
-def _alertmanager(alarm: Alarm, link: str | None, now: int) -> Any:
-    labels = {
+def _top_streams(incident: IncidentEvent) -> list[str]:
+    lines = [
+        f"• {part['stream']}: {part['message']}" for part in incident["streams"][:_TOP_STREAMS]
+    ]
+    rest = incident["stream_count"] - len(lines)
+    return [*lines, f"and {rest:,} more"] if rest else lines
+
+
+def _story(incident: IncidentEvent) -> list[str]:
+    event, note = incident["event"], [incident["note"]] if incident["note"] else []
+    if event == "acknowledged":
+        return [f"Acknowledged: {incident['title']}", *note]
+    if incident["resolution"]:
+        return [f"{_ENDINGS[incident['resolution']]}: {incident['title']}", *note]
+    word = "Incident" if event == "opened" else "Incident grew"
+    lines = [f"{word} (severity {incident['severity']:.3g}): {incident['title']}", *note]
+    if incident["flapping"]:
+        lines.append("It comes and goes, so it stays open until it has been calm for a while.")
+    return lines + _top_streams(incident) if incident["stream_count"] > 1 else lines
+
+
+def _pagerduty(incident: IncidentEvent, routing_key: str, link: str | None) -> dict[str, object]:
+    action = _PAGERDUTY_ACTIONS.get(incident["event"], "trigger")
+    body: dict[str, object] = {
+        "routing_key": routing_key,
+        "event_action": action,
+        "dedup_key": incident["id"],
+    }
+    if action != "trigger":
+        return body
+    lead = incident["streams"][0]
+    body["client"] = "Knickpoint"
+    body["payload"] = {
+        "summary": incident["title"][:_PAGERDUTY_SUMMARY],
+        "source": incident["group"],
+        "severity": next(
+            word for least, word in _PAGERDUTY_LEVELS if incident["severity"] >= least
+        ),
+        "timestamp": incident["opened_at"],
+        "component": lead["stream"],
+        "class": lead["type"],
+        "custom_details": {
+            "severity": incident["severity"],
+            "streams": _top_streams(incident),
+            "labels": incident["labels"],
+        },
+    }
+    if link:
+        body |= {"client_url": link, "links": [{"href": link, "text": "The incident's charts"}]}
+    return body
+
+
+def alert_of(delivery: Delivery, page: str | None, now: int, until: int) -> Alert:
+    """For Alertmanager, firing `until` then unless it is resolved."""
+    if delivery.incident is None:
+        assert delivery.alarm is not None
+        alert = _alarm_alert(delivery.alarm, until)
+    else:
+        alert = _incident_alert(delivery.incident, delivery.labels, now, until)
+    if link := _link(delivery, page):
+        alert["generatorURL"] = link
+    return alert
+
+
+def _alarm_alert(alarm: Alarm, until: int) -> Alert:
+    own = {
         "alertname": "KnickpointChange",
         "stream": alarm["stream"],
         "type": alarm["type"],
         "direction": alarm["direction"],
         "alarm_id": alarm["id"],  # so that a retry is the same alert, and a later change is not
     }
-    for name, value in alarm["labels"].items():
+    return Alert(
+        labels=_alert_labels(own, alarm["labels"]),
+        annotations={"summary": alarm["message"], "change_started": alarm["start_time"]},
+        startsAt=alarm["raised_at"],
+        endsAt=format_time(until),
+    )
+
+
+def _incident_alert(event: IncidentEvent, labels: dict[str, str], now: int, until: int) -> Alert:
+    own = {"alertname": "KnickpointIncident", "incident_id": event["id"], "group": event["group"]}
+    # Labels are an alert's identity, so what can change is an annotation.
+    annotations = {
+        "summary": event["title"],
+        "description": "\n".join(_top_streams(event)),
+        "severity": f"{event['severity']:.3g}",
+        "state": event["state"],
+        "opened_at": event["opened_at"],
+    }
+    # Observations' times can lie ahead of Alertmanager's clock. It keeps the earliest start.
+    return Alert(
+        labels=_alert_labels(own, labels),
+        annotations=annotations,
+        startsAt=format_time(now),
+        endsAt=format_time(now if event["state"] == "resolved" else until),
+    )
+
+
+def _alert_labels(own: dict[str, str], users: dict[str, str]) -> dict[str, str]:
+    labels = dict(own)
+    for name, value in users.items():
         name = re.sub(r"[^a-zA-Z0-9_]|^(?=[0-9])", "_", name)
         while name in labels:
             name = f"exported_{name}"
         if value:
             labels[name] = value
-    alert = {
-        "labels": labels,
-        "annotations": {"summary": alarm["message"], "change_started": alarm["start_time"]},
-        "startsAt": alarm["raised_at"],
-        "endsAt": format_time(now + _FIRING_FOR),
-    }
-    return [{**alert, "generatorURL": link} if link else alert]
-
-
-FORMATS: dict[str, Callable[[Alarm, str | None, int], Any]] = {
-    "json": _json,
-    "slack": _slack,
-    "alertmanager": _alertmanager,
-}
+    return labels

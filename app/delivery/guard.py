@@ -13,6 +13,7 @@ Address = IPv4Address | IPv6Address
 
 # Cloud metadata services that are not on a link-local address.
 _METADATA = frozenset(map(ip_address, ("100.100.100.200", "fd00:ec2::254", "fd20:ce::254")))
+_PODMAN_HOST = ip_network("169.254.1.2")  # the machine itself, from a rootless Podman container
 _CARRY_IPV4 = (ip_network("64:ff9b::/96"), ip_network("::ffff:0:0/96"), ip_network("::/96"))
 
 
@@ -46,6 +47,8 @@ class Guard:
 
     def check(self, host: str, address: Address) -> None:
         real = _real(address)
+        if real in _PODMAN_HOST and _PODMAN_HOST in self._networks:
+            return
         if real.is_link_local or real in _METADATA:
             raise BadInputError(f"{real} is a link-local or metadata address", "url")
         if real.is_unspecified or real.is_multicast:

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import hmac
+import re
 import socket
 import time
 from contextlib import suppress
@@ -14,27 +15,33 @@ from ssl import SSLContext
 import httpx
 import msgspec
 
-from app.delivery.formats import FORMATS
+from app.delivery.formats import body_of
 from app.delivery.guard import Guard
 from app.errors import BadInputError
 from app.ingest.times import SECOND
-from app.store.webhooks import Webhook
-from app.streams.alarm import Alarm
+from app.store.webhooks import Delivery, Webhook
 
-TIMEOUT = 10.0  # for the whole attempt; under the time for which a delivery is held
+TIMEOUT = 30.0  # for the whole attempt
+_CONNECT_TIMEOUT = 10.0
 _MOST_READ = 65_536
+# Answers that say that the same request would never be taken.
+_FINAL = {"slack": (400, 403, 404), "pagerduty": (400,)}
+_SLACK_REASON = re.compile(rb"[a-z_]{1,64}")
 
 
 @dataclass(slots=True)
 class Attempt:
     status: int | None = None
-    error: str | None = None  # never holds the URL or the reply's body, which may be secret
+    error: str | None = None  # never holds the URL or free text of the reply: they may be secret
     retry_after: float = 0
+    final: bool = False
 
 
 @cache
 def _tls() -> SSLContext:
-    return httpx.create_ssl_context()
+    context = httpx.create_ssl_context()
+    context.load_default_certs()  # the system's too, where a company's own authority is
+    return context
 
 
 def new_client() -> httpx.AsyncClient:
@@ -46,12 +53,22 @@ def new_client() -> httpx.AsyncClient:
 class Sender:
     def __init__(self, guard: Guard, public_url: str | None) -> None:
         self.guard = guard
-        self._public_url = public_url and public_url.rstrip("/")
+        self.page = public_url and public_url.rstrip("/")
 
-    async def send(self, client: httpx.AsyncClient, webhook: Webhook, alarm: Alarm) -> Attempt:
+    async def send(
+        self, client: httpx.AsyncClient, webhook: Webhook, delivery: Delivery
+    ) -> Attempt:
+        content = body_of(webhook, delivery, self.page, time.time_ns())
+        return await self.post(client, webhook, delivery.id, content)
+
+    async def post(
+        self, client: httpx.AsyncClient, webhook: Webhook, name: str, content: object
+    ) -> Attempt:
         try:
             async with asyncio.timeout(TIMEOUT):
-                return await self._post(client, webhook, alarm)
+                return await self._post(client, webhook, name, msgspec.json.encode(content))
+        except httpx.ConnectTimeout:
+            return Attempt(error="could not connect: no answer")
         except (TimeoutError, httpx.TimeoutException):
             return Attempt(error=f"no answer within {TIMEOUT:g} seconds")
         except BadInputError as error:
@@ -63,13 +80,13 @@ class Sender:
         except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
             return Attempt(error=f"the connection failed ({type(error).__name__})")
 
-    async def _post(self, client: httpx.AsyncClient, webhook: Webhook, alarm: Alarm) -> Attempt:
+    async def _post(
+        self, client: httpx.AsyncClient, webhook: Webhook, name: str, body: bytes
+    ) -> Attempt:
         url, now = httpx.URL(webhook.url), time.time_ns()
-        link = self._public_url and f"{self._public_url}/#/alarms/{alarm['id']}"
-        body = msgspec.json.encode(FORMATS[webhook.format](alarm, link, now))
         headers = httpx.Headers({"content-type": "application/json", "user-agent": "Knickpoint"})
         headers.update(webhook.headers)
-        headers.update(_signature(webhook.secret, alarm["id"], now // SECOND, body))
+        headers.update(_signature(webhook.secret, name, now // SECOND, body))
         headers["host"] = url.netloc.decode()
         host = url.raw_host.decode()
         addresses = await self.guard.resolve(host)
@@ -80,10 +97,10 @@ class Sender:
                 url.copy_with(host=str(address)),
                 content=body,
                 headers=headers,
-                timeout=httpx.Timeout(TIMEOUT, connect=TIMEOUT / min(len(addresses), 3)),
+                timeout=httpx.Timeout(TIMEOUT, connect=_CONNECT_TIMEOUT / min(len(addresses), 3)),
                 extensions={"sni_hostname": host},
             ) as reply:
-                return await _judge(reply)
+                return await _judge(reply, webhook.format)
 
         for address in addresses[:-1]:
             with suppress(httpx.ConnectError, httpx.ConnectTimeout):
@@ -91,27 +108,32 @@ class Sender:
         return await post(addresses[-1])
 
 
-def _signature(secret: str, alarm_id: str, timestamp: int, body: bytes) -> dict[str, str]:
+def _signature(secret: str, name: str, timestamp: int, body: bytes) -> dict[str, str]:
     key = base64.b64decode(secret.removeprefix("whsec_"))
-    digest = hmac.digest(key, f"{alarm_id}.{timestamp}.".encode() + body, "sha256")
+    digest = hmac.digest(key, f"{name}.{timestamp}.".encode() + body, "sha256")
     return {
-        "webhook-id": alarm_id,
+        "webhook-id": name,
         "webhook-timestamp": str(timestamp),
         "webhook-signature": f"v1,{base64.b64encode(digest).decode()}",
     }
 
 
-async def _judge(reply: httpx.Response) -> Attempt:
+async def _judge(reply: httpx.Response, kind: str) -> Attempt:
     # Reading a short body keeps the connection for the next alarm. The status alone decides.
+    said = b""
     with suppress(httpx.HTTPError, TimeoutError):
         async with asyncio.timeout(1):
-            async for _ in reply.aiter_raw():
+            async for chunk in reply.aiter_raw():
+                said += chunk
                 if reply.num_bytes_downloaded > _MOST_READ:
                     break
     if reply.is_success:
         return Attempt(reply.status_code)
     wait = _retry_after(reply.headers.get("retry-after", ""))
-    return Attempt(reply.status_code, f"the endpoint answered {reply.status_code}", wait)
+    error = f"the endpoint answered {reply.status_code}"
+    if kind == "slack" and _SLACK_REASON.fullmatch(said):
+        error += f": {said.decode()}"
+    return Attempt(reply.status_code, error, wait, reply.status_code in _FINAL.get(kind, ()))
 
 
 def _retry_after(text: str) -> float:

@@ -6,15 +6,17 @@ from typing import Annotated, Literal
 from urllib.parse import parse_qsl, urlsplit
 
 import httpx
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
+from app.durations import Duration, nanoseconds, seconds
 from app.store.webhooks import Webhook
 from app.streams.alarm import AlarmType
 from app.streams.config import Labels, Strict
 from app.streams.rules import Glob
+from detectors.base import MOST_SEVERE
 
 _OUR_HEADERS = ("host", "connection", "content-length", "transfer-encoding")
-_RATES = {"json": 50.0, "alertmanager": 50.0, "slack": 1.0}
+_RATES = {"json": 50.0, "alertmanager": 50.0, "slack": 1.0, "pagerduty": 2.0}
 
 
 def _url(text: str) -> str:
@@ -50,17 +52,52 @@ HeaderValue = Annotated[str, Field(pattern=r"^[!-~]([ -~]*[!-~])?$", max_length=
 
 class WebhookSpec(Strict):
     url: Annotated[str, Field(max_length=4_096), AfterValidator(_url)]
-    format: Literal["json", "slack", "alertmanager"] = "json"
+    format: Literal["json", "slack", "alertmanager", "pagerduty"] = "json"
+    events: Literal["alarms", "incidents"] | None = Field(
+        None, description="Default: `alarms`, but PagerDuty takes only `incidents`."
+    )
+    routing_key: str | None = Field(
+        None, pattern="^[!-~]{32}$", validate_default=True, description="PagerDuty's key."
+    )
+    min_severity: float = Field(0, ge=0, le=MOST_SEVERE, description="Leave out what is milder.")
+    firing_for: Duration = Field(
+        "15m", description="How long Alertmanager keeps an alarm, or an incident it is not told of."
+    )
     streams: Glob = "*"
     labels: Labels = Field({}, description="Labels a stream must have. The values are globs.")
     types: list[AlarmType] | None = Field(None, min_length=1, max_length=6)
     headers: dict[HeaderName, HeaderValue] = Field({}, max_length=32)
     rate: float | None = Field(
-        None, ge=0.01, le=1_000, description="Most requests a second: 50, or 1 for Slack."
+        None, ge=0.01, le=1_000, description="Most requests a second: 50; Slack 1, PagerDuty 2."
     )
     secret: Annotated[str, AfterValidator(_secret)] | None = Field(
         None, description="The signing secret, if you would rather choose it."
     )
+
+    @field_validator("events")
+    @classmethod
+    def _fits_format(cls, events: str | None, info: ValidationInfo) -> str | None:
+        if events == "alarms" and info.data.get("format") == "pagerduty":
+            raise ValueError("must be incidents for PagerDuty, since nothing resolves an alarm")
+        return events
+
+    @field_validator("routing_key")
+    @classmethod
+    def _is_for_pagerduty(cls, key: str | None, info: ValidationInfo) -> str | None:
+        if "format" in info.data and (key is None) == (info.data["format"] == "pagerduty"):
+            raise ValueError("is only for PagerDuty" if key else "is required for PagerDuty")
+        return key
+
+    @field_validator("firing_for")
+    @classmethod
+    def _is_long_enough(cls, duration: float | str) -> float | str:
+        if seconds(duration) < 2:
+            raise ValueError("must be at least 2 seconds")
+        return duration
+
+    @property
+    def hears(self) -> str:
+        return self.events or ("incidents" if self.format == "pagerduty" else "alarms")
 
     @property
     def host(self) -> str:
@@ -78,6 +115,10 @@ class WebhookSpec(Strict):
             headers=self.headers,
             rate=self.rate or _RATES[self.format],
             since=since,
+            events=self.hears,
+            min_severity=self.min_severity,
+            routing_key=self.routing_key,
+            firing_for=nanoseconds(self.firing_for),
         )
 
 

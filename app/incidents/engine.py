@@ -81,6 +81,10 @@ class Engine:
                 incident.header.release_due = now
                 self._schedule(incident)
 
+    def is_due(self, now: int) -> bool:
+        """Whether a tick may have anything to do."""
+        return self.evidence.is_due(now) or (bool(self._timers) and self._timers[0][0] <= now)
+
     def tick(self, now: int) -> None:
         """Tell of the incidents that have opened since the last tick, and run the timers."""
         for incident in self._untold.values():

@@ -45,8 +45,11 @@ class Evidence:
             if pool.pop(alarm, None) and not pool:
                 del self._pools[signal.lane, key]
 
+    def is_due(self, now: int) -> bool:
+        return bool(self._expiries) and self._expiries[0][0] <= now
+
     def expire(self, now: int) -> None:
-        while self._expiries and self._expiries[0][0] <= now:
+        while self.is_due(now):
             self.remove(heapq.heappop(self._expiries)[1])
 
     def unended(self, stream: str) -> list[Member]:

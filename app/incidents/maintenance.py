@@ -90,7 +90,7 @@ class WindowSpec(Strict):
     )
     note: Note | None = None
 
-    def window(self, window_id: str, now: int) -> Window:
+    def window(self, window_id: str, now: int, declared: bool = False) -> Window:
         start = now if self.start is None else self._instant(self.start)
         if self.end is not None and self.duration is None:
             end, field = self._instant(self.end), "end"
@@ -98,12 +98,22 @@ class WindowSpec(Strict):
             end, field = start + nanoseconds(self.duration), "duration"
         else:
             raise BadInputError("is required, or else duration, but not both", "end")
+        if self.start is None and self.end is not None and not self.weekly and declared:
+            start = min(start, end - 1)  # a file stays valid when its window is over
         if end <= start:
             raise BadInputError(f"must be after the start, {format_time(start)}", field)
         if self.weekly and end - start >= _WEEK:
             raise BadInputError("must be less than a week from the start, if weekly", field)
         return Window(
-            window_id, self.streams, self.labels, start, end, self.weekly, self.timezone, self.note
+            window_id,
+            self.streams,
+            self.labels,
+            start,
+            end,
+            self.weekly,
+            self.timezone,
+            self.note,
+            declared,
         )
 
     def _instant(self, moment: datetime) -> int:

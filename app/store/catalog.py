@@ -1,16 +1,19 @@
 """What is known across streams: which there are, and which need attention."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from app.errors import UnavailableError, UnreadableError
 from app.store import keys, records
 from app.store.connection import Connection, Script
+from app.streams.signals import Changed
 
 _LIST = Script("list", "no-writes")
 _SWEEP = Script("sweep", "allow-oom")
+_CENSUS = Script("census", "no-writes")
+_NAMES_AT_ONCE = 250
 _SCAN_MOST = 100_000  # index entries that one request may look through
 _DUE_PER_PARTITION = 32
 _CLAIM_MS = 10_000
@@ -67,6 +70,27 @@ class Catalog:
         edge = min((run[-1] for run in runs if len(run) == depth), default=None)
         members = sorted(m for run in runs for m in run if edge is None or m <= edge)
         return members, edge is None
+
+    async def size_up(self, signals: Sequence[Changed]) -> None:
+        """Fill in how many streams each one's group and metric have.
+
+        Partitions that are away count for none, which errs towards waking someone.
+        """
+        sizes = {name: 0 for s in signals for name in (f"group:{s.group}", f"metric:{s.metric}")}
+
+        async def add(group: list[int], names: list[str]) -> None:
+            with suppress(UnavailableError):
+                counts = await self._redis.run(_CENSUS, list(map(keys.census, group)), names)
+                for name, count in zip(names, counts, strict=True):
+                    sizes[name] += count
+
+        names = list(sizes)
+        for start in range(0, len(names), _NAMES_AT_ONCE):
+            part = names[start : start + _NAMES_AT_ONCE]
+            await asyncio.gather(*(add(group, part) for group in self._groups()))
+        for signal in signals:
+            signal.group_size = sizes[f"group:{signal.group}"]
+            signal.metric_size = sizes[f"metric:{signal.metric}"]
 
     async def sweep(self, now: int) -> Sweep:
         """Look over every partition that can be reached, claiming the streams that are due."""

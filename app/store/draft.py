@@ -6,10 +6,12 @@ import zlib
 from app.errors import NotFoundError, UnreadableError
 from app.ingest.batch import Batch
 from app.store import keys, records, snapshots
-from app.streams import engine
+from app.streams import engine, reporting
 from app.streams.engine import Outcome, Raised
+from app.streams.grouping import place_of
 from app.streams.idle import Uptime, next_deadline
 from app.streams.rules import Rulebook
+from app.streams.signals import Changed, Resolution, Signal
 from app.streams.stream import Settings, Stream
 
 NO_VERSION = bytes(8)
@@ -34,6 +36,7 @@ class Draft:
         "_most_entries",
         "_operation",
         "_pending",
+        "_placed",
         "_room",
         "_salvaged",
         "_stream",
@@ -45,6 +48,7 @@ class Draft:
         "nbytes",
         "partition",
         "raised",
+        "signals",
         "version",
     )
 
@@ -56,6 +60,8 @@ class Draft:
         self.contended = 0  # commits left for which it is refreshed first, as others write to it
         self.nbytes = 0
         self.raised: list[Raised] = []
+        self.signals: list[Signal] = []
+        self._placed = False  # whether the census is known to have the stream
         self._stream: Stream | None = None
         self._salvaged = Settings()
         self._indexed: dict[str, str] | None = None
@@ -82,6 +88,10 @@ class Draft:
     @property
     def stores(self) -> bool:
         return self._operation in b"ASO"
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.raised or self.signals)
 
     def is_slow(self, count: int) -> bool:
         return self._stream is not None and self._stream.is_refit_due(count)
@@ -117,8 +127,14 @@ class Draft:
             self.error, self._indexed, self._operation = None, None, b"O"
             self.create(self._salvaged, rules, now)
         else:
+            self.give_up("manual", now)
             self.stream.reset()
             self.rewrite()
+
+    def give_up(self, how: Resolution, now: int) -> None:
+        """Stop waiting for the stream to come back. A snapshot or a delete must follow."""
+        if self._stream is not None:
+            self.signals += reporting.give_up(self._stream, how, now)
 
     def delete(self) -> None:
         self._operation = b"X" if self.error or self._operation in b"OX" else b"D"
@@ -132,6 +148,7 @@ class Draft:
         outcome = engine.observe(self.stream, batch, now, key)
         if outcome.accepted:
             self.raised += outcome.raised
+            self.signals += outcome.signals
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)
             if self._room < 0 or self.elements > self._most_entries:
                 self.rewrite()
@@ -150,6 +167,13 @@ class Draft:
             element = _versions.randbytes(8) + snapshots.pack(stream)
             self._room = _room_after(element)
         self._pending = element[:8]
+        for signal in self.signals:
+            name = f"\0{signal.alarm if isinstance(signal, Changed) else ''}"
+            effects.append(("alarm", keys.outbox(self.partition), name, records.write(signal), b""))
+        if operation in b"SODX" or (operation == b"A" and not self._placed):
+            group, metric = place_of(self.id, stream.config) if stream else ("", "")
+            place = f"{metric}\0{group}".encode() if stream else b""
+            effects.append(("place", keys.census(self.partition), self.id, place, b""))
         for raised in self.raised:
             name = f"{raised.alarm['id']}\0{self.id}"
             alarm, chart = records.write(raised.alarm), records.seal(raised.chart.pack())
@@ -170,7 +194,8 @@ class Draft:
             self._indexed = self._stream.config.labels
         if self.changed and self.elements % 16 == 1:
             self._measure()
-        self._operation, self._batches, self.raised = b"C", [], []
+        self._placed = self._placed or self.changed
+        self._operation, self._batches, self.raised, self.signals = b"C", [], [], []
 
     def _bookkeeping(self, uptime: Uptime) -> list[Effect]:
         """Keep the partition's index and deadlines in step with the stream."""

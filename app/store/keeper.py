@@ -31,7 +31,7 @@ _INLINE_POINTS = 2_000  # more than this is worked on in a thread
 _CONTENDED_COMMITS = 16
 _LINGER = 0.001
 _RACE_FOR = 20.0
-_EFFECT_ORDER = {"alarm": 0, "schedule": 1, "index": 1, "unindex": 2, "unschedule": 2}
+_EFFECT_ORDER = {"alarm": 0, "place": 1, "schedule": 1, "index": 1, "unindex": 2, "unschedule": 2}
 
 
 class Job:
@@ -223,7 +223,7 @@ class Keeper:
         lost = [changing[number - 1] for number in stale]
         if lost:
             turns = [turn for turn in turns if turn not in lost]
-        if alarmed := {turn.draft.partition for turn in turns if turn.draft.raised}:
+        if alarmed := {turn.draft.partition for turn in turns if turn.draft.has_news}:
             # So that the sender finds its alarms in the log. If this fails, a sweep relays them.
             await asyncio.gather(*map(self._alarms.relay, alarmed), return_exceptions=True)
         for turn in turns:

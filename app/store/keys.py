@@ -45,8 +45,13 @@ def deadlines(partition: int) -> bytes:
     return _PREFIXES[partition] + b"deadlines"
 
 
+def census(partition: int) -> bytes:
+    """Hash: each stream's metric and group, and how many streams each of those has."""
+    return _PREFIXES[partition] + b"census"
+
+
 def outbox(partition: int) -> bytes:
-    """Redis stream: alarms that are committed and not yet in the log."""
+    """Redis stream: alarms and signals that are committed, and not yet in the log or journal."""
     return _PREFIXES[partition] + b"outbox"
 
 
@@ -57,6 +62,12 @@ CHARTS = b"kp:{log}:charts"  # hash: alarm id to the points around it
 MARKS = b"kp:{log}:marks"  # hash: how far each outbox is relayed, and the log queued and trimmed
 SERVICE = b"kp:{log}:service"  # hash: layout version, heartbeat, rules
 WEBHOOKS = b"kp:{log}:webhooks"  # hash: id to record
+WINDOWS = b"kp:{log}:windows"  # hash: a maintenance window's id to its record
+JOURNAL = b"kp:{log}:journal"  # Redis stream: what the incident engine has yet to take
+ENGINE = b"kp:{log}:engine"  # hash: its state, a field for each incident, member and waiting alarm
+INCIDENTS = b"kp:{log}:incidents"  # hash: id to place (its first cursor), and place to record
+INCIDENT_INDEX = b"kp:{log}:incident-index"  # sorted set, by text: a term and a place, and back
+INCIDENT_EVENTS = b"kp:{log}:incident-events"  # Redis stream
 
 
 def webhook(webhook_id: str) -> list[bytes]:

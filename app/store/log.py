@@ -1,16 +1,18 @@
 """The one ordered log of alarms, and the relay that fills it from the partitions' outboxes."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from app.errors import NotFoundError, UnreadableError
 from app.store import keys, records
 from app.store.connection import Connection, Script
-from app.streams.alarm import Alarm
+from app.streams.alarm import Alarm, completed
 from app.streams.history import Stretch
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 # What is stored must still go out when Redis is full.
 _OUTBOX = Script("outbox", "allow-oom")
@@ -19,7 +21,7 @@ _TRIM = Script("log_trim", "allow-oom")
 _READ = Script("log_read", "no-writes")
 _GET = Script("log_get", "no-writes")
 _ALL_KEYS = [keys.LOG, keys.LOG_BY_STREAM, keys.LOG_BY_ID, keys.CHARTS, keys.MARKS]
-_RELAY_PAGE = 200
+_RELAY_PAGE, _SEARCH_PAGE = 200, 1_000
 
 START = "0-0"
 CURSOR_PATTERN = r"^[0-9]{1,15}(-[0-9]{1,7})?$"
@@ -32,10 +34,26 @@ def position(cursor: str) -> tuple[int, int]:
 
 
 @dataclass(slots=True)
-class Page:
-    alarms: list[Alarm]
+class Page(Generic[T]):
+    items: list[T]
     end: str  # nothing more that was asked for lies at or before this cursor
-    gap: bool  # alarms after the cursor asked for have been trimmed away
+    gap: bool  # items after the cursor asked for have been trimmed away
+    more: bool  # it was cut off by the limit
+
+
+def page_of(reply: list[Any], after: str, limit: int, read: Callable[[str, bytes], T]) -> Page[T]:
+    """From the last cursor trimmed, the last of all, and a Redis stream's entries, oldest first."""
+    trimmed, head, entries = reply
+    items = []
+    for cursor, fields in entries:
+        try:
+            items.append(read(cursor.decode(), fields[-1]))
+        except records.DamagedError as error:
+            log.error("skipping the log entry at %s: %s", cursor.decode(), error)
+    more = bool(entries) and len(entries) == limit
+    end = entries[-1][0] if more else head
+    gap = position(after) < position(trimmed.decode())
+    return Page(items, max(end.decode(), after, key=position), gap, more)
 
 
 class AlarmLog:
@@ -48,30 +66,48 @@ class AlarmLog:
         outbox = [keys.outbox(partition)]
         while entries := await self._redis.run(_OUTBOX, outbox, [last, _RELAY_PAGE]):
             args = [part for name, fields in entries for part in (name, *fields[1::2])]
-            await self._redis.run(_APPEND, _ALL_KEYS, [partition, *args])
+            await self._redis.run(_APPEND, [*_ALL_KEYS, keys.JOURNAL], [partition, *args])
             last = entries[-1][0]
 
     async def read(
-        self, after: str = START, limit: int = 100, stream: str | None = None, newest: bool = False
-    ) -> Page:
-        """Alarms after a cursor, oldest first. With `newest`, the last `limit` of them."""
+        self,
+        after: str = START,
+        limit: int = 100,
+        stream: str | None = None,
+        newest: bool = False,
+        before: str = "",
+    ) -> Page[Alarm]:
+        """Alarms after a cursor, oldest first. With `newest`, the last `limit` `before` another."""
         after = "{}-{}".format(*position(after))
-        trimmed, head, entries = await self._redis.run(
+        reply = await self._redis.run(
             _READ,
             [keys.LOG, keys.LOG_BY_STREAM, keys.MARKS],
-            [after, limit, stream or "", int(newest)],
+            [after, limit, stream or "", int(newest), before],
         )
         if newest:
-            entries.reverse()
-        alarms = []
-        for entry in entries:
-            try:
-                alarms.append(_alarm(entry))
-            except records.DamagedError as error:
-                log.error("skipping the log entry at %s: %s", entry[0].decode(), error)
-        end = entries[-1][0] if entries and len(entries) == limit else head
-        gap = position(after) < position(trimmed.decode())
-        return Page(alarms, max(end.decode(), after, key=position), gap)
+            reply[2].reverse()
+        return page_of(reply, after, limit, _alarm)
+
+    async def search(
+        self,
+        wanted: Callable[[Alarm], bool],
+        after: str,
+        limit: int,
+        stream: str | None,
+        newest: bool,
+    ) -> Page[Alarm]:
+        """`read`, of the alarms that are wanted."""
+        first = page = await self.read(after, _SEARCH_PAGE, stream, newest)
+        found = list(filter(wanted, page.items))
+        while len(found) < limit and page.more and (page.items or not newest):
+            if newest:
+                page = await self.read(after, _SEARCH_PAGE, stream, True, page.items[0]["cursor"])
+                found[:0] = filter(wanted, page.items)
+            else:
+                page = await self.read(page.end, _SEARCH_PAGE, stream)
+                found += filter(wanted, page.items)
+        end = (first if newest else page).end
+        return Page(found[-limit:] if newest else found[:limit], end, first.gap, page.more)
 
     async def head(self) -> str:
         return (await self.read(limit=0)).end
@@ -86,15 +122,15 @@ class AlarmLog:
             raise NotFoundError(f"there is no alarm {alarm_id!r} in the log")
         if found[1] is None:
             raise UnreadableError("this alarm's chart is missing from Redis")
-        return _alarm(found[0]), Stretch.unpack(records.unseal(found[1], "this alarm's chart"))
+        alarm = _alarm(found[0][0].decode(), found[0][1][-1])
+        return alarm, Stretch.unpack(records.unseal(found[1], "this alarm's chart"))
 
     async def trim(self) -> None:
         while await self._redis.run(_TRIM, _ALL_KEYS, [self._keep]):
             pass
 
 
-def _alarm(entry: list[Any]) -> Alarm:
-    cursor, (_, _, _, record) = entry
-    alarm = records.read(record, Alarm, "an alarm")
-    alarm["cursor"] = cursor.decode()
+def _alarm(cursor: str, record: bytes) -> Alarm:
+    alarm = completed(records.read(record, Alarm, "an alarm"))
+    alarm["cursor"] = cursor
     return alarm

@@ -10,7 +10,7 @@ import msgspec
 
 from app.errors import UnreadableError
 
-FORMAT = 1
+FORMAT = 2
 T = TypeVar("T")
 
 

@@ -7,14 +7,17 @@ from functools import partial
 from hashlib import blake2b
 from typing import Any, TypeVar
 
-from app.errors import NotFoundError, TooManyError
+from app.errors import NotFoundError, TooManyError, UnavailableError
+from app.incidents.maintenance import covered_until
 from app.ingest.batch import Series
 from app.store.catalog import Catalog
 from app.store.draft import Draft
 from app.store.keeper import Job, Keeper
+from app.store.maintenance import Maintenance
 from app.store.shared import Shared
 from app.streams import idle
 from app.streams.engine import Outcome
+from app.streams.signals import Changed, Muted
 from app.streams.stream import Settings, Stream
 
 T = TypeVar("T")
@@ -32,13 +35,19 @@ class Receipt:
 
 
 class Streams:
-    def __init__(self, keeper: Keeper, catalog: Catalog, shared: Shared, most: int) -> None:
+    def __init__(
+        self, keeper: Keeper, catalog: Catalog, shared: Shared, maintenance: Maintenance, most: int
+    ) -> None:
+        self._maintenance = maintenance
         self._keeper, self._catalog, self._shared, self._most = keeper, catalog, shared, most
 
     async def observe(
-        self, series: Sequence[Series], idempotency_key: str | None = None
+        self, series: Sequence[Series], idempotency_key: str | None = None, quiet: bool = False
     ) -> list[Receipt | Exception]:
-        """Store each series, or fail it, on its own. Results are in the order given."""
+        """Store each series, or fail it, on its own. Results are in the order given.
+
+        What is `quiet` is history: it is learnt and logged, and never delivered.
+        """
         now, jobs = time.time_ns(), []
         seen: dict[str, int] = {}
         for one in series:
@@ -46,12 +55,12 @@ class Streams:
             if idempotency_key is not None:
                 seen[one.stream] = seen.get(one.stream, 0) + 1
                 key = _digest(f"{seen[one.stream]} {idempotency_key}")
-            work = partial(self._observe, one, now, key)
+            work = partial(self._observe, one, now, key, quiet)
             jobs.append(Job(one.stream, work, len(one.batch.values)))
         await self._keeper.run(jobs)
         return [job.result for job in jobs]
 
-    def _observe(self, series: Series, now: int, key: int, draft: Draft) -> Receipt:
+    def _observe(self, series: Series, now: int, key: int, quiet: bool, draft: Draft) -> Receipt:
         rules = self._shared.rules
         if not draft.exists:
             if rules.ignores(series.stream, series.labels):
@@ -63,7 +72,24 @@ class Streams:
             return Receipt(Outcome(), stream.ledger.count, "ignored")
         if stream.settings.rules_version < rules.version and stream.configure({}, rules):
             draft.rewrite()
-        return Receipt(draft.observe(series.batch, now, key), stream.ledger.count, stream.status)
+        outcome = draft.observe(series.batch, now, key)
+        if outcome.raised:
+            self._hush(draft, outcome, now, quiet)
+        return Receipt(outcome, stream.ledger.count, stream.status)
+
+    def _hush(self, draft: Draft, outcome: Outcome, now: int, quiet: bool = False) -> None:
+        """Mark what was raised as history, or in a mute or a maintenance window."""
+        stream, windows = draft.stream, self._maintenance.windows
+        muted_until = stream.ledger.muted_until
+        if quiet or covered_until(windows, stream.id, stream.config.labels, now):
+            for alarm in outcome.alarms:
+                alarm["muted"] = True
+            draft.rewrite()  # replaying the batch would not mark the stream's last alarm
+        elif now >= muted_until:
+            return
+        for signal in outcome.signals:
+            if isinstance(signal, Changed):
+                signal.lane, signal.muted_until = "history" if quiet else "held", muted_until
 
     def _create(self, draft: Draft, settings: Settings, now: int) -> None:
         if self._catalog.streams >= self._most:
@@ -95,15 +121,33 @@ class Streams:
     async def mute(self, stream_id: str, until: int, view: View[T]) -> T:
         def work(draft: Draft) -> T:
             draft.stream.ledger.muted_until = until
+            draft.signals.append(Muted(stream_id, until))
             draft.rewrite()
             return view(draft.stream)
 
         return await self._one(stream_id, work, _SLOW)
 
+    async def adopt(self, stream_ids: Sequence[str], began_by: int) -> None:
+        """Take for normal what these streams do, if they have been at it since `began_by`."""
+
+        def work(draft: Draft) -> None:
+            trouble = draft.stream.ledger.trouble
+            if trouble is not None and trouble.active and trouble.began <= began_by:
+                draft.stream.adopt()
+                draft.give_up("expected", time.time_ns())
+                draft.rewrite()
+
+        jobs = [Job(name, work, _READ_POINTS) for name in stream_ids]
+        await self._keeper.run(jobs)
+        for job in jobs:
+            if isinstance(job.result, UnavailableError):
+                raise job.result
+
     async def delete(self, stream_id: str) -> None:
         def work(draft: Draft) -> None:
             if not draft.exists:
                 raise NotFoundError(f"there is no stream {stream_id!r}")
+            draft.give_up("manual", time.time_ns())
             draft.delete()
 
         await self._one(stream_id, work, 0)
@@ -126,9 +170,13 @@ class Streams:
             silence, expiry = idle.silence_at(stream, uptime), idle.expiry_at(stream, uptime)
             silent = silence is not None and silence <= now
             if silent:
-                draft.raised += idle.fall_silent(stream, now).raised
+                outcome = idle.fall_silent(stream, now)
+                self._hush(draft, outcome, now)
+                draft.raised += outcome.raised
+                draft.signals += outcome.signals
                 draft.rewrite()
             if expiry is not None and expiry <= now:
+                draft.give_up("settled", now)
                 draft.delete()
             return silent
 

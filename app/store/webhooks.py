@@ -4,16 +4,19 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 import msgspec
+from typing_extensions import TypedDict
 
 from app import limits
 from app.errors import NotFoundError, TooManyError, UnreadableError
+from app.incidents.views import IncidentEvent
+from app.ingest.times import SECOND
 from app.store import keys, records
 from app.store.connection import Argument, Connection, Script
 from app.store.log import START
-from app.streams.alarm import Alarm
+from app.streams.alarm import Alarm, completed
 
 log = logging.getLogger(__name__)
 
@@ -22,11 +25,13 @@ _DELETE = Script("webhook_save", "allow-oom")
 _QUEUE = Script("webhook_queue", "allow-oom")
 _CLAIM = Script("webhook_claim", "allow-oom")
 _SETTLE = Script("webhook_settle", "allow-oom")
+_HOLD = Script("webhook_hold", "allow-oom")
+_RESENT = Script("webhook_resent", "allow-oom")
 _RETRY = Script("webhook_retry", "allow-oom")
 _STATUS = Script("webhook_status", "no-writes")
 _DELIVERIES = Script("webhook_deliveries", "no-writes")
 
-HELD_FOR = 12.0  # seconds, after which another worker takes over a claim
+HELD_FOR = 12.0  # seconds, after which another worker takes over a claim that was not renewed
 DeliveryStatus = Literal["pending", "failed", "delivered"]
 
 
@@ -40,17 +45,62 @@ class Webhook(msgspec.Struct):
     types: list[str] | None
     headers: dict[str, str]
     rate: float
-    since: str  # the log's last cursor when it was made
+    since: str  # the last cursor of its events when it was made
     declared: bool = False  # by the rules
+    events: str = "alarms"
+    min_severity: float = 0.0
+    routing_key: str | None = None
+    firing_for: int = 15 * 60 * SECOND
+
+    @property
+    def resend_every(self) -> float:
+        """Seconds. Alertmanager asks for 30 to 180, and for several sendings before an end."""
+        return min(30.0, self.firing_for / SECOND / 4)
 
 
 class Delivery(msgspec.Struct):
-    alarm: Alarm
+    """Of an alarm, or of an incident's event."""
+
+    alarm: Alarm | None = None
+    incident: IncidentEvent | None = None
+    number: int = 0  # among this incident's messages to this webhook
+    labels: dict[str, str] = {}  # the incident's in the first of those
     attempts: int = 0
     round: int = 0  # attempts since it was queued, or last taken off the failed list
     round_began: int = 0
     last_attempt: int | None = None
     last_error: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.alarm:
+            completed(self.alarm)
+
+    @property
+    def item(self) -> Alarm | IncidentEvent:
+        item = self.incident or self.alarm
+        assert item is not None
+        return item
+
+    @property
+    def id(self) -> str:
+        return f"{self.item['id']}-{self.number}" if self.incident else self.item["id"]
+
+
+class Alert(TypedDict):
+    """As Alertmanager takes it."""
+
+    labels: dict[str, str]
+    annotations: dict[str, str]
+    startsAt: str
+    endsAt: str
+    generatorURL: NotRequired[str]
+
+
+class Firing(msgspec.Struct):
+    """An alert that is sent again and again, since Alertmanager keeps none over a restart."""
+
+    alert: Alert
+    until: int | None  # an incident's lasts until it is resolved
 
 
 @dataclass(slots=True)
@@ -70,11 +120,23 @@ class Claim:
 
 
 @dataclass(slots=True)
+class Resend:
+    """A claim on a webhook, for some of its firing alerts."""
+
+    token: str
+    scan: bytes
+    firing: dict[bytes, Firing | None]  # None if it is damaged
+    webhook: Webhook
+
+
+@dataclass(slots=True)
 class Verdict:
     status: DeliveryStatus
     wait: float = 0  # seconds before this delivery's next attempt
     pause: float = 0  # and before any other to the webhook
     disable: bool = False
+    keep_place: bool = False  # in the queue, so that the pause alone is the wait
+    alert: tuple[str, Firing | None] | None = None  # one that now fires, or has ended
 
 
 class Webhooks:
@@ -126,32 +188,54 @@ class Webhooks:
         names = [key for webhook_id in places for key in keys.webhook(webhook_id)]
         await self._redis.run(_QUEUE, [keys.MARKS, keys.WEBHOOKS, *names], args)
 
-    async def claim(self, webhook_id: str) -> Claim | float | None:
+    async def claim(self, webhook_id: str) -> Claim | Resend | float | None:
         """The next delivery; or the seconds until there is one; or nothing to do."""
         token = os.urandom(8).hex()
         args: list[Argument] = [int(HELD_FOR * 1000), token, webhook_id]
         reply: Any = await self._redis.run(_CLAIM, _keys(webhook_id), args)
         if not isinstance(reply, list):
             return None if reply is None else float(reply) / 1000
-        name, record, webhook = reply
+        webhook, name, record = records.read(reply[0], Webhook, "this webhook"), *reply[1:]
+        if not name:
+            scan, fields = record
+            firing = dict(zip(fields[::2], map(_firing, fields[1::2]), strict=True))
+            return Resend(token, scan, firing, webhook)
         try:
             delivery = records.read(record, Delivery, "a delivery")
         except records.DamagedError as error:
             log.error("setting aside a delivery to webhook %s: %s", webhook_id, error)
-            await self._settle(webhook_id, token, name, record, Verdict("failed"))
+            await self._settle(webhook, token, name, record, Verdict("failed"))
             return 0
-        return Claim(token, name, delivery, records.read(webhook, Webhook, "this webhook"))
+        return Claim(token, name, delivery, webhook)
+
+    async def hold(self, claim: Claim | Resend) -> None:
+        """Renew a claim."""
+        state = keys.webhook(claim.webhook.id)[:1]
+        await self._redis.run(_HOLD, state, [claim.token, int(HELD_FOR * 1000)])
+
+    async def resent(self, claim: Resend, ended: Sequence[bytes], pause: float) -> None:
+        waits = (int(claim.webhook.resend_every * 1000), int(pause * 1000))
+        args: list[Argument] = [claim.token, claim.scan, *waits, *ended]
+        await self._redis.run(_RESENT, keys.webhook(claim.webhook.id)[:1], args)
 
     async def settle(self, claim: Claim, verdict: Verdict) -> None:
         record = records.write(claim.delivery)
-        await self._settle(claim.webhook.id, claim.token, claim.name, record, verdict)
+        await self._settle(claim.webhook, claim.token, claim.name, record, verdict)
 
     async def _settle(
-        self, webhook_id: str, token: str, name: bytes, record: bytes, verdict: Verdict
+        self, webhook: Webhook, token: str, name: bytes, record: bytes, verdict: Verdict
     ) -> None:
-        waits = (int(verdict.wait * 1000), int(verdict.pause * 1000))
+        waits = (-1 if verdict.keep_place else int(verdict.wait * 1000), int(verdict.pause * 1000))
         args: list[Argument] = [token, name, verdict.status, record, *waits, int(verdict.disable)]
-        await self._redis.run(_SETTLE, keys.webhook(webhook_id), [*args, limits.FAILED_DELIVERIES])
+        args.append(limits.FAILED_DELIVERIES)
+        if verdict.alert is not None:
+            alert, firing = verdict.alert
+            args += (
+                alert,
+                records.write(firing) if firing else "",
+                int(webhook.resend_every * 1000),
+            )
+        await self._redis.run(_SETTLE, keys.webhook(webhook.id), args)
 
     async def retry(self, webhook_id: str) -> int:
         count: int = await self._redis.run(_RETRY, _keys(webhook_id), [webhook_id])
@@ -168,6 +252,14 @@ class Webhooks:
             except UnreadableError as error:
                 log.error("leaving a delivery to webhook %s out: %s", webhook_id, error)
         return found
+
+
+def _firing(record: bytes) -> Firing | None:
+    try:
+        return records.read(record, Firing, "a firing alert")
+    except records.DamagedError as error:
+        log.error("%s, and will not be sent again", error)
+        return None
 
 
 def _keys(webhook_id: str) -> list[bytes]:

@@ -16,8 +16,8 @@ def test_no_generated_request_gets_a_5xx_or_an_undescribed_reply(tmp_path):
             "--max-examples": "20",
             "--seed": "1",
             "--suppress-health-check": "all",
-            # One never ends, and the other takes no input.
-            "--exclude-path-regex": "^/v1/(alarms/stream|demo)$",
+            # Two never end, and the other takes no input.
+            "--exclude-path-regex": "^/v1/((alarms|incidents)/stream|demo)$",
             "--request-timeout": "60",
         }
         command = [sys.executable, "-c", "from schemathesis.cli import schemathesis as s; s()"]

@@ -32,6 +32,14 @@ for i = 1, count do
   end
 end
 
+-- A census holds each stream's metric and group, and a count of streams for each of those.
+local function tally(key, place, step)
+  local metric, group = string.match(place, '^([^%z]*)%z(.*)$')
+  for _, field in ipairs({ 'metric:' .. metric, 'group:' .. group }) do
+    if redis.call('HINCRBY', key, field, step) <= 0 then redis.call('HDEL', key, field) end
+  end
+end
+
 for at = count + 2, #ARGV, 6 do
   if done[tonumber(ARGV[at])] then
     local kind, key = ARGV[at + 1], KEYS[tonumber(ARGV[at + 2])]
@@ -44,6 +52,13 @@ for at = count + 2, #ARGV, 6 do
       redis.call('ZADD', key, 0, a .. '\0' .. b)
       redis.call('ZREMRANGEBYLEX', key, '[' .. a .. '\0', '(' .. a .. '\0' .. b)
       redis.call('ZREMRANGEBYLEX', key, '(' .. a .. '\0' .. b, '(' .. a .. '\1')
+    elseif kind == 'place' then -- with no place, the stream has gone
+      local old = redis.call('HGET', key, 'stream:' .. a) or ''
+      if old ~= b then
+        redis.call('HSET', key, 'stream:' .. a, b, 'kept', 1) -- so that the key is never emptied
+        if b ~= '' then tally(key, b, 1) else redis.call('HDEL', key, 'stream:' .. a) end
+        if old ~= '' then tally(key, old, -1) end
+      end
     elseif kind == 'unindex' then
       redis.pcall('ZREMRANGEBYLEX', key, '[' .. a .. '\0', '(' .. a .. '\1')
     elseif kind == 'unschedule' then

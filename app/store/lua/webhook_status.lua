@@ -4,11 +4,12 @@
 local found, now = {}, now_ms()
 for at = 1, #KEYS, 5 do
   local state, queue, failed = KEYS[at], KEYS[at + 1], KEYS[at + 2]
+  local resend = tonumber(redis.call('HGET', state, 'resend') or math.huge) <= now + 1000
   found[#found + 1] = {
     redis.call('ZCARD', queue),
     redis.call('ZCARD', failed),
     redis.call('HEXISTS', state, 'disabled'),
-    #redis.call('ZRANGEBYSCORE', queue, '-inf', now + 1000, 'LIMIT', 0, 1),
+    resend and 1 or #redis.call('ZRANGEBYSCORE', queue, '-inf', now + 1000, 'LIMIT', 0, 1),
   }
 end
 return found

@@ -1,0 +1,102 @@
+"""Reading incidents, in pages or live, and acting on them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from typing_extensions import TypedDict
+
+from app import limits
+from app.api import events
+from app.api.bodies import JsonRoute
+from app.api.params import Cursor, Limit, Newest, OfStream, reply
+from app.api.service import AnyService, ReadyService, Service
+from app.errors import ConflictError
+from app.incidents.maintenance import Note
+from app.incidents.model import Action, Verb
+from app.incidents.views import IncidentView
+from app.store.incidents import StateFilter, Stored
+from app.store.log import CURSOR_PATTERN, START
+from app.streams.config import Strict
+
+router = APIRouter(prefix="/v1/incidents", tags=["incidents"], route_class=JsonRoute)
+
+
+class IncidentPage(TypedDict):
+    incidents: list[IncidentView]
+    next: str
+
+
+class Remark(Strict):
+    note: Note | None = None
+
+
+@router.get("", response_model=IncidentPage)
+async def list_incidents(
+    service: ReadyService,
+    state: Annotated[
+        StateFilter | None, Query(description="`unresolved` is open or acknowledged.")
+    ] = None,
+    group: Annotated[str | None, Query(min_length=1, max_length=limits.STREAM_ID_CHARS)] = None,
+    stream: OfStream = None,
+    after: Cursor = None,
+    before: Annotated[str | None, Query(pattern=CURSOR_PATTERN, description="A cursor.")] = None,
+    limit: Limit = 100,
+    newest: Newest = False,
+) -> Response:
+    """Incidents in the order in which they opened. Pass `next` as `after` to go on."""
+    terms = [stream and f"stream:{stream}", group and f"group:{group}", state]
+    found = await service.incidents.find(
+        [term for term in terms if term], limit, after or START, before, newest
+    )
+    return reply({"incidents": found.incidents, "next": found.end})
+
+
+@events.route(router)
+async def follow_incidents(
+    service: AnyService,
+    after: Cursor = None,
+    muted: Annotated[bool, Query(description="Send muted incidents' events too.")] = False,
+    last_event_id: events.LastEventId = None,
+) -> Response:
+    """Server-sent `incident` events, from `Last-Event-ID`, else `after`, else now.
+
+    Each holds the incident, with `event`: `opened`, `grew`, `acknowledged` or `resolved`.
+    """
+    return await events.follow(service, service.incident_feed, last_event_id or after, muted)
+
+
+@router.get("/{id}", response_model=IncidentView)
+async def read_incident(id: str, service: ReadyService) -> Response:
+    """One incident, with its timeline."""
+    return reply((await service.incidents.get(id)).view)
+
+
+async def _act(service: Service, name: str, verb: Verb, remark: Remark | None) -> Stored:
+    """Safe to repeat. Raises if the incident has ended in some other way."""
+    stored = await service.incidents.get(name)
+    if stored.view["state"] != "resolved":
+        stored = await service.incidents.act(Action(name, verb, remark.note if remark else None))
+    how = stored.view["resolution"]
+    if how is not None and verb not in ("resolve", how):
+        raise ConflictError(f"this incident is resolved already ({how})")
+    return stored
+
+
+@router.post("/{id}/acknowledge", response_model=IncidentView)
+async def acknowledge(id: str, service: ReadyService, remark: Remark | None = None) -> Response:
+    """Say that someone is on it."""
+    return reply((await _act(service, id, "acknowledge", remark)).view)
+
+
+@router.post("/{id}/resolve", response_model=IncidentView)
+async def resolve(id: str, service: ReadyService, remark: Remark | None = None) -> Response:
+    """End it by hand. Its streams keep their idea of what is normal."""
+    return reply((await _act(service, id, "resolve", remark)).view)
+
+
+@router.post("/{id}/expected", response_model=IncidentView)
+async def expected(id: str, service: ReadyService, remark: Remark | None = None) -> Response:
+    """End it, and take what its streams do now for normal."""
+    stored = await _act(service, id, "expected", remark)
+    await service.streams.adopt(await service.incidents.streams(stored.view), stored.latest)
+    return reply(stored.view)
