@@ -10,7 +10,7 @@ with Client("http://127.0.0.1:8000") as client:
 
 from knickpoint.client import Client
 from knickpoint.errors import ClientError, GapWarning, RefusedError, UnreachableError
-from knickpoint.replies import Alarm, Receipt
+from knickpoint.replies import Alarm, Incident, Receipt
 from knickpoint.watch import Watch
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "Client",
     "ClientError",
     "GapWarning",
+    "Incident",
     "Receipt",
     "RefusedError",
     "UnreachableError",

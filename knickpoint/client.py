@@ -1,4 +1,4 @@
-"""Sending observations and reading alarms."""
+"""Sending observations and reading alarms and incidents."""
 
 import math
 import os
@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 from knickpoint.connection import Connection
 from knickpoint.errors import ClientError, GapWarning
-from knickpoint.replies import Alarm, Receipt
+from knickpoint.replies import Alarm, Incident, Receipt
 from knickpoint.watch import Watch
 
 Value = SupportsFloat | None
@@ -49,13 +49,16 @@ class Client:
         stream: str,
         values: Value | Iterable[Value],
         times: Time | Iterable[Time] | None = None,
+        *,
+        quiet: bool = False,
     ) -> Receipt:
         """Store one value or many, in batches. However often a batch is retried, it counts once.
 
         None and NaN are missing values. Times are datetimes (UTC if they have no zone), RFC 3339
-        text or Unix numbers.
+        text or Unix numbers. `quiet` is for history: it is learnt and logged, and wakes nobody.
         """
         receipt, path = Receipt(stream), f"{_path(stream)}/observations"
+        path += "?quiet=true" if quiet else ""
         try:
             for body in _batches(values, times, self.batch_size):
                 key = {"Idempotency-Key": uuid.uuid4().hex}
@@ -70,7 +73,7 @@ class Client:
             raise
         return receipt
 
-    def watch(self, stream: str | None = None, after: str | None = None) -> Watch:
+    def watch(self, stream: str | None = None, after: str | None = None) -> Watch[Alarm]:
         """Alarms from this moment on, or from a cursor."""
         return Watch(self._connection, stream, after, self.retry_for)
 
@@ -87,6 +90,40 @@ class Client:
                 return
             yield from page["alarms"]
             after = page["next"]
+
+    def watch_incidents(self, after: str | None = None) -> Watch[Incident]:
+        """Incidents, each time that one opens, grows, is acknowledged or resolves."""
+        return Watch(self._connection, None, after, self.retry_for, "incident")
+
+    def incidents(
+        self, state: str | None = None, group: str | None = None, stream: str | None = None
+    ) -> Iterator[Incident]:
+        """Oldest first. `state` is open, acknowledged, resolved or unresolved."""
+        filters = {"state": state, "group": group, "stream": stream}
+        query = {name: value for name, value in filters.items() if value is not None}
+        while True:
+            page = self._call("GET", "/v1/incidents", self.retry_for, params=query)
+            yield from page["incidents"]
+            if page["next"] == query.get("after"):
+                return
+            query["after"] = page["next"]
+
+    def incident(self, incident: str) -> Incident:
+        """One incident by its id, with its timeline."""
+        found: Incident = self.request("GET", f"/v1/incidents/{_quoted(incident)}")
+        return found
+
+    def acknowledge(self, incident: str, note: str | None = None) -> Incident:
+        """Say that someone is on it."""
+        return self._act(incident, "acknowledge", note)
+
+    def resolve(self, incident: str, note: str | None = None) -> Incident:
+        """End an incident by hand."""
+        return self._act(incident, "resolve", note)
+
+    def expected(self, incident: str, note: str | None = None) -> Incident:
+        """End an incident, and take what its streams do now for normal."""
+        return self._act(incident, "expected", note)
 
     def configure(self, stream: str, **settings: Any) -> dict[str, Any]:
         """Set a stream's `detectors`, `labels` or options, creating it if need be."""
@@ -110,16 +147,25 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _act(self, incident: str, verb: str, note: str | None) -> Incident:
+        path = f"/v1/incidents/{_quoted(incident)}/{verb}"
+        result: Incident = self._call("POST", path, self.retry_for, json={"note": note})
+        return result
+
     def _call(self, method: str, path: str, retry_for: float, **parts: Any) -> Any:
         request = self._connection.http.build_request(method, path, **parts)
         return self._connection.json(self._connection.send(request, retry_for))
 
 
 def _path(stream: str) -> str:
-    if not stream:
-        raise ValueError("a stream's id cannot be empty")
+    return f"/v1/streams/{_quoted(stream)}"
+
+
+def _quoted(name: str) -> str:
+    if not name:
+        raise ValueError("an id cannot be empty")
     # Dots too, or an id of ".." would be taken for a step up the path.
-    return "/v1/streams/" + quote(stream, safe="", errors="surrogateescape").replace(".", "%2E")
+    return quote(name, safe="", errors="surrogateescape").replace(".", "%2E")
 
 
 def _batches(

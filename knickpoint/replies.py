@@ -21,12 +21,55 @@ class Alarm(TypedDict):
     threshold: float
     raised_at: str
     message: str
-    severity: float
-    ends: str | None  # on an all-clear, the id of the alarm that it ends
+    severity: NotRequired[float]  # this and `ends` are absent only from an older service
+    ends: NotRequired[str | None]  # on an all-clear, the id of the alarm that it ends
     measure: NotRequired[str]
     period: NotRequired[float]
     muted: NotRequired[bool]
     cursor: NotRequired[str]  # when read from the log
+
+
+class StreamPart(TypedDict):
+    """A stream's part in an incident, with its most severe alarm."""
+
+    stream: str
+    alarm: str
+    severity: float
+    type: str
+    time: str
+    message: str
+    group: str
+    recovered: bool
+
+
+class TimelineItem(TypedDict):
+    event: str
+    time: str
+    stream_count: int
+    severity: float
+    note: str | None
+
+
+class Incident(TypedDict):
+    id: str
+    state: Literal["open", "acknowledged", "resolved"]
+    group: str
+    title: str
+    opened_at: str
+    resolved_at: str | None
+    resolution: Literal["recovered", "expected", "manual", "settled"] | None
+    severity: float
+    stream_count: int
+    recovered_count: int
+    group_count: int
+    flapping: bool
+    muted: bool
+    labels: dict[str, str]
+    streams: list[StreamPart]  # the likeliest cause first
+    cursor: NotRequired[str]
+    timeline: NotRequired[list[TimelineItem]]  # when one incident is read
+    event: NotRequired[Literal["opened", "grew", "acknowledged", "resolved"]]  # in a watch
+    note: NotRequired[str | None]
 
 
 @dataclass

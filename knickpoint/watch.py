@@ -1,50 +1,61 @@
-"""Alarms as they come, over server-sent events."""
+"""Alarms or incidents' events as they come, over server-sent events."""
 
 import json
 import math
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Self
+from typing import Generic, Literal, Self, TypeVar
 
 import httpx
 
 from knickpoint.connection import Connection
-from knickpoint.errors import ClientError, GapWarning
-from knickpoint.replies import Alarm
+from knickpoint.errors import ClientError, GapWarning, UnreachableError
+from knickpoint.replies import Alarm, Incident
+
+T = TypeVar("T", Alarm, Incident)
 
 _SILENCE = 35.0  # three missed heartbeats: the connection is dead
 _RECONNECT_PAUSE = 0.2
 
 
-class Watch:
-    """An endless iterator of alarms that reconnects by itself, and misses and repeats none.
+class Watch(Generic[T]):
+    """An endless iterator that reconnects by itself, and misses and repeats none.
 
     `cursor` is how far it has got: keep it, and pass it as `after` to go on in another process.
     """
 
     def __init__(
-        self, connection: Connection, stream: str | None, after: str | None, retry_for: float
+        self,
+        connection: Connection,
+        stream: str | None,
+        after: str | None,
+        retry_for: float,
+        kind: Literal["alarm", "incident"] = "alarm",
     ) -> None:
         self._connection, self._stream, self._closed = connection, stream, False
-        self.cursor = after
+        self.cursor, self._kind = after, kind
+        give_up = time.monotonic() + retry_for
         self._connect(retry_for)
-        if after is None:  # the first event says where "now" is
-            while not self._read_event():
+        # The first event says where "now" is, unless the service cannot yet tell.
+        while self.cursor is None:
+            if self._read_event() is None:
+                if time.monotonic() > give_up:
+                    raise UnreachableError(f"the service at {connection.url} is not ready")
                 self._connect(retry_for)
 
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Alarm:
+    def __next__(self) -> T:
         while not self._closed:
             event = self._read_event()
             if event is None:
                 if not self._closed:
                     self._connect(math.inf)
-            elif event.get("event") == "alarm":
-                alarm: Alarm = json.loads(event["data"])
-                return alarm
+            elif event.get("event") == self._kind:
+                item: T = json.loads(event["data"])
+                return item
             elif event.get("event") == "gap":
                 warnings.warn(json.loads(event["data"])["message"], GapWarning, stacklevel=2)
         raise StopIteration
@@ -63,7 +74,7 @@ class Watch:
         query = {"stream": self._stream, "after": self.cursor}
         request = self._connection.http.build_request(
             "GET",
-            "/v1/alarms/stream",
+            f"/v1/{self._kind}s/stream",
             params={name: value for name, value in query.items() if value is not None},
             timeout=httpx.Timeout(_SILENCE, connect=5),
         )

@@ -1,4 +1,4 @@
-"""Generated streams with known changes, so that a newcomer sees alarms at once."""
+"""Generated streams with known changes, so that a newcomer sees alarms and incidents at once."""
 
 import asyncio
 import logging
@@ -21,6 +21,13 @@ router = APIRouter(tags=["streams"])
 
 _STEP = SECOND // 20
 _PAST, _LIVE, _PER_WRITE = 900, 700, 5
+_GROUPS = {
+    "demo/latency": "demo shop",
+    "demo/orders": "demo shop",
+    "demo/pressure": "demo pump",
+    "demo/vibration": "demo pump",
+    "demo/steady": "demo pump",
+}
 
 
 class Demo(TypedDict):
@@ -36,20 +43,22 @@ def _stories() -> dict[str, tuple[str, Floats]]:
     day = np.sin(2 * np.pi * step / 48) + 0.4 * np.sin(4 * np.pi * step / 48)
     return {
         "demo/latency": (
-            "gets slower after 3 seconds",
-            np.where(second < 3, 120, 185) * rng.lognormal(0, 0.12, size),
-        ),
-        "demo/pressure": (
-            "gets noisier after 9 seconds",
-            4.2 + rng.normal(0, np.where(second < 9, 0.02, 0.07)),
-        ),
-        "demo/vibration": (
-            "changes frequency after 15 seconds",
-            np.sin(2 * np.pi * step / np.where(second < 15, 20, 13)) + rng.normal(0, 0.15, size),
+            "gets slower after 3 seconds, and recovers after 9",
+            np.where((second >= 3) & (second < 9), 240, 120) * rng.lognormal(0, 0.12, size),
         ),
         "demo/orders": (
-            "keeps its cycle but drops after 22 seconds",
-            rng.poisson(np.where(second < 22, 500, 420) + 150 * day).astype(float),
+            "drops with it: one incident, which resolves",
+            rng.poisson(np.where((second >= 3.3) & (second < 9), 300, 500) + 150 * day).astype(
+                float
+            ),
+        ),
+        "demo/pressure": (
+            "gets noisier after 16 seconds",
+            4.2 + rng.normal(0, np.where(second < 16, 0.02, 0.07)),
+        ),
+        "demo/vibration": (
+            "changes frequency after 20 seconds",
+            np.sin(2 * np.pi * step / np.where(second < 20, 20, 13)) + rng.normal(0, 0.15, size),
         ),
         "demo/steady": ("never changes", 21 + rng.normal(0, 0.3, size)),
     }
@@ -78,7 +87,7 @@ async def run_demo(service: ReadyService, request: Request) -> Demo:
     for name in stories:
         with suppress(NotFoundError):
             await service.streams.delete(name)
-        settings = {"labels": {"source": "demo"}, "expire_after": "1d"}
+        settings = {"labels": {"source": "demo"}, "expire_after": "1d", "group": _GROUPS[name]}
         await service.streams.put(name, settings, stream_view)
     values = {name: x for name, (_, x) in stories.items()}
     request.app.state.demo = service.spawn(_feed(service, values))

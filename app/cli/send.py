@@ -25,6 +25,12 @@ _WHY_SKIPPED = {
     "duplicate": "the stream already has them",
     "future": "their times are over an hour ahead of the service; is --timezone needed?",
 }
+_LATE_ADVICE = (
+    "Most rows were late: a stream takes only times after its last, so history must come first. "
+    "If it has these rows already, nothing is lost. If not, send the file to a new stream "
+    "with --stream NAME, or delete the stream and send the file with --quiet before live data. "
+    "To only look at it, use knickpoint scan."
+)
 _UNAMBIGUOUS_NANOSECONDS = 10**17  # 1973; the service takes smaller numbers for other units
 
 
@@ -39,6 +45,9 @@ def send(
     detectors: Detectors = None,
     false_alarm_every: FalseAlarmEvery = None,
     counter: Counter = False,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", help="This is history: learn and log it, and wake nobody.")
+    ] = False,
     as_json: AsJson = False,
     url: Url = LOCAL,
     token: Annotated[str | None, token_option("KNICKPOINT_WRITE_TOKEN")] = None,
@@ -66,7 +75,9 @@ def send(
                         total = totals.setdefault(name, collections.Counter())
                         for start in range(0, len(batch), client.batch_size):
                             part = batch[start : start + client.batch_size]
-                            receipt = client.send(name, part.values.tolist(), _times(part))
+                            receipt = client.send(
+                                name, part.values.tolist(), _times(part), quiet=quiet
+                            )
                             total.update(receipt.skipped, accepted=receipt.accepted)
                             total["alarms"] += len(receipt.alarms)
                             total["ignored"] += len(part) * (receipt.status == "ignored")
@@ -76,6 +87,8 @@ def send(
         finally:  # also after Ctrl-C or an error, so that the user knows what was stored
             for name, total in totals.items():
                 _report(name, total)
+            if any(map(_is_mostly_late, totals.values())):
+                tell([_LATE_ADVICE])
 
 
 def _progress_bar() -> "Progress":
@@ -130,3 +143,7 @@ def _report(stream: str, total: collections.Counter[str]) -> None:
     for reason, why in (_WHY_SKIPPED | {"ignored": "a rule of the service says so"}).items():
         if total[reason]:
             tell([f"{stream}: {total[reason]:,} skipped as {reason}: {why}"])
+
+
+def _is_mostly_late(total: collections.Counter[str]) -> bool:
+    return total["late"] > total["accepted"] + total["duplicate"]

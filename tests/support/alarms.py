@@ -32,7 +32,7 @@ def essence(alarms, timed=False):
 
 
 @contextmanager
-def listen(url, headers=None, **query):
+def listen(url, headers=None, log="alarms", **query):
     """An open SSE connection, as an iterator of (event, id, data)."""
 
     def events(lines):
@@ -46,7 +46,7 @@ def listen(url, headers=None, **query):
                     yield fields["event"], fields.get("id"), json.loads(fields["data"])
                 fields = {}
 
-    address = f"{url}/v1/alarms/stream"
+    address = f"{url}/v1/{log}/stream"
     with httpx.stream("GET", address, params=query, headers=headers, timeout=30) as reply:
         assert reply.status_code == 200, reply.read()
         yield events(reply.iter_lines())

@@ -1,0 +1,52 @@
+"""Servers' worth of streams with known outages, and ways to read their incidents."""
+
+import numpy as np
+
+from tests.support.processes import body, until
+
+FIRST_TIME, STEP = 1_700_000_000, 60
+
+
+class Fleet:
+    """Streams of noise by the minute, all sent in step. `send` takes those that are raised."""
+
+    def __init__(self, service, names, learn=300, **query):
+        self.service, self.names, self.rows = service, list(names), 0
+        self._rng = np.random.default_rng(0)
+        self.table = np.empty((0, len(self.names)))
+        self.send(learn, **query)
+
+    def send(self, rows, raised=(), by=40.0, **query):
+        # Few distinct noises, or hundreds of streams would have a false alarm between them.
+        values = self._rng.normal(size=(rows, 4)).round(3)[:, np.arange(len(self.names)) % 4]
+        values += by * np.isin(self.names, list(raised))
+        times = FIRST_TIME + STEP * (self.rows + np.arange(rows))
+        items = [{"stream": n} | body(x, times) for n, x in zip(self.names, values.T, strict=True)]
+        self.rows, self.table = self.rows + rows, np.r_[self.table, values]
+        replies = self.service.ok("POST", "/v1/observations", items, params=query)
+        return [alarm for reply in replies for alarm in reply["alarms"]]
+
+    def backtest(self):
+        rows = [["time", *self.names]]
+        rows += [[FIRST_TIME + STEP * n, *row] for n, row in enumerate(self.table.tolist())]
+        text = "\n".join(",".join(map(str, row)) for row in rows)
+        csv = {"Content-Type": "text/csv"}
+        return self.service.ok("POST", "/v1/backtest", content=text, headers=csv)["incidents"]
+
+
+def incidents(service, **query):
+    return service.ok("GET", "/v1/incidents", params={"limit": 1_000} | query)["incidents"]
+
+
+def the_incident(service, timeout=10, **query):
+    """Waits for one that fits, of which there must be no other."""
+    (found,) = until(lambda: incidents(service, **query), timeout, f"an incident with {query}")
+    return found
+
+
+def act(service, incident, verb, note=None):
+    return service.ok("POST", f"/v1/incidents/{incident['id']}/{verb}", note and {"note": note})
+
+
+def heard(receiver):
+    return [request.json["event"] for request in receiver.requests]
