@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
 from app.api import bodies
-from app.api.csv_body import read_csv
+from app.api.csv_body import read_body
 from app.api.observations import Skipped
 from app.api.openapi import raw_body
 from app.api.params import reply
@@ -18,6 +18,7 @@ from app.api.views import Chart, stream_chart
 from app.errors import BadInputError
 from app.incidents import IncidentView, incidents_of
 from app.ingest.batch import Batch
+from app.ingest.files import Table
 from app.ingest.json_body import Times, Values, batch_of
 from app.streams import engine
 from app.streams.alarm import Alarm
@@ -50,6 +51,7 @@ class BacktestResult(TypedDict):
     incidents: list[IncidentView]
     streams: list[Tested]
     notes: list[str]
+    summary: NotRequired[str]  # of a file: what it was read as
 
 
 _BODY = TypeAdapter(Backtest)
@@ -89,19 +91,20 @@ async def backtest(
     body = await bodies.read_body(request.scope, request.receive)
 
     def work() -> Response:
-        if bodies.is_csv(request.scope):
-            query = {k: v for k, v in request.query_params.items() if k not in _OWN_PARAMETERS}
-            table = read_csv(body, query)
-            columns, notes, specs, counts = table.columns, table.notes, _specs(detectors), counter
+        query = {k: v for k, v in request.query_params.items() if k not in _OWN_PARAMETERS}
+        given = read_body(request.scope, body, query, lambda: bodies.parse(body, _BODY))
+        said: dict[str, object] = {"notes": []}
+        if isinstance(given, Table):
+            columns, specs, counts = given.columns, _specs(detectors), counter
+            said = {"notes": given.notes, "summary": given.summary()}
         else:
             if detectors is not None or counter:
                 field = "counter" if counter else "detectors"
                 raise BadInputError("goes in the body, when that is JSON", field)
-            given = bodies.parse(body, _BODY)
-            columns, notes = {"backtest": batch_of(given.values, given.times)}, []
+            columns = {"backtest": batch_of(given.values, given.times)}
             specs, counts = given.detectors, given.counter
         config = StreamConfig(detectors=specs, counter=counts)
-        return reply(_run(columns, config, points) | {"notes": notes})
+        return reply(_run(columns, config, points) | said)
 
     return await service.compute(work)
 

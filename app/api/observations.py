@@ -11,13 +11,14 @@ from typing_extensions import TypedDict
 
 from app import limits
 from app.api import bodies
-from app.api.csv_body import read_csv
+from app.api.csv_body import is_file, read_body
 from app.api.openapi import IDEMPOTENCY_KEY, QUIET, raw_body
 from app.api.params import StreamId, reply, stream_in_path
 from app.api.problems import Problem, problem_of
 from app.api.service import AnyService, Service
 from app.errors import BadInputError, TooLargeError, UnavailableError
 from app.ingest.batch import Batch, Series, check_stream_id
+from app.ingest.files import Table
 from app.ingest.json_body import Observations, StreamObservations
 from app.store.streams import Receipt
 from app.streams.alarm import Alarm
@@ -80,20 +81,27 @@ def _is_quiet(scope: Scope) -> bool:
 
 
 def _read_one(scope: Scope, body: bytes) -> tuple[Batch, list[str]]:
-    if bodies.is_csv(scope):
-        query = QueryParams(scope["query_string"])
-        table = read_csv(body, {name: query[name] for name in query if name != "quiet"})
-        return table.only()[1], table.notes
-    return bodies.parse(body, _ONE).batch(), []
+    query = {k: v for k, v in QueryParams(scope["query_string"]).items() if k != "quiet"}
+    read = read_body(scope, body, query, lambda: bodies.parse(body, _ONE))
+    return (read.only()[1], read.notes) if isinstance(read, Table) else (read.batch(), [])
+
+
+def _read_small(scope: Scope, body: bytes) -> Batch | None:
+    """The usual request, which is not worth a thread. None if it needs a closer look."""
+    if len(body) > bodies.BIG or is_file(scope, body):  # a small file may inflate
+        return None
+    try:
+        return bodies.parse(body, _ONE).batch()
+    except BadInputError:
+        return None
 
 
 async def observe(service: Service, encoded_id: str, scope: Scope, receive: Receive) -> Response:
     stream = stream_in_path(encoded_id)
     body = await bodies.read_body(scope, receive)
-    if len(body) > bodies.BIG or bodies.is_csv(scope):  # a small file may inflate
+    batch, notes = _read_small(scope, body), list[str]()
+    if batch is None:
         batch, notes = await service.read(lambda: _read_one(scope, body))
-    else:
-        batch, notes = _read_one(scope, body)
     (result,) = await service.observe([Series(stream, batch)], _key(scope), _is_quiet(scope))
     if isinstance(result, Exception):
         raise result

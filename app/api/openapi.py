@@ -44,7 +44,8 @@ def raw_body(
     }
     options = ReadOptions.model_json_schema()["properties"] if csv else {}
     if csv:
-        content["text/csv"] = {"schema": {"type": "string"}}
+        for kind in ("text/csv", "application/x-ndjson", "application/vnd.apache.parquet"):
+            content[kind] = {"schema": {"type": "string"}}
     queries = [{"name": name, "in": "query", "schema": kind} for name, kind in options.items()]
     return {
         "requestBody": {"required": True, "content": content},

@@ -10,15 +10,13 @@ from typing import BinaryIO
 
 from app.cli.source import Source, tell
 from app.errors import BadInputError
-from app.ingest.files import Table, Tail, read_table
+from app.ingest.files import Table, Tail, is_binary, read_table
 
 _WHOLE_WITHIN = 1.0  # seconds; a pipe that ends so soon is a file
 _CHUNK = 2**20
 _MOST_GATHERED = 2**29
-# Workbooks, gzip, UTF-16 and JSON arrays cannot be cut at line ends.
-_NOT_LINES = re.compile(
-    rb"PK\x03\x04|\x1f\x8b|\xff\xfe|\xfe\xff|.?\0|\s*[\[{]\s*(\n|\{)", re.DOTALL
-)
+# UTF-16 and JSON documents cannot be cut at line ends.
+_NOT_LINES = re.compile(rb"\xff\xfe|\xfe\xff|.?\0|\s*[\[{]\s*(\n|\{)", re.DOTALL)
 
 
 def tables(source: Source) -> tuple[Iterator[Table], bool]:
@@ -28,7 +26,7 @@ def tables(source: Source) -> tuple[Iterator[Table], bool]:
         data, ended = file.read(), True
     else:
         data, ended = _gather(file)
-    if not ended and not _NOT_LINES.match(data):
+    if not ended and not is_binary(data) and not _NOT_LINES.match(data):
         return _follow(file, data, Tail(options)), False
     with file:
         table = read_table(data if ended else data + file.read(), options)

@@ -95,14 +95,14 @@ def reads_file(command: Callable[..., None]) -> Callable[..., None]:
         kind = inspect.Parameter.KEYWORD_ONLY
         return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
-    about = "A CSV, JSON Lines or xlsx file, or - for standard input."
+    about = "A CSV, JSON, xlsx, Parquet or zip file, or - for standard input."
     file = parameter("file", Annotated[str, typer.Argument(help=about, show_default=False)], STDIN)
     parameters = [
         file if own.name == "source" else own.replace(kind=own.KEYWORD_ONLY)
         for own in inspect.signature(command, eval_str=True).parameters.values()
     ]
     for name, meaning in MEANINGS.items():
-        option = typer.Option(help=meaning, rich_help_panel="Reading the file")
+        option = typer.Option(help=meaning, metavar="TEXT", rich_help_panel="Reading the file")
         parameters.append(parameter(name, Annotated[str | None, option], None))
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}

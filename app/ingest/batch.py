@@ -15,12 +15,13 @@ class Batch:
 
     values: NDArray[np.float64]  # NaN and infinity are missing values
     times: NDArray[np.int64] | None = None  # nanoseconds since 1970, UTC
+    unit: str = ""  # of the values, if a file names it
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, part: slice) -> "Batch":
-        return Batch(self.values[part], None if self.times is None else self.times[part])
+        return Batch(self.values[part], None if self.times is None else self.times[part], self.unit)
 
 
 @dataclass(slots=True)

@@ -60,6 +60,7 @@ class _Accepted(NamedTuple):
     values: Floats
     span: int  # in ticks
     timed: bool
+    unit: str  # of the values, or empty
 
 
 def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
@@ -86,7 +87,8 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
             if ledger.silent:
                 ledger.silent = False
                 reporting.speaks_again(stream)
-            _feed(stream, _Accepted(points, values, span, batch.times is not None), now, outcome)
+            timed = batch.times is not None
+            _feed(stream, _Accepted(points, values, span, timed, batch.unit), now, outcome)
     outcome.duplicate = size - outcome.accepted - outcome.late - outcome.future
     if outcome.accepted:
         ledger.touched = ledger.last_arrival = now
@@ -116,16 +118,16 @@ def _feed(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
 
 def _feed_until_started(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     """One point at a time, so that a waiting detector starts at the same one in any batching."""
-    points, values, span, timed = new
+    points, values, span, timed, unit = new
     head = int(points["tick"][0] - points["tick"][-1]) + span
-    _detect(stream, _Accepted(points[:1], values[:1], head, timed), now, outcome)
+    _detect(stream, _Accepted(points[:1], values[:1], head, timed, unit), now, outcome)
     recent = stream.history.last(CADENCE_POINTS).points
     for watcher in stream.watchers:
         if watcher.detector is None:
             watcher.start(recent[recent["tick"] >= watcher.origin], timed=True)
     stream.fit_history()
     if len(points) > 1:
-        _feed(stream, _Accepted(points[1:], values[1:], span - head, timed), now, outcome)
+        _feed(stream, _Accepted(points[1:], values[1:], span - head, timed, unit), now, outcome)
 
 
 def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
@@ -133,7 +135,7 @@ def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     found: list[tuple[int, int, Change]] = []
     traces = []
     for place, watcher in enumerate(stream.watchers):
-        changes, trace = watcher.feed(*new)
+        changes, trace = watcher.feed(points, values, new.span, new.timed)
         traces.append(trace)
         if changes:
             found += [(watcher.origin + change.index, place, change) for change in changes]
@@ -146,6 +148,8 @@ def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
             raised = _raise(stream, place, change, recent, int(start), int(at), now)
             alarm = raised.alarm
+            if new.unit and not (change.measure or stream.config.counter):
+                alarm["message"] += f" Figures are in {new.unit}."
             outcome.signals += reporting.of_calm(stream, points, alarm["index"])
             if change.ends is None:
                 step = reporting.cadence(recent.points[: at + 1], new.timed)

@@ -260,8 +260,8 @@ def test_a_few_bad_cells_are_reported_and_cost_only_themselves():
     lines[0], lines[7] = "2024-03-09 00:00:00,error", "2024-02-30 00:00:00,1"
     table = read(text(lines))
     np.testing.assert_array_equal(table.columns["load"].values, [NAN, *VALUES[1:7], *VALUES[8:]])
-    assert "'error': line 2." in table.notes[0]
-    assert table.notes[1] == "Skipped 1 row without a readable time: line 9."
+    assert "'error': line 2." in table.notes[1]
+    assert table.notes[0] == "Skipped 1 row without a readable time: line 9."
 
 
 @pytest.mark.parametrize(
@@ -275,7 +275,7 @@ def test_a_few_bad_cells_are_reported_and_cost_only_themselves():
         ("t,v\n2024-01-01,1\nsoon,2\n", "line 3: 'soon'.*--time-column"),
         ("t,v\n9999-01-01,1\n", "line 2: '9999-01-01'"),
         ("t,v\n2024-01-01,1,5\n2024-01-02,2,5\n", "line 2 has more cells"),
-        ("v\n5 ms\n1.2 s\n", "line 3: '1.2 s'.*one unit"),
+        ("v\n5 ms\n1.2 kg\n", "line 3: '1.2 kg'.*one unit.*--unit"),
         ("t,v\n2024-01-01 10:00 IST,1\n", "--timezone"),
         (text([*rows()[:3], '2024-03-10,"5', *rows()[3:]]), "line 5 opens a quote"),
         ('{"v": 1}\n{"v": \n{"v" 3}\n', "line 2 is not valid JSON"),

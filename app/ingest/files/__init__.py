@@ -1,11 +1,14 @@
-"""Files as people save them: delimited text, JSON Lines and xlsx, read into one batch a column.
+"""Files as people and programs save them, read into one batch a stream.
 
-Bytes become a grid of text (`text`, `records`, `workbook`), the grid a header and a body
-(`layout`), and the body's columns times (`axis`, `dates`) and values (`numbers`).
+Bytes become grids of text, one for each table in the file (`formats`). A grid becomes columns
+(`layout`, `wide`), and those the times (`axis`), the names of streams (`keys`) and their values
+(`numbers`, `marks`, `units`), which `streams` puts together. `reader` joins the tables' streams.
 """
 
+from app.ingest.files.formats import is_binary
 from app.ingest.files.options import ReadOptions
-from app.ingest.files.table import Table, read_table
+from app.ingest.files.reader import read_data, read_table
+from app.ingest.files.table import Table
 from app.ingest.files.tail import Tail
 
-__all__ = ["ReadOptions", "Table", "Tail", "read_table"]
+__all__ = ["ReadOptions", "Table", "Tail", "is_binary", "read_data", "read_table"]

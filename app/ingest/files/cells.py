@@ -10,6 +10,7 @@ _MISSING = {
     *("", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "<na>"),
     *("null", "none", "nil", "nat", "missing", "undefined", "\\n", "#n/a", "#na", "#nv", "#name?"),
     *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"),
+    *("..", "...", ":", "unavailable", "unknown", "no data", "nodata", "not available", "(null)"),
 }
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _LONGEST = 80
@@ -18,9 +19,12 @@ _NUMBER = re.compile(
     (?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)? | \d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?
               | \d{1,3}(?:\.\d{3})+(?:,\d*)? | \d+(?:[.,]\d*)? | [.,]\d+)
     (?P<exponent>[eE][-+]?\d+)?(?P<trailing>-?)
-    \ ?(?P<unit>[%‰$€£¥₹]|°?[^\W\d_]{1,10}[23]?(?:/[^\W\d_]{1,6}[23]?)?|°)?""",
+    \ ?(?P<unit>[%‰$€£¥₹]|(?:[kKMB]\ )?°?[^\W\d_]{1,10}[23]?(?:/[^\W\d_]{1,6}[23]?)?|°)?""",
     re.VERBOSE,
 )
+_SPAN = re.compile(r"(?:(\d+)d ?)?(?:(\d+)h ?)?(?:(\d+)m(?:in)? ?)?(?:(\d+(?:\.\d+)?)s)?")
+_BOUND = re.compile(r"[<>≤≥]=? ?")
+PAIR = " / "  # as in 874MiB / 7.6GiB
 
 
 class Number(NamedTuple):
@@ -43,10 +47,25 @@ def number_in(cell: str) -> Number | None:
         cell = "-" + cell[1:-1]
     match = _NUMBER.fullmatch(cell.removeprefix("'"))  # a spreadsheet's mark for "keep as text"
     if match is None:
-        return None
+        return number_in(cell.partition(PAIR)[0]) if cell.count(PAIR) == 1 else _span_in(cell)
     sign, currency, late, digits, exponent, trailing, unit = match.groups("")
     digits = digits.replace(" ", "").replace("'", "").replace("’", "")
     return Number("-" if "-" in (sign, late, trailing) else "", digits, exponent, currency + unit)
+
+
+def _span_in(cell: str) -> Number | None:
+    """A duration in several units, such as 1m30s."""
+    match = _SPAN.fullmatch(cell)
+    if not cell or match is None:
+        return None
+    parts = zip(match.groups("0"), (86_400, 3_600, 60, 1), strict=True)
+    return Number("", str(round(sum(float(part) * size for part, size in parts) * 1e6)), "e-6", "s")
+
+
+def is_bound(cell: str) -> bool:
+    """Whether it is like <1: beyond what could be measured."""
+    sign = _BOUND.match(cell)
+    return sign is not None and number_in(cell[sign.end() :]) is not None
 
 
 def is_date(cell: str) -> bool:
@@ -63,4 +82,4 @@ def is_data(cell: str) -> bool:
 
 
 def is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_data(cell)
+    return not is_missing(cell) and not is_data(cell) and not is_bound(cell)

@@ -1,13 +1,15 @@
 """A file as rows of text, whatever its format, and the words for pointing into it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import BadInputError, TooLargeError
+from app.ingest.files.cells import is_missing
 
 Cells = NDArray[Any]  # of TEXT
 Floats = NDArray[np.float64]
@@ -21,6 +23,18 @@ _TOLERATED = 0.05
 _CHUNK = 50_000  # cells held as Python strings at a time
 
 
+class AmbiguousError(BadInputError):
+    """Numbers or dates that can be read in two ways."""
+
+
+class Block(NamedTuple):
+    """A run of rows under one copy of a header."""
+
+    line: int  # its first
+    title: str
+    stamp: str  # the last date written above it
+
+
 @dataclass(slots=True)
 class Grid:
     cells: Cells  # rows by columns, without the space around each
@@ -29,6 +43,12 @@ class Grid:
     names: list[str] | None = None  # if the format itself names the columns
     notes: list[str] = field(default_factory=list)
     seen: int = 0  # of a growing file: lines up to this one only help to understand the rest
+    growing: bool = False
+    title: str = ""  # tells it from the file's other tables
+    prefix: str = ""  # starts the name of each of its streams
+    banner: list[str] = field(default_factory=list)  # what the file says around the rows
+    units: dict[str, str] = field(default_factory=dict)  # by column, if the format gives them
+    blocks: list[Block] = field(default_factory=list)  # if its header is repeated
 
     def judge(self, bad: Integers, lines: Integers) -> tuple[Integers, bool]:
         """The new ones among bad rows, and whether there are so many that the file is misread."""
@@ -41,6 +61,13 @@ class Column:
     named: bool  # by the file, and not by its place
     cells: Cells
     lines: Integers
+    remark: str = ""  # what further header lines say of it: its unit, or how its times are written
+
+    @property
+    def words(self) -> str:
+        """The name in small letters, with a space wherever one word ends."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)
+        return re.sub(r"[\W_]+", " ", spaced).strip().lower()
 
     def at(self, row: int | np.integer[Any]) -> str:
         """A cell, as the start of a message."""
@@ -50,6 +77,18 @@ class Column:
         """Filled cells from all over the column."""
         filled = np.flatnonzero(self.cells != "")
         return [self.cells[row] for row in filled[:: max(1, len(filled) // size)]]
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        cells = [cell for cell in self.sample() if not is_missing(cell)]
+        return 2 * sum(bool(test(cell)) for cell in cells) >= max(len(cells), 1)
+
+    def codes(self) -> tuple[list[str], Integers]:
+        """The different cells in the order they come, and which of them each row holds."""
+        places: dict[str, int] = {}
+        codes = np.empty(len(self.cells), np.int64)
+        for start, cells in self.chunks():
+            codes[start : start + len(cells)] = [places.setdefault(c, len(places)) for c in cells]
+        return list(places), codes
 
     def chunks(self) -> Iterator[tuple[int, list[str]]]:
         for start in range(0, len(self.cells), _CHUNK):
@@ -68,7 +107,7 @@ def gather(rows: Iterable[Row], most_cells: int | None) -> Grid:
         nonlocal height
         height += len(pending_lines)
         if most_cells is not None and height * width > most_cells:
-            raise TooLargeError(f"the file has more than {most_cells:,} cells; send it in parts")
+            raise too_many_cells(most_cells)
         try:
             blocks.append(np.strings.strip(np.array(pending, TEXT)).reshape(-1, width))
         except UnicodeEncodeError as error:
@@ -101,6 +140,10 @@ def gather(rows: Iterable[Row], most_cells: int | None) -> Grid:
     return Grid(cells, np.concatenate(lines))
 
 
+def too_many_cells(most: int) -> TooLargeError:
+    return TooLargeError(f"the file has more than {most:,} cells; send it in parts")
+
+
 def count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
@@ -125,3 +168,11 @@ def choose(names: Sequence[str], wanted: str, option: str) -> int:
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     raise BadInputError(f"the file has no {wanted!r:.60}; it has {listed(names)}", option)
+
+
+def pick(columns: Sequence[Column], wanted: str, option: str) -> list[Column]:
+    """The columns that an option names: one, or several with commas between them."""
+    names = [column.name for column in columns]
+    whole = wanted.strip().casefold() in map(str.casefold, names)
+    parts = [wanted] if whole else wanted.split(",")
+    return list(dict.fromkeys(columns[choose(names, part, option)] for part in parts))

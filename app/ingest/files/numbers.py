@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.errors import BadInputError
 from app.ingest.file_options import flag
-from app.ingest.files.cells import is_missing, number_in
-from app.ingest.files.grid import Column, Floats, Mask
+from app.ingest.files.cells import is_bound, is_missing, number_in
+from app.ingest.files.grid import AmbiguousError, Column, Floats, Integers, Mask
 from app.ingest.files.options import Decimal
 
 _MARK: dict[Decimal, str] = {"point": ".", "comma": ","}
@@ -25,19 +24,21 @@ _ENOUGH = 200  # cells that show which mark is the decimal one
 _NEAR = math.log(4)
 
 
-class AmbiguousError(BadInputError):
-    """Numbers that can be read in two ways."""
-
-
 @dataclass(slots=True)
 class Numbers:
-    values: Floats
+    values: Floats  # as written, whatever their units
     unread: Mask  # neither a number nor a way to write "missing"
+    units: list[str]  # the first is "", for a bare number
+    unit_of: Integers | None  # each row's place in `units`; None if all are bare
 
 
 def holds_numbers(column: Column) -> bool:
-    cells = [cell for cell in column.sample() if not is_missing(cell)]
-    return 2 * sum(number_in(cell) is not None for cell in cells) >= max(len(cells), 1)
+    """Whether most cells are numbers, or all but a few words that come again and again."""
+    if column.mostly(number_in):
+        return True
+    cells = {cell for cell in column.sample(240) if not is_missing(cell) and not is_bound(cell)}
+    numbers = sum(number_in(cell) is not None for cell in cells)
+    return numbers >= max(5, 2 * (len(cells) - numbers))
 
 
 def shown_decimal(cells: Iterable[str]) -> Decimal | None:
@@ -110,7 +111,7 @@ def _read(column: Column, decimal: Decimal) -> Numbers:
     size = len(column.cells)
     values, unread = np.full(size, np.nan), np.zeros(size, bool)
     mark, thousands = _MARK[decimal], _MARK[_OTHER[decimal]]
-    units: dict[str, int] = {}
+    units, unit_of = {"": 0}, np.zeros(size, np.int64)
     for start, cells in column.chunks():
         read = []
         for row, cell in enumerate(cells, start):
@@ -125,14 +126,10 @@ def _read(column: Column, decimal: Decimal) -> Numbers:
                 digits = number.digits.replace(thousands, "").replace(mark, ".")
                 read.append(float(number.sign + digits + number.exponent))
                 if number.unit:
-                    units.setdefault(number.unit, row)
+                    unit_of[row] = units.setdefault(number.unit, len(units))
             else:
                 read.append(math.nan)
                 unread[row] = not is_missing(cell)
         values[start : start + len(read)] = read
-    if len(units) > 1:
-        first, second = list(units)[:2]
-        cause = f"is in {second!r}, but earlier cells are in {first!r}; use one unit"
-        raise BadInputError(f"{column.at(units[second])} {cause}")
     values[np.isinf(values)] = np.nan
-    return Numbers(values, unread)
+    return Numbers(values, unread, list(units), unit_of if len(units) > 1 else None)

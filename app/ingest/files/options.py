@@ -1,16 +1,21 @@
 """The choices that a user can make in the reader's place."""
 
 import codecs
+import datetime
+import re
+from collections.abc import Mapping
 from typing import Any, Literal
-from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from app.ingest.file_options import MEANINGS
+from app.ingest.files.zones import zone_named
+from app.validation import first_fault
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
 NONE = "none"
+HEADER = "header"
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7"}
@@ -26,12 +31,39 @@ class ReadOptions(BaseModel):
     column: str | None = _option("column")
     time_column: str | None = _option("time_column")
     stream_column: str | None = _option("stream_column")
+    date: str | None = _option("date")
     date_order: DateOrder | None = _option("date_order")
     timezone: str | None = _option("timezone")
+    missing: str | None = _option("missing")
+    unit: str | None = _option("unit")
+    header: str | None = _option("header")
     decimal: Decimal | None = _option("decimal")
     separator: str | None = _option("separator")
     encoding: str | None = _option("encoding")
     sheet: str | None = _option("sheet")
+    table: str | None = _option("table")
+
+    @field_validator("date")
+    @classmethod
+    def _real_date(cls, text: str | None) -> str | None:
+        try:
+            return text and datetime.date.fromisoformat(text).isoformat()
+        except ValueError:
+            raise ValueError("is not a date such as 2026-01-31") from None
+
+    @field_validator("header")
+    @classmethod
+    def _line_number(cls, text: str | None) -> str | None:
+        if text is not None and text != NONE and not re.fullmatch(r"[1-9][0-9]{0,8}", text):
+            raise ValueError("must be a line's number, from 1, or none")
+        return text
+
+    @field_validator("unit")
+    @classmethod
+    def _short_name(cls, text: str | None) -> str | None:
+        if text is not None and not (text.isprintable() and 1 <= len(text) <= 32):
+            raise ValueError("must be a short name such as ms or MiB, or none")
+        return text
 
     @field_validator("decimal", mode="before")
     @classmethod
@@ -63,9 +95,13 @@ class ReadOptions(BaseModel):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                ZoneInfo(name)
-        except (LookupError, ValueError, OSError, ImportError, TypeError):
-            raise ValueError("is not a time zone such as Europe/Berlin") from None
+        if name is not None and zone_named(name) is None:
+            raise ValueError("is not a time zone such as Europe/Berlin or UTC+2")
         return name
+
+
+def options_of(given: Mapping[str, str]) -> ReadOptions:
+    try:
+        return ReadOptions.model_validate(dict(given))
+    except ValidationError as error:
+        raise first_fault(error.errors()) from None

@@ -1,21 +1,22 @@
-"""JSON Lines, or one JSON array, as a grid."""
+"""JSON Lines, or one JSON document, as grids."""
 
 import json
 import re
-from collections.abc import Iterator
-from itertools import zip_longest
-from typing import Any
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from app.errors import BadInputError, TooLargeError
-from app.ingest.files.grid import MOST_COLUMNS, Grid, Row, count, gather, where
+from app.ingest.files.grid import MOST_COLUMNS, Grid, Row, count, gather, too_many_cells, where
+from app.ingest.files.layout import tidy
+from app.ingest.files.nested import Found, find_series, holds_series
+from app.ingest.files.nodes import Node, flat
 from app.ingest.files.text import lines_of
 
 _START = re.compile(r'(?:\s*+(?:```|//|#).*+)*+\s*+(\{\s*["}]|\[\s*([-\d{\["\]]|null|NaN))')
 _BRACKETED_TIME = re.compile(r"\s*\[\d+[-/:]")
-_DEEPEST = 4
-_LONGEST_NAME = 256
+_MOST_FIELDS_ALONE = 100  # one record with more is a document that was not understood
 # Numbers stay text: a nanosecond time has more digits than a float.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
@@ -24,17 +25,68 @@ def is_json(text: str) -> bool:
     return _START.match(text) is not None and _BRACKETED_TIME.match(text) is None
 
 
-def read_records(text: str, most_cells: int | None) -> Grid:
+def read_records(text: str, most_cells: int | None) -> list[Grid]:
     # Decoded JSON takes many times its size, so it is measured first.
     if most_cells is not None and sum(map(text.count, ",[{")) > most_cells:
-        raise TooLargeError(f"the file has more than {most_cells:,} cells; send it in parts")
-    places: dict[str, int] = {}
+        raise too_many_cells(most_cells)
+    try:
+        document: Node = _DECODER.decode(text)
+    except (ValueError, RecursionError):
+        return _read_lines(text, most_cells)
+    if found := find_series(document):
+        return _grids(found, most_cells)
+    grid = _grid(enumerate(_items(document), 1), most_cells)
+    if len(grid.lines) == 1 and grid.cells.size > _MOST_FIELDS_ALONE:
+        raise BadInputError(
+            "the JSON holds no series that can be told by its structure; write one record for "
+            "each time, or arrays of times and values"
+        )
+    return [grid]
+
+
+def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
     broken: list[int] = []
+    records = _records(text, broken)
+    head = list(islice(records, 1))
+    records = chain(head, records)
+    if head and holds_series(head[0][1]):  # a series a line
+        documents = list(records)
+        found, read = find_series([document for _, document in documents]), len(documents)
+        grids = _grids(found, most_cells) or [_grid(documents, most_cells)]
+    else:
+        grids = [_grid(records, most_cells)]
+        read = len(grids[0].lines)
+    if len(broken) > max(1, read // 20) or (broken and not read):
+        raise BadInputError(f"line {broken[0]:,} is not valid JSON; write one record a line")
+    if broken:
+        lines = where(np.array(broken))
+        grids[0].notes.append(f"Skipped {count(len(broken), 'row')} of broken JSON: {lines}.")
+    return grids
+
+
+def _grids(found: list[Found], most_cells: int | None) -> list[Grid]:
+    grids = []
+    for series in found:
+        grid = _grid(enumerate(series.records, 1), most_cells, series.deep)
+        grid.prefix = tidy("/".join(series.labels))
+        grid.title = grid.prefix or series.name
+        grid.banner = series.banner
+        grid.units = {
+            name: series.units.get(name, series.units.get("", "")) for name in grid.names or ()
+        }
+        grids.append(grid)
+        if most_cells is not None:
+            most_cells -= grid.cells.size
+    return grids
+
+
+def _grid(records: Iterable[tuple[int, Node]], most_cells: int | None, deep: bool = False) -> Grid:
+    places: dict[str, int] = {}
 
     def rows() -> Iterator[Row]:
-        for line, record in _records(text, broken):
+        for line, record in records:
             row = [""] * len(places)
-            for name, cell in _flat(record, "", _DEEPEST):
+            for name, cell in flat(record, deep):
                 place = places.setdefault(name, len(places))
                 if place >= MOST_COLUMNS:
                     raise TooLargeError(f"the file has more than {MOST_COLUMNS:,} fields")
@@ -43,23 +95,11 @@ def read_records(text: str, most_cells: int | None) -> Grid:
             yield line, row
 
     grid = gather(rows(), most_cells)
-    if len(broken) > max(1, len(grid.lines) // 20) or (broken and not len(grid.lines)):
-        raise BadInputError(f"line {broken[0]:,} is not valid JSON; write one record a line")
-    if broken:
-        lines = where(np.array(broken))
-        grid.notes.append(f"Skipped {count(len(broken), 'row')} of broken JSON: {lines}.")
     grid.names = [*places, ""][: grid.cells.shape[1]]
     return grid
 
 
-def _records(text: str, broken: list[int]) -> Iterator[tuple[int, Any]]:
-    try:
-        whole = _DECODER.decode(text)
-    except (ValueError, RecursionError):
-        pass
-    else:
-        yield from enumerate(_items(whole), 1)
-        return
+def _records(text: str, broken: list[int]) -> Iterator[tuple[int, Node]]:
     for number, line in enumerate(lines_of(text), 1):
         if line.strip() in ("", "[", "]") or line.lstrip().startswith(("```", "//", "#")):
             continue
@@ -71,22 +111,13 @@ def _records(text: str, broken: list[int]) -> Iterator[tuple[int, Any]]:
                 return
 
 
-def _items(document: Any) -> Iterator[Any]:
-    """The records of an array, of an object that wraps one, or of {"values": [], "times": []}."""
-    if isinstance(document, list):
-        return iter(document)
+def _items(document: Node) -> Iterable[Node]:
+    """The records of an array, of an object that wraps one, or of an object of arrays."""
+    if not isinstance(document, dict):
+        return document if isinstance(document, list) else [document]
     lists = {name: items for name, items in document.items() if isinstance(items, list)}
     if len(lists) == 1 and isinstance(next(iter(*lists.values()), None), dict | list):
-        return iter(*lists.values())
+        return next(iter(lists.values()))
     if lists:
         return (dict(zip(lists, row, strict=True)) for row in zip_longest(*lists.values()))
-    return iter([document])
-
-
-def _flat(item: Any, name: str, depth: int) -> Iterator[tuple[str, str]]:
-    if not isinstance(item, dict | list):
-        yield name or "value", "null" if item is None else str(item)
-    elif depth:
-        for key, inner in item.items() if isinstance(item, dict) else enumerate(item, 1):
-            path = f"{name}.{key}" if name else key if isinstance(key, str) else f"column {key}"
-            yield from _flat(inner, path[:_LONGEST_NAME], depth - 1)
+    return [document]

@@ -18,11 +18,23 @@ CLOCK = re.compile(
 )
 _COMPACT = re.compile(
     r"""(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)
-    (?:[T_ -]?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?(?:\.(?P<fraction>\d+))?
+    (?:[T_ -]?(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?P<second>\d\d)?(?:\.(?P<fraction>\d+))?)?
        (?P<zone>Z)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d)(?P<zone_minute>\d\d)?)?)?""",
     re.VERBOSE,
 )
-_TOKEN = re.compile(r"0+|[^\W\d_]+|[^-\s/.,:'\[\]]")
+# Times that stop short of the minute or of the day.
+_COARSE = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<year>0000)-(?P<month>00)-(?P<day>00)[T ](?P<hour>00)Z?",
+        r"(?P<year>0000)[- ]?[Mm]?(?P<month>00)",
+        r"(?P<year>0000)[- ]?[Qq](?P<quarter>0)",
+        r"[Qq](?P<quarter>0)[- /](?P<year>0000)",
+        r"(?P<year>0000)-?W(?P<week>00)",
+    )
+]
+_RANGE = re.compile(r" (?:-|–|to) ")
+_TOKEN = re.compile(r"0+|[^\W\d_]+|[^-\s/.,:@_'\[\]]")
 _LONGEST = 80
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Any start of three letters does.
@@ -40,17 +52,15 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 )
-_MONTH_OF = {
+MONTH_OF = {
     name[:length]: month
     for month, names in enumerate(_MONTHS, 1)
     for name in names.split()
     for length in range(3, len(name) + 1)
 }
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_FILLERS = {
-    *("t", "at", "of", "de", "st", "nd", "rd", "th", "uhr", "年", "月", "日"),
-    *(day[:length] for day in _WEEKDAYS for length in range(3, len(day) + 1)),
-}
+WEEKDAYS = {day[:length] for day in _WEEKDAYS for length in range(3, len(day) + 1)}
+_FILLERS = {"t", "at", "of", "de", "st", "nd", "rd", "th", "uhr", "年", "月", "日", *WEEKDAYS}
 _DIGIT_FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction")
 
 
@@ -72,6 +82,12 @@ def spelling_of(cell: str) -> Spelling | None:
 def _spelling(shape: str) -> Spelling | None:
     if any(character.isdigit() for character in shape.replace("0", "")):
         return None
+    start, *end = _RANGE.split(shape, maxsplit=1)
+    if end and (first := _spelling(start)) and ("hour" in first.spans or _spelling(end[0])):
+        return first  # an interval goes by its start
+    for pattern in _COARSE:
+        if coarse := pattern.fullmatch(shape):
+            return Spelling({name: coarse.span(name) for name in coarse.groupdict()})
     spelling = Spelling()
     clock = _COMPACT.fullmatch(shape) or CLOCK.search(shape)
     if clock:
@@ -91,11 +107,14 @@ def _spelling(shape: str) -> Spelling | None:
         word = token[0].lower()
         if word.startswith("0"):
             numbers.append(token.span())
-        elif word in _MONTH_OF and not spelling.month:
-            spelling.month = _MONTH_OF[word]
+        elif word in MONTH_OF and not spelling.month:
+            spelling.month = MONTH_OF[word]
         elif word not in _FILLERS:
             return None
-    names = _date_fields([end - start for start, end in numbers], named=bool(spelling.month))
+    lengths = [end - start for start, end in numbers]
+    names = _date_fields(lengths, named=bool(spelling.month))
+    if clock and spelling.month and lengths in ([1], [2]):
+        names = ("day",)  # as logs write it, with no year
     if names is None:
         return None
     spelling.spans.update(zip(names, numbers, strict=True))

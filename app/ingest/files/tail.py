@@ -1,8 +1,10 @@
 """A text file that is still being written, such as a pipe."""
 
 from app.errors import BadInputError
+from app.ingest.files.formats import read_grids
 from app.ingest.files.options import ReadOptions
-from app.ingest.files.table import Table, read_grid, table_of
+from app.ingest.files.reader import read_tables
+from app.ingest.files.table import Table
 
 _CONTEXT_LINES = 200
 _PATIENCE = 30  # lines to wait for the file to become clear
@@ -55,11 +57,13 @@ class Tail:
         return self._read_leniently(lines[:middle]) + self._read_leniently(lines[middle:])
 
     def _read(self, lines: list[bytes]) -> Table:
-        grid = read_grid(b"".join(self._context + lines), self._options)
+        grid, *others = read_grids(b"".join(self._context + lines), self._options)
+        if others:
+            raise BadInputError("the input holds several tables; save it, and send the file")
         known = len(self._context)
         grid.lines[grid.lines > known] += self._lines_read - known
-        grid.seen = self._lines_read
-        return table_of(grid, self._options)
+        grid.seen, grid.growing, grid.blocks = self._lines_read, True, []
+        return read_tables([grid], self._options)
 
     def _accept(self, lines: list[bytes], table: Table) -> Table:
         self._context += lines[: _CONTEXT_LINES - len(self._context)]

@@ -9,7 +9,7 @@ from statistics import median_high
 
 from app.errors import BadInputError, TooLargeError
 from app.ingest.file_options import flag
-from app.ingest.files.cells import is_data, is_missing, number_in
+from app.ingest.files.cells import is_data, is_date, is_missing, number_in
 from app.ingest.files.grid import Grid, Row, gather
 from app.ingest.files.options import NONE, ReadOptions
 
@@ -24,7 +24,9 @@ _WINDOWS_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gb18030", "c
 _DEBRIS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff\u200b]")  # colour codes, padding, stray marks
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?\n')
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD = re.compile(r'"([^"]*)"|(\d[\d:.]{3,15} [AP]M\b|\S+)')
+_GAP = re.compile(r"\s{2,}|\t")
+_ALIGNED = "  "  # as a separator: cells may hold single spaces
 _SAMPLE_LINES, _SAMPLE_CHARS = 200, 2**18
 _BLOCK = 2**20
 
@@ -42,7 +44,9 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         text = data.decode(encoding, "replace")
         notes.append(f"The text was read as {encoding}; {flag('encoding')} changes that.")
     if len(_CONTROL.findall(text, 0, 4_096)) > 8:
-        raise BadInputError("the file is not CSV, JSON Lines or xlsx; save it as one of them")
+        raise BadInputError(
+            "the file is not CSV, JSON, xlsx, Parquet or zip; save it as one of them"
+        )
     if any(mark in text for mark in "\x1b\0\x1a\ufeff\u200b"):
         text = _DEBRIS.sub("", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -94,12 +98,14 @@ def read_delimited(text: str, options: ReadOptions, most_cells: int | None) -> G
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    if separator in (NONE, " "):
+    if separator in (NONE, " ", _ALIGNED):
         for number, line in enumerate(lines, 1):
             if len(line) > _SAMPLE_CHARS:
                 raise BadInputError(f"line {number:,} is too long to be a row of a table")
             if separator == NONE:
                 yield number, [line.strip().strip('"')]
+            elif separator == _ALIGNED:
+                yield number, _GAP.split(line.strip())
             else:
                 words = _WORD.findall(re.sub(r"^#\s+", "#", line))
                 yield number, [quoted or bare for quoted, bare in words]
@@ -137,11 +143,25 @@ def _find_separator(text: str, options: ReadOptions) -> str:
     lines = list(islice((line for line in filled if not line.startswith("#")), _SAMPLE_LINES))
     scores = {mark: _score(lines, mark) for mark in ("\t", ";", "|", ",", NONE)}
     best = max(scores, key=lambda mark: scores[mark])
-    if _score(lines, " ") > 2 * scores[best]:
-        return " "
+    # Lines that are a date alone say nothing of the rows between them.
+    rest = [line for line in lines if not is_date(line.strip())]
+    spaced = (
+        best == NONE and len(rest) > len(lines) / 2 and _score(rest, " ") > 2 * _score(rest, NONE)
+    )
+    if spaced or _score(lines, " ") > 2 * scores[best]:
+        return _ALIGNED if _is_aligned(lines) else " "
     if best == "," and _commas_are_in_numbers([line.strip() for line in lines], options):
         return NONE
     return best
+
+
+def _is_aligned(lines: list[str]) -> bool:
+    """Whether wide gaps give the header and the rows as many cells, and single spaces do not."""
+    cells = [_GAP.split(line.strip()) for line in lines]
+    width = median_high(list(map(len, cells)) or [0])
+    rows = [row for row in cells if len(row) > 1]
+    words = {len(" ".join(row).split()) for row in rows}
+    return width > 1 and len(words) > 1 and all(len(row) == width for row in rows)
 
 
 def _score(lines: list[str], separator: str) -> int:

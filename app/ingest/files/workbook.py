@@ -2,12 +2,10 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from datetime import date, time
 from typing import Any
 
-from app import limits
 from app.errors import BadInputError, KnickpointError, TooLargeError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import number_in
@@ -21,11 +19,6 @@ def read_workbook(data: bytes, sheet: str | None, most_cells: int | None) -> Gri
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if most_cells is not None and size > limits.BODY_BYTES:
-            most = limits.BODY_BYTES // 2**20
-            raise TooLargeError(f"the workbook unpacks to more than {most} MiB; save it as CSV")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
             book = openpyxl.load_workbook(

@@ -18,7 +18,7 @@ function sampleFile() {
 }
 
 export function dropZone(signal, current, onFile) {
-  const title = h("strong.name", {}, "Drop a CSV file here");
+  const title = h("strong.name", {}, "Drop a file here");
   const input = h("input", { type: "file", hidden: true });
   const zone = h(
     "div.drop",
@@ -30,7 +30,7 @@ export function dropZone(signal, current, onFile) {
       h(
         "p.hint",
         {},
-        "One column of numbers or several, with or without times. JSON Lines and xlsx work too.",
+        "CSV, JSON, xlsx, Parquet or a zip, as your tool exports it, with or without times.",
       ),
     ),
     h(

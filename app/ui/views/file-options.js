@@ -11,12 +11,16 @@ const OPTIONS = {
   column: "All with numbers",
   time_column: FOUND,
   stream_column: FOUND,
+  date: FOUND,
   date_order: [
     ["dmy", "Day first (dmy)"],
     ["mdy", "Month first (mdy)"],
     ["ymd", "Year first (ymd)"],
   ],
-  timezone: "UTC",
+  timezone: "The file’s, else UTC",
+  missing: FOUND,
+  unit: FOUND,
+  header: FOUND,
   decimal: [
     ["point", "Point: 1.5"],
     ["comma", "Comma: 1,5"],
@@ -24,6 +28,7 @@ const OPTIONS = {
   separator: FOUND,
   encoding: FOUND,
   sheet: FOUND,
+  table: "All",
 };
 // How the service's messages name an option, for users of the command and of HTTP.
 const FLAG = /--[a-z-]+ \(\?(\w+)= over HTTP\)/g;

@@ -71,6 +71,7 @@ export function fileResult(signal, slider) {
     const said = remarks(reply, column);
     patch(
       notes,
+      h("p.hint", {}, reply.summary),
       said.length > 0 &&
         h(
           "ul.notice",

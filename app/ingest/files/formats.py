@@ -1,0 +1,166 @@
+"""Which format a file is in, told by its content, and its tables as grids."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import IO
+
+from app import limits
+from app.errors import BadInputError, TooLargeError
+from app.ingest.files.grid import Grid, listed, too_many_cells
+from app.ingest.files.options import ReadOptions
+from app.ingest.files.parquet import read_parquet
+from app.ingest.files.records import is_json, read_records
+from app.ingest.files.sections import split_tables
+from app.ingest.files.text import decode, read_delimited
+from app.ingest.files.workbook import read_workbook
+
+_ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1\x15", b"\xd0\xcf\x11\xe0"
+_COMPRESSORS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
+    "gzip": (rb"\x1f\x8b", lambda file: gzip.GzipFile(fileobj=file)),
+    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.BZ2File),
+    "xz": (rb"\xfd7zXZ\0", lzma.LZMAFile),
+}
+_BINARY = re.compile(
+    b"|".join([_ZIP, _PARQUET, _OLD_EXCEL, *(m for m, _ in _COMPRESSORS.values())])
+)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
+_CELLS_A_VALUE = 4  # room for times and text beside the values
+_MOST_TABLES = 10_000
+_DEEPEST = 3  # a gzipped file in a gzipped zip
+
+
+@dataclass(slots=True)
+class _Allowance:
+    """What is left of the limits, which all the parts of a file share. None is no limit."""
+
+    cells: int | None
+    unpacked: int | None
+
+    def unpack(self, file: io.BufferedIOBase | IO[bytes]) -> bytes:
+        if self.unpacked is None:
+            return file.read()
+        data = file.read(self.unpacked + 1)
+        self.spend(len(data))
+        return data
+
+    def spend(self, size: int) -> None:
+        if self.unpacked is not None:
+            self.unpacked -= size
+            if self.unpacked < 0:
+                most = limits.BODY_BYTES // 2**20
+                raise TooLargeError(f"the file unpacks to more than {most} MiB")
+
+
+def is_binary(data: bytes) -> bool:
+    """Whether it starts as one of the formats do that are not text."""
+    return _BINARY.match(data) is not None
+
+
+def read_grids(data: bytes, options: ReadOptions, most_values: int | None = None) -> list[Grid]:
+    if most_values is None:
+        return _grids(data, options, _Allowance(None, None), _DEEPEST)
+    most_cells = _CELLS_A_VALUE * most_values
+    grids = _grids(data, options, _Allowance(most_cells, limits.BODY_BYTES), _DEEPEST)
+    if len(grids) > _MOST_TABLES:
+        raise TooLargeError(f"the file has more than {_MOST_TABLES:,} tables; send it in parts")
+    if sum(grid.cells.size for grid in grids) > most_cells:
+        raise too_many_cells(most_cells)
+    return grids
+
+
+def _grids(data: bytes, options: ReadOptions, left: _Allowance, depth: int) -> list[Grid]:
+    if depth < 0:
+        raise BadInputError("the file is packed again and again; unpack it first")
+    for name, (mark, opened) in _COMPRESSORS.items():
+        if re.match(mark, data):
+            try:
+                data = left.unpack(opened(io.BytesIO(data)))
+            except _DAMAGE as error:
+                raise BadInputError(f"the file is not whole {name}: {error}") from None
+            return _grids(data, options, left, depth - 1)
+    if data.startswith(_OLD_EXCEL):
+        raise BadInputError("the file is an old or locked Excel workbook; save it as xlsx or CSV")
+    if data.startswith(_ZIP):
+        archive = _opened(data)
+        if "[Content_Types].xml" not in archive.namelist():
+            return _members(archive, options, left, depth)
+        left.spend(sum(member.file_size for member in archive.infolist()))
+        grids = [read_workbook(data, options.sheet, left.cells)]
+    elif data.startswith(_PARQUET):
+        grids = [read_parquet(data, left.cells, left.spend)]
+    else:
+        notes: list[str] = []
+        text = decode(data, options.encoding, notes)
+        if options.separator is None and is_json(text):
+            grids = read_records(text, left.cells)
+        else:
+            grids = [read_delimited(text, options, left.cells)]
+        for grid in grids:
+            grid.notes[:0] = notes
+    if left.cells is not None:
+        left.cells -= sum(grid.cells.size for grid in grids)
+    laid_out = len(grids) == 1 and grids[0].names is None and options.header is None
+    return split_tables(grids[0]) if laid_out else grids
+
+
+def _opened(data: bytes) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(io.BytesIO(data))
+    except (zipfile.BadZipFile, ValueError, NotImplementedError, *_DAMAGE) as error:
+        cause = f"the file is not a readable xlsx workbook or zip ({error!s:.80})"
+        raise BadInputError(cause) from None
+
+
+def _members(
+    archive: zipfile.ZipFile, options: ReadOptions, left: _Allowance, depth: int
+) -> list[Grid]:
+    """The tables of the files in a zip. Those that are no data, such as a licence, are left out."""
+    members = [
+        member
+        for member in archive.infolist()
+        if member.file_size and not re.search(r"(^|/)(\.[^/]|__MACOSX/)", member.filename)
+    ]
+    if len(members) > _MOST_TABLES:
+        raise TooLargeError(f"the zip holds more than {_MOST_TABLES:,} files")
+    if any(member.filename in ("content.xml", "mimetype") for member in members):
+        raise BadInputError("the file is an OpenDocument file; save it as xlsx or CSV")
+    grids: list[Grid] = []
+    refused: dict[str, BadInputError] = {}
+    for member in members:
+        try:
+            found = _grids(_unpacked(archive, member, left), options, left, depth - 1)
+        except BadInputError as error:
+            refused[member.filename] = error
+            continue
+        stem = PurePosixPath(member.filename.removesuffix(".gz")).stem
+        for grid in found:
+            grid.title = stem if len(found) == 1 else f"{stem} {grid.title}".strip()
+        grids += found
+    if not grids:
+        causes = (f"{name!r:.60} in the zip: {error}" for name, error in refused.items())
+        raise BadInputError(next(causes, "the zip holds no files"))
+    for grid in grids if refused else ():
+        grid.notes.append(f"Left out {listed(list(refused))} of the zip as unreadable.")
+    return grids
+
+
+def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo, left: _Allowance) -> bytes:
+    if member.flag_bits & 1:
+        raise BadInputError("it is locked with a password; unpack it first")
+    # The library unpacks the other methods in steps of no bounded size.
+    plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    if left.unpacked is not None and not plain:
+        raise BadInputError("it is packed by an unusual method; use deflate")
+    try:
+        with archive.open(member) as file:
+            return left.unpack(file)
+    except (zipfile.BadZipFile, ValueError, RuntimeError, *_DAMAGE) as error:
+        raise BadInputError(f"it cannot be unpacked ({error!s:.80})") from None

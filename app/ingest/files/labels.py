@@ -1,0 +1,74 @@
+"""Columns of numbers that measure nothing: ids, serial numbers, and the time said again."""
+
+import re
+
+import numpy as np
+
+from app.ingest.files.dates import DAY, UNREAD
+from app.ingest.files.grid import Column, Floats, Integers
+from app.ingest.times import SECOND
+
+_ID = re.compile(
+    r".+ id|id .+|.*\b(serial( (no|nr|num|number))?|s n|uuid|p?pid|uid|(item|host|user|event)id"
+    r"|post ?code|postal code|zip( ?code)?|imei|(site|station|account|meter|order) (no|nr|number))"
+)
+# These name a label only if each stream keeps to one number.
+_SETTING = re.compile(
+    r"(.* )?(id|no|nr|code|cd|version|status|port|flag|quality|qc|station|stn|site|customer|account"
+    r"|meter|device|sensor|channel|table|lat|latitude|lon|lng|long|longitude|elevation|elev"
+    r"|altitude|decimals?|precision|offset|index)|(qn|qc|quality|flag) .*"
+)
+_SPACING = re.compile(r"interval|period|inspected count")
+_AMOUNT = re.compile(r"total|bytes|size|mem|limit|max|capacity|free|used|count|sum|value|[kmg]i?b")
+_CALENDAR = re.compile(
+    r"year|month|day|hour|minute|week|weekday|doy|dow|day of (year|week)|quarter"
+)
+_FRACTION = re.compile(r"(.* )?(ns|nanos|nanoseconds|nsec)")
+_YEAR = 365.2425 * DAY
+
+
+def is_label(
+    column: Column, values: Floats, groups: list[Integers], times: Integers | None
+) -> bool:
+    present = values[~np.isnan(values)]
+    if not len(present):
+        return False
+    words, whole = column.words, not (present % 1).any()
+    if times is not None and _is_time_again(words, values, times):
+        return True
+    if whole and _ID.fullmatch(words):
+        return True
+    if whole and words == "id" and len(present) > 5:  # also short for idle
+        return len(np.unique(present)) == len(present) or present.min() > 100 or len(groups) > 1
+    if _SPACING.fullmatch(words) and times is not None:
+        return bool(np.ptp(np.quantile(present, [0.1, 0.9])) <= 0.05 * np.median(present))
+    padded = whole and column.mostly(
+        lambda cell: len(cell) > 3 and cell[0] == "0" and cell.isdecimal()
+    )
+    long = whole and present[0] >= 1e6
+    serial = long and present[0] % 100 != 0 and present[0] % 64 != 0 and not _AMOUNT.search(words)
+    if len(present) < 5 or not (_SETTING.fullmatch(words) or padded or serial):
+        return False
+    return all(_is_constant(values[rows]) for rows in groups)
+
+
+def _is_constant(values: Floats) -> bool:
+    present = values[~np.isnan(values)]
+    return bool((present == present[:1]).all())
+
+
+def _is_time_again(words: str, values: Floats, times: Integers) -> bool:
+    known = (times != UNREAD) & ~np.isnan(values)
+    values, moments = values[known], times[known].astype(float)
+    if len(values) < 3:
+        return False
+    if _CALENDAR.fullmatch(words):
+        return not (values % 1).any() and values.min() >= 0 and values.max() < 2300
+    if _FRACTION.fullmatch(words):  # spread over the whole of a second
+        return bool(0 <= values.min() < 0.25 * SECOND and 0.75 * SECOND < values.max() < SECOND)
+    years = 1970 + moments / _YEAR
+    if np.ptp(years) > 0.2 and np.abs(values - years).max() < 0.1:
+        return True
+    near = max(DAY, float(np.ptp(moments)) / 10)
+    units = (SECOND // 1000**power for power in range(4))
+    return moments.min() > 1e17 and any(np.abs(values * u - moments).max() <= near for u in units)

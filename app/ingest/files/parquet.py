@@ -1,0 +1,85 @@
+"""A Parquet file as a grid."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from app.errors import BadInputError, TooLargeError
+from app.ingest.files.grid import MOST_COLUMNS, TEXT, Cells, Grid, listed, too_many_cells
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_BATCH_CELLS = 2**18
+_LONGEST_CELL = 256  # one stored text can fill any number of cells
+
+
+def read_parquet(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> Grid:
+    """`spend` is told how many bytes are about to be unpacked, and may refuse them."""
+    try:
+        import pyarrow
+    except ImportError:
+        cause = "reading Parquet needs the extra 'parquet': pip install 'knickpoint[parquet]'"
+        raise BadInputError(cause) from None
+    try:
+        return _read(data, most_cells, spend)
+    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
+        cause = " ".join(str(error).split())
+        raise BadInputError(f"the file is not readable Parquet ({cause!r:.100})") from None
+
+
+def _read(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> Grid:
+    import pyarrow
+    from pyarrow import parquet
+
+    about = parquet.read_metadata(pyarrow.BufferReader(data))
+    if about.num_columns > MOST_COLUMNS:
+        raise TooLargeError(f"the file has more than {MOST_COLUMNS:,} columns")
+    if most_cells is not None and about.num_rows * about.num_columns > most_cells:
+        raise too_many_cells(most_cells)
+    spend(sum(max(about.row_group(at).total_byte_size, 0) for at in range(about.num_row_groups)))
+    leaves = [about.schema.column(at) for at in range(about.num_columns)]
+    plain = [
+        leaf for leaf in leaves if not leaf.max_repetition_level and leaf.length <= _LONGEST_CELL
+    ]
+    texts = [leaf.path for leaf in plain if leaf.physical_type == "BYTE_ARRAY"]
+    file = parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=texts)
+    names: list[str] = []
+    blocks, size = [], 0
+    for batch in file.iter_batches(
+        _BATCH_CELLS // max(len(plain), 1), columns=[leaf.path for leaf in plain], use_threads=False
+    ):
+        table = pyarrow.Table.from_batches([batch])
+        while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
+            table = table.flatten()
+        size += table.num_rows * table.num_columns
+        if most_cells is not None and size > most_cells:
+            raise too_many_cells(most_cells)
+        names = ["index" if name == "__index_level_0__" else name for name in table.column_names]
+        if names:
+            blocks.append(np.stack([_cells(c.combine_chunks()) for c in table.columns], axis=1))
+    if not blocks:
+        raise BadInputError("the file has no rows of plain values")
+    cells = np.concatenate(blocks)
+    grid = Grid(cells, np.arange(1, len(cells) + 1), names=names)
+    if lists := [leaf.path.partition(".")[0] for leaf in leaves if leaf.max_repetition_level]:
+        grid.notes.append(f"Left out the lists in {listed(list(dict.fromkeys(lists)))}.")
+    return grid
+
+
+def _cells(array: "pyarrow.Array") -> Cells:
+    import pyarrow
+    from pyarrow import compute, types
+
+    if types.is_dictionary(array.type):
+        words = np.append(_cells(array.dictionary), np.array([""], TEXT))
+        places = array.indices.cast(pyarrow.int64()).fill_null(len(words) - 1)
+        return words[np.asarray(places, np.int64)]
+    if types.is_timestamp(array.type) and array.type.tz:
+        array = array.cast(pyarrow.timestamp(array.type.unit, "UTC"))
+    try:
+        text = compute.utf8_slice_codeunits(array.cast(pyarrow.string()), 0, _LONGEST_CELL)
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError):  # bytes that are no text
+        return np.zeros(len(array), TEXT)
+    return np.strings.strip(np.array(text.fill_null("").to_pylist(), TEXT))

@@ -1,0 +1,146 @@
+"""From a file's bytes to the streams of all its tables."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from app import limits
+from app.errors import BadInputError, TooLargeError
+from app.ingest.batch import Batch
+from app.ingest.file_options import flag
+from app.ingest.files.formats import read_grids
+from app.ingest.files.grid import AmbiguousError, Grid, choose, count, listed
+from app.ingest.files.layout import tidy
+from app.ingest.files.memory import grid_of
+from app.ingest.files.options import ReadOptions
+from app.ingest.files.streams import table_of
+from app.ingest.files.table import Table
+
+_SERIES_ROWS = 20  # a table with fewer, beside a far longer one, is a summary
+_MOST_NOTES = 30
+
+
+def read_table(
+    data: bytes, options: ReadOptions | None = None, most_values: int | None = None
+) -> Table:
+    """Read a file. `most_values` also bounds memory and time, for files from strangers."""
+    options = options or ReadOptions()
+    table = read_tables(read_grids(data, options, most_values), options)
+    if most_values is not None and sum(map(len, table.columns.values())) > most_values:
+        raise TooLargeError(f"the file has more than {most_values:,} values; send it in parts")
+    return table
+
+
+def read_data(data: object, times: Iterable[object] | None, options: ReadOptions) -> Table:
+    """Read a Series, a DataFrame, an array or a list, as though it had been saved."""
+    grid, clock = grid_of(data, times)
+    if clock is not None and options.time_column is None:
+        options = options.model_copy(update={"time_column": clock})
+    return read_tables([grid], options)
+
+
+def read_tables(grids: list[Grid], options: ReadOptions) -> Table:
+    titles = [tidy(grid.title) for grid in grids]
+    times = Counter(titles)
+    titles = [t if t and times[t] == 1 else f"{t or 'table'} {n}" for n, t in enumerate(titles, 1)]
+    if options.table is not None:
+        at = choose(titles, options.table, "table")
+        grids, titles = grids[at : at + 1], titles[at : at + 1]
+    table = table_of(grids[0], options) if len(grids) == 1 else _joined(grids, titles, options)
+    if len(table.columns) > limits.STREAMS_PER_REQUEST:
+        raise TooLargeError(f"the file has more than {limits.STREAMS_PER_REQUEST:,} streams")
+    if (more := len(table.notes) - _MOST_NOTES) > 1:
+        table.notes[_MOST_NOTES:] = [f"There are {more:,} more notes like these."]
+    return narrowed(table, options.column)
+
+
+def narrowed(table: Table, wanted: str | None) -> Table:
+    """With only the stream that the user named, unless that was a column, which is done."""
+    if wanted is not None and not table.picked:
+        names = list(dict.fromkeys([*table.names, *table.columns]))
+        name = names[choose(names, wanted, "column")]
+        table.columns = {name: table.columns[name]} if name in table.columns else table.columns
+    return table
+
+
+def _joined(grids: list[Grid], titles: list[str], options: ReadOptions) -> Table:
+    tables: list[tuple[str, Table]] = []
+    refused: list[tuple[str, int, BadInputError]] = []
+    for grid, title in zip(grids, titles, strict=True):
+        try:
+            tables.append((title, table_of(grid, options)))
+        except BadInputError as error:
+            refused.append((title, len(grid.lines), error))
+    longest = max((_length(table) for _, table in tables), default=0)
+    for _, rows, fault in sorted(refused, key=lambda each: -each[1]):
+        # The main table must not be lost for a lesser one, nor any for want of an option.
+        if (
+            not tables
+            or (rows > 5 * longest and longest < _SERIES_ROWS)
+            or isinstance(fault, AmbiguousError)
+        ):
+            raise fault
+    if any(table.picked for _, table in tables):
+        tables = [(title, table) for title, table in tables if table.picked]
+        longest = max(_length(table) for _, table in tables)
+    timed = any(t.span() and _length(t) >= min(longest, _SERIES_ROWS) for _, t in tables)
+    kept, left = [], []
+    for title, table in tables:
+        small = _length(table) < min(_SERIES_ROWS, longest / 4)
+        untimed = timed and not table.span() and _length(table) < longest
+        if small or untimed:
+            left.append(title)
+        else:
+            kept.append((title, table))
+    notes = [note for _, table in kept for note in table.notes]
+    notes += [f"Left out {title!r:.60}: {fault}." for title, _, fault in refused]
+    if left:
+        notes.append(f"Left out {listed(left)} as no series in time; {flag('table')} reads one.")
+    if len(kept) > 1 and grids[0].names is None:
+        notes.append(f"Read {count(len(kept), 'table')}; {flag('table')} picks one.")
+    columns = _streams(kept, notes)
+    rows = sum(table.rows for _, table in kept)
+    return Table(columns, list(dict.fromkeys(notes)), rows, kept[0][1].picked)
+
+
+def _length(table: Table) -> int:
+    return max(map(len, table.columns.values()), default=0)
+
+
+def _streams(tables: list[tuple[str, Table]], notes: list[str]) -> dict[str, Batch]:
+    """Streams of one name are joined if they follow one another, and else named by their table."""
+    namesakes: dict[str, list[tuple[str, Batch]]] = {}
+    for title, table in tables:
+        for name, batch in table.columns.items():
+            namesakes.setdefault(name, []).append((title, batch))
+    streams: dict[str, Batch] = {}
+    taken: Counter[str] = Counter()
+    for name, parts in namesakes.items():
+        if len(parts) == 1:
+            named = [(name, parts[0][1])]
+        elif whole := _in_succession(parts):
+            notes.append("Tables that follow one another in time were joined.")
+            named = [(name, whole)]
+        else:
+            named = [
+                (name if name.startswith(title) else f"{title}/{name}", b) for title, b in parts
+            ]
+        for own, batch in named:
+            taken[own] += 1
+            streams[own if taken[own] == 1 else f"{own} ({taken[own]})"] = batch
+    return streams
+
+
+def _in_succession(parts: list[tuple[str, Batch]]) -> Batch | None:
+    kinds = {(re.sub(r"\d+", "", title), batch.unit) for title, batch in parts}
+    timed = [(b.times, b.values) for _, b in parts if b.times is not None and len(b)]
+    if len(kinds) > 1 or len(timed) < len(parts):
+        return None
+    timed.sort(key=lambda part: int(part[0][0]))
+    if any(earlier[0][-1] > later[0][0] for earlier, later in pairwise(timed)):
+        return None
+    times, values = zip(*timed, strict=True)
+    return Batch(np.concatenate(values), np.concatenate(times), parts[0][1].unit)
