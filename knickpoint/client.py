@@ -1,23 +1,17 @@
 """Sending observations and reading alarms and incidents."""
 
-import math
 import os
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator, Sized
-from datetime import date
-from itertools import islice
-from numbers import Integral, Real
-from typing import Any, Self, SupportsFloat
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
 from urllib.parse import quote
 
 from knickpoint.connection import Connection
 from knickpoint.errors import ClientError, GapWarning
+from knickpoint.observations import Time, Value, batches
 from knickpoint.replies import Alarm, Incident, Receipt
 from knickpoint.watch import Watch
-
-Value = SupportsFloat | None
-Time = date | str | float
 
 _PAGE = 1_000
 
@@ -60,7 +54,7 @@ class Client:
         receipt, path = Receipt(stream), f"{_path(stream)}/observations"
         path += "?quiet=true" if quiet else ""
         try:
-            for body in _batches(values, times, self.batch_size):
+            for body in batches(values, times, self.batch_size, use_index):
                 key = {"Idempotency-Key": uuid.uuid4().hex}
                 reply = self._call("POST", path, self.retry_for, json=body, headers=key)
                 receipt.accepted += reply["accepted"]
@@ -166,37 +160,3 @@ def _quoted(name: str) -> str:
         raise ValueError("an id cannot be empty")
     # Dots too, or an id of ".." would be taken for a step up the path.
     return quote(name, safe="", errors="surrogateescape").replace(".", "%2E")
-
-
-def _batches(
-    values: Value | Iterable[Value], times: Time | Iterable[Time] | None, size: int
-) -> Iterator[dict[str, list[Any]]]:
-    if isinstance(values, str | bytes):
-        raise TypeError("values must be numbers, not text")
-    many = values if isinstance(values, Iterable) else [values]
-    if times is None:
-        numbers = map(_value, many)
-        while batch := list(islice(numbers, size)):
-            yield {"values": batch}
-        return
-    moments = times if isinstance(times, Iterable) and not isinstance(times, str) else [times]
-    if isinstance(many, Sized) and isinstance(moments, Sized) and len(many) != len(moments):
-        raise ValueError(f"there are {len(many)} values but {len(moments)} times")
-    pairs = zip(map(_value, many), map(_time, moments), strict=True)
-    while rows := list(islice(pairs, size)):
-        yield {"values": [value for value, _ in rows], "times": [time for _, time in rows]}
-
-
-def _value(value: Value) -> float | None:
-    number = math.nan if value is None else float(value)
-    return number if math.isfinite(number) else None
-
-
-def _time(time: object) -> str | float:
-    if isinstance(time, int | str):
-        return time
-    if isinstance(time, date):
-        return time.isoformat()
-    if isinstance(time, Real):
-        return int(time) if isinstance(time, Integral) else float(time)
-    return str(time)  # NumPy's datetime64 writes itself as RFC 3339

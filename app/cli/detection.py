@@ -10,6 +10,7 @@ from app.cli.source import printable
 from app.errors import BadInputError
 
 if TYPE_CHECKING:
+    from app.incidents import IncidentView
     from app.streams.config import StreamConfig
 
 Detectors = Annotated[
@@ -85,3 +86,9 @@ def show(alarm: Mapping[str, Any], as_json: bool, timed: bool = True) -> None:
         place = f"{alarm['stream']} #{alarm['index']}"
         line = printable(f"{moment}{place}  {alarm['type']}: {alarm['message']}")
     print(line, flush=True)
+
+
+def show_incident(incident: "IncidentView", timed: bool) -> None:
+    moment = incident["opened_at"][:19].replace("T", " ") + "Z  " if timed else ""
+    state = incident["resolution"] or incident["state"]
+    print(printable(f"{moment}Incident, {state}: {incident['title']}"), flush=True)

@@ -2,15 +2,30 @@
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from app import VERSION
 from app.cli import demo, design, scan, send, serve, shapes, ssa, watch
 from app.errors import KnickpointError
 
+
+class _Commands(TyperGroup):
+    """Typer would show `--json <bool>` in the help, as though a flag took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        own = super().get_params(ctx)
+        theirs = [each for command in self.commands.values() for each in command.get_params(ctx)]
+        for parameter in (*own, *theirs):
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return own
+
+
 cli = typer.Typer(
+    cls=_Commands,
     help="Tells you, once and in plain words, when a stream of numbers really changes.",
     no_args_is_help=True,
     add_completion=False,

@@ -1,11 +1,11 @@
 """The picture of `scan`: each series with its changes, and below it each detector's score."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from app.cli.plots import style
@@ -19,7 +19,7 @@ _LARGEST = 1e300  # beyond it, an axis' range overflows
 _SCORE_ROOM = 2.0  # the score axis ends at this many thresholds
 
 
-def draw_changes(scanned: Sequence[tuple[Stream, list[Alarm], bool]], path: Path) -> None:
+def draw_changes(scanned: Sequence[tuple[Stream, list[Alarm], bool]]) -> Figure:
     """Each item is a stream that kept all its points, its alarms, and whether it has times."""
     heights = [h for stream, *_ in scanned for h in (3.2, *[1.3] * len(stream.watchers))]
     figure = style.figure(height=sum(heights) + 0.6)
@@ -42,7 +42,7 @@ def draw_changes(scanned: Sequence[tuple[Stream, list[Alarm], bool]], path: Path
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=len(entries))
-    style.save(figure, path)
+    return figure
 
 
 def _series(
