@@ -45,6 +45,7 @@ class Client:
         times: Time | Iterable[Time] | None = None,
         *,
         quiet: bool = False,
+        use_index: bool = False,
     ) -> Receipt:
         """Store one value or many, in batches. However often a batch is retried, it counts once.
 
