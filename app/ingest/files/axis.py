@@ -59,8 +59,11 @@ def find_axis(columns: list[Column], grid: Grid, options: ReadOptions) -> Axis:
     if timed and (named := list(filter(named_time, dated))):
         return dates_in(_most_varied(named), others, grid, options)
     numeric = [column for column in others if column not in dated and holds_numbers(column)]
+    first = next((column for column in numeric if len(set(column.sample())) > 1), None)
     for column in numeric if len(numeric) + len(wanted) > 1 else ():
-        likely = column is numeric[0] or not column.named or _MAYBE_TIME.search(column.words)
+        likely = (
+            column in (first, numeric[0]) or not column.named or _MAYBE_TIME.search(column.words)
+        )
         if _is_compact(column) and (named_time(column) or (likely and not dated)):
             return dates_in(column, others, grid, options) if timed else Axis([column])
         if named_time(column) or (likely and not dated):

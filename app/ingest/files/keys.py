@@ -177,14 +177,14 @@ def _are_series(candidate: _Candidate, groups: Integers, split: Integers, sample
     steady = _steadiness(sample.moments, split, parted) > (0.9 if candidate.numeric else 0.7)
     named = _NAMES_SERIES.search(words) is not None
     if in_blocks:
-        return differ or named
+        return differ or named or (candidate.column.named and not candidate.numeric)
     if candidate.numeric:
         is_id = words.endswith("id") and len(words) > 2
         return (steady and (differ or named)) or (
             is_id and (differ or bool(_SOURCE.fullmatch(words)))
         )
     if named or steady:
-        return differ or (first and named and (steady or sample.timed))
+        return differ or (first and (sample.timed or (named and steady)))
     return differ and sample.timed and _steadiness(sample.moments, groups, merged) < 0.5
 
 

@@ -32,7 +32,7 @@ def word_marks(column: Column, unread: Integers) -> Mask:
     seen = Counter(cells)
     marks = {cell for cell in seen if is_bound(cell)}
     for cell, times in seen.most_common(_MOST_WORDS):
-        if times >= 3 and not any(map(str.isdigit, cell)):
+        if times >= 3 and (not any(map(str.isdigit, cell)) or set(cell) <= set("-9.,")):
             marks.add(cell)
     return np.array([cell in marks for cell in cells], bool)
 
