@@ -117,8 +117,6 @@ class Engine:
         for key in keys:
             if case := self.evidence.take_case(signal, key):
                 last, members = case
-                for one in members:
-                    one.proven = [key[0]]
                 self._gather(self._open(last, now), members, now)
                 return
 

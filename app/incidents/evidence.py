@@ -72,6 +72,8 @@ class Evidence:
             if _is_enough([s for s in signals if 0 <= last.time - s.time <= span], signal, key):
                 for member in near:
                     self.remove(member.signal.alarm)
+                    if 0 <= last.time - member.signal.time <= span:
+                        member.proven = [key[0]]
                 return last, near
         return None
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from app import limits
 from app.streams.config import StreamConfig
 
+_SEPARATORS = ".-_: "
+
 
 class Place(NamedTuple):
     group: str
@@ -18,6 +20,11 @@ def place_of(stream: str, config: StreamConfig) -> Place:
     named = [labels[label] for label in config.group_by if labels.get(label)]
     given = config.group or "/".join(named) or labels.get("instance") or labels.get("host")
     metric = leaf or name
-    if given and name == stream and given != name and given in name:
-        metric = name.replace(given, "", 1).strip("/.-_: ") or metric  # as in web-1.latency
+    if given and name == stream:  # the group may begin or end the last part, as in web-1.latency
+        if leaf == given:
+            metric = folder or metric
+        elif leaf.startswith(given) and leaf[len(given)] in _SEPARATORS:
+            metric = leaf[len(given) + 1 :]
+        elif leaf.endswith(given) and leaf[-len(given) - 1] in _SEPARATORS:
+            metric = leaf[: -len(given) - 1]
     return Place((given or folder or stream)[: limits.STREAM_ID_CHARS], metric)

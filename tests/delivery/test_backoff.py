@@ -21,3 +21,12 @@ def test_retries_go_from_a_second_to_hours_for_a_day():
     assert sum(waits) == pytest.approx(DAY)
     # Taken off the failed list, it gets another day.
     assert judge(delivery, Attempt(500, "no"), 2 * DAY * SECOND, DAY).wait < 2
+
+
+@pytest.mark.parametrize(
+    ("status", "slowed"), [(429, True), (502, True), (504, True), (500, False)]
+)
+def test_an_overloaded_endpoint_slows_the_whole_webhook(status, slowed):
+    delivery = Delivery({})
+    pauses = [judge(delivery, Attempt(status, "no"), SECOND, DAY).pause for _ in range(8)]
+    assert pauses == pytest.approx([slowed * s for s in (1, 2, 4, 8, 16, 32, 60, 60)], rel=0.11)

@@ -42,3 +42,10 @@ def test_a_list_of_names_refuses_others_without_a_look_up():
     for host in ("example.invalid", "127.0.0.1"):
         with pytest.raises(BadInputError, match="webhook-allow"):
             guard.check_host(host)
+
+
+def test_podmans_address_for_the_host_is_allowed_only_if_it_is_listed_by_itself():
+    Guard(["169.254.1.2"]).check_host("169.254.1.2")
+    for allowed, host in ((["169.254.0.0/16"], "169.254.1.2"), (["169.254.0.1"], "169.254.0.1")):
+        with pytest.raises(BadInputError, match="link-local"):
+            Guard(allowed).check_host(host)

@@ -1,14 +1,16 @@
 """Webhooks, to real endpoints on loopback."""
 
 import threading
+import time
 from itertools import pairwise
 
-import httpx
 import pytest
 from standardwebhooks import Webhook
 
 from tests.support.alarms import Receiver, steps
-from tests.support.processes import Process, Service, free_port, path_of, until
+from tests.support.alertmanager import Alertmanager
+from tests.support.incidents import Fleet, act, heard, the_incident
+from tests.support.processes import Service, path_of, until
 
 PAGE = "https://knickpoint.example"
 
@@ -136,6 +138,11 @@ def test_the_test_route_says_how_it_went(service, add, receiver):
         ({"headers": {"Webhook-Id": "mine"}}, "headers.Webhook-Id"),
         ({"secret": "hunter2"}, "secret"),
         ({"format": "xml"}, "format"),
+        ({"events": "all"}, "events"),
+        ({"format": "pagerduty"}, "routing_key"),
+        ({"format": "pagerduty", "routing_key": "short"}, "routing_key"),
+        ({"format": "pagerduty", "routing_key": "k" * 32, "events": "alarms"}, "events"),
+        ({"firing_for": "1ms"}, "firing_for"),
     ],
 )
 def test_a_bad_webhook_is_refused(service, receiver, fields, field):
@@ -150,33 +157,147 @@ def test_slack_gets_the_streams_id_as_text(service, stream, add, receiver):
     assert sent["text"].startswith(f"{stream} &lt;!channel&gt; &amp; co: {alarm['message']}")
 
 
-class Alertmanager(Process):
-    def __init__(self, folder):
-        address = f"127.0.0.1:{free_port()}"
-        self.url = f"http://{address}/api/v2/alerts"
-        flags = ["--config.file=config.yml", "--storage.path=.", "--cluster.listen-address="]
-        super().__init__(
-            ["prometheus-alertmanager", *flags, f"--web.listen-address={address}"], folder
-        )
-        (folder / "config.yml").write_text("route: {receiver: none}\nreceivers: [{name: none}]")
-
-    def answers(self):
-        try:
-            return httpx.get(self.url).is_success
-        except httpx.TransportError:
-            return False
-
-
 def test_alertmanager_shows_each_change_as_an_alert(service, stream, add, tmp_path):
     with Alertmanager(tmp_path) as manager:
         add(manager.url, format="alertmanager")
         labels = {"host name": "a", "type": "pump", "1st": "é", "empty": ""}
         service.ok("PUT", path_of(stream), {"labels": labels})
         alarms = service.send(stream, steps(changes=2))["alarms"]
-        until(lambda: len(httpx.get(manager.url).json()) == 2)
-        alerts = {alert["labels"]["alarm_id"]: alert for alert in httpx.get(manager.url).json()}
+        until(lambda: len(manager.alerts()) == 2)
+        alerts = {alert["labels"]["alarm_id"]: alert for alert in manager.alerts()}
     for alarm in alarms:
         alert = alerts[alarm["id"]]
         assert alert["annotations"]["summary"] == alarm["message"]
         wanted = {"type": "level", "exported_type": "pump", "host_name": "a", "_1st": "é"}
         assert wanted.items() <= alert["labels"].items()
+
+
+def test_alertmanager_has_its_alerts_back_after_a_restart_until_they_end(
+    service, stream, add, tmp_path
+):
+    fleet = Fleet(service, [f"{stream}/a", f"{stream}/b"])
+    with Alertmanager(tmp_path) as manager:
+        add(manager.url, format="alertmanager", events="incidents", firing_for="2s")
+        add(manager.url, format="alertmanager", streams=f"{stream}/a", firing_for="6s")
+        for name in fleet.names:
+            service.ok("PUT", path_of(name), {"labels": {"site": "north", "name": name}})
+
+        def names():
+            return sorted({alert["labels"]["alertname"] for alert in manager.alerts()})
+
+        fleet.send(6, fleet.names[:1])
+        until(lambda: names() == ["KnickpointChange", "KnickpointIncident"])
+        manager.kill()
+        manager.start()
+        until(lambda: names() == ["KnickpointChange", "KnickpointIncident"], 5)
+        fleet.send(40, fleet.names)  # it grows, and its streams share fewer labels
+        until(lambda: the_incident(service, group=stream)["labels"] == {"site": "north"})
+        incident = act(service, the_incident(service, group=stream), "acknowledge")
+        until(lambda: names() == ["KnickpointIncident"])  # long after its first end
+        (alert,) = manager.alerts()
+        assert (alert["labels"]["incident_id"], alert["labels"]["site"]) == (
+            incident["id"],
+            "north",
+        )
+        assert alert["annotations"]["summary"] == incident["title"]
+        act(service, incident, "resolve")
+        until(lambda: not manager.alerts(), 1.4)  # sooner than it would run out
+        time.sleep(0.7)
+        assert not manager.alerts()
+
+
+class PagerDuty(Receiver):
+    """Events API v2, by its page "Send an Alert Event". `refuse` holds the next answers."""
+
+    KEY = "0123456789abcdef0123456789abcdef"
+
+    def __init__(self):
+        super().__init__(self._enqueue)
+        self.alerts, self.refuse = {}, []
+
+    def _enqueue(self, request):
+        event = request.json
+        if self.refuse:
+            return self.refuse.pop(0)
+        action, key, payload = event["event_action"], event["dedup_key"], event.get("payload", {})
+        if event["routing_key"] != self.KEY or len(key) > 255:
+            return 400
+        if action == "trigger":
+            levels = ("critical", "error", "warning", "info")
+            if not (
+                0 < len(payload["summary"]) <= 1_024
+                and payload["source"]
+                and payload["severity"] in levels
+            ):
+                return 400
+            if self.alerts.get(key) != "acknowledged":
+                self.alerts[key] = "triggered"
+        elif self.alerts.get(key, "resolved") != "resolved":  # else it is dropped
+            self.alerts[key] = {"acknowledge": "acknowledged", "resolve": "resolved"}[action]
+        return 202
+
+
+def test_pagerduty_gets_an_incidents_events_in_order_through_retries(service, stream, add):
+    with PagerDuty() as pager:
+        path, _ = add(pager.url, format="pagerduty", routing_key=pager.KEY, rate=100)
+        assert pager.KEY not in service.http.get(path).text
+        pager.refuse = [500]
+        service.send(stream, steps()[:320])
+        incident = act(service, the_incident(service, stream=stream), "acknowledge")
+        until(lambda: pager.alerts == {incident["id"]: "acknowledged"})
+        act(service, incident, "resolve")
+        until(lambda: pager.alerts == {incident["id"]: "resolved"})
+        actions = [request.json["event_action"] for request in pager.requests]
+        assert actions == ["trigger", "trigger", "acknowledge", "resolve"]
+        assert pager.requests[0].json["links"][0]["href"] == f"{PAGE}/#/incidents/{incident['id']}"
+
+        # A trigger that failed for good is not to page when it is tried again after the end.
+        pager.refuse = [400]
+        service.send(f"{stream}-b", steps()[:320])
+        until(lambda: deliveries(service, path, "failed"))
+        act(service, the_incident(service, stream=f"{stream}-b"), "resolve")
+        service.ok("POST", f"{path}/retry")
+        until(lambda: len(pager.requests) == 7)
+        assert service.ok("POST", f"{path}/test")["delivered"]
+        assert list(pager.alerts.values()) == ["resolved", "resolved"]
+
+
+def test_slack_gets_an_incidents_top_streams_and_a_link(service, stream, add, receiver):
+    add(receiver.url, format="slack", events="incidents", rate=100)
+    fleet = Fleet(service, [f"{stream}/<{stream}-{number}>" for number in range(8)])
+    fleet.send(20, fleet.names)
+    incident = act(service, the_incident(service, group=stream), "resolve", "<!here> done")
+    until(lambda: len(receiver.requests) == 2)
+    opened, resolved = (request.json["text"].splitlines() for request in receiver.requests)
+    lead = incident["streams"][0]
+    assert f"8 streams changed on {stream}, led by &lt;" in opened[0]
+    assert opened[1].endswith(f"&gt;: {lead['message']}")
+    assert opened[6:] == ["and 3 more", f"{PAGE}/#/incidents/{incident['id']}"]
+    assert (resolved[0].startswith("Resolved by hand"), resolved[1]) == (True, "&lt;!here&gt; done")
+
+
+def test_slacks_final_no_is_not_retried_and_gives_its_reason(service, stream, add, receiver):
+    receiver.answer = lambda request: (404, {}, b"no_service")
+    path, _ = add(receiver.url, format="slack")
+    service.send(stream, steps())
+    (failed,) = until(lambda: deliveries(service, path, "failed"))
+    assert (failed["attempts"], failed["last_error"]) == (
+        1,
+        "the endpoint answered 404: no_service",
+    )
+
+
+def test_a_webhook_hears_of_an_incident_from_when_it_passes_its_filters(service, stream, add):
+    fleet = Fleet(service, [f"{stream}/{stream}-a", f"{stream}/{stream}-b"])
+    with Receiver() as severe, Receiver() as second:
+        add(severe.url, events="incidents", min_severity=100)
+        add(second.url, events="incidents", streams=fleet.names[1])
+        fleet.send(8, fleet.names[:1], by=8)
+        incident = the_incident(service, group=stream)
+        assert not second.requests
+        fleet.send(8, fleet.names, by=8)
+        until(lambda: second.requests)
+        act(service, incident, "resolve")
+        until(lambda: heard(second) == ["opened", "resolved"])
+        assert second.ids == [f"{incident['id']}-1", f"{incident['id']}-2"]
+        assert not severe.requests

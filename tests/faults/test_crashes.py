@@ -10,11 +10,13 @@ import httpx
 from app.store import keys
 from app.store.connection import Script
 from tests.faults.traffic import Traffic, assert_told_once, changing, subscribe
-from tests.support.alarms import Receiver
+from tests.support.alarms import Receiver, listen
+from tests.support.incidents import Fleet, act, the_incident
 from tests.support.processes import Service, path_of, until
 from tests.support.proxy import Proxy
 
 APPEND_TO_LOG = Script("log_append", "allow-oom").sha.encode()
+COMMIT_INCIDENTS = Script("incident_commit", "allow-oom").sha.encode()
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, redis_server, receiver):
@@ -86,6 +88,39 @@ def test_a_delivery_held_by_a_killed_replica_is_taken_over_within_15_s(tmp_path,
         assert receiver.requests[1].at - killed_at < 15
         assert receiver.ids[0] == receiver.ids[1]
         assert_told_once(survivor, receiver, "pump", values)
+
+
+def test_incidents_go_on_whole_when_the_replica_that_runs_them_dies_in_a_commit(
+    tmp_path, redis_server, receiver
+):
+    with (
+        Proxy(redis_server.port) as proxy,
+        Service(tmp_path / "victim", redis_url=f"redis://{proxy.address}") as victim,
+        Service(tmp_path / "survivor", redis_url=redis_server.url) as survivor,
+    ):
+        survivor.ok("POST", "/v1/webhooks", {"url": receiver.url, "events": "incidents"})
+        fleet = Fleet(survivor, [f"db/m{number}" for number in range(8)])
+        # The victim loses its commit, and the lease. Later the commit's reply, and its life.
+        proxy.lose(COMMIT_INCIDENTS)
+        fleet.send(6, fleet.names[:4])
+        assert proxy.lost.wait(30)
+        the_incident(survivor)
+        proxy.heal()
+        until(lambda: survivor.ok("GET", "/v1/webhooks")["webhooks"][0]["pending"] == 0)
+        survivor.kill()
+        proxy.lose(COMMIT_INCIDENTS, only_reply=True)
+        fleet.service = victim
+        fleet.send(30, fleet.names[:7])
+        assert proxy.lost.wait(30)
+        victim.kill()
+
+        survivor.start()
+        incident = act(survivor, the_incident(survivor), "resolve")
+        assert incident["stream_count"] == 7
+        until(lambda: len(receiver.requests) >= 2)
+        assert [request.json["event"] for request in receiver.requests] == ["opened", "resolved"]
+        with listen(survivor.url, log="incidents", after="0-0") as events:
+            assert [next(events)[2] for _ in range(2)] == [r.json for r in receiver.requests]
 
 
 def test_our_own_downtime_is_not_silence(tmp_path, redis_server):

@@ -56,6 +56,9 @@ def test_it_starts_without_redis_waits_for_it_and_warns_of_eviction(tmp_path):
         until(lambda: "ready after" in service.log(), 240)
         assert service.http.get("/readyz").status_code == 503
         assert_refused_quickly(service, "pump", "Redis")
+        events = service.http.get("/v1/alarms/stream")  # an EventSource would give up at a 503
+        assert (events.status_code, events.text.splitlines()[1]) == (200, "retry: 1000")
+        assert events.headers["content-type"].startswith("text/event-stream")
         with redis:
             service.wait()
             assert service.send("pump", [1.0])["count"] == 1

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import numpy as np
 
-from tests.support.alarms import essence
+from tests.support.alarms import essence, listen
+from tests.support.incidents import incidents
 from tests.support.processes import body, path_of, until
 
 FIRST_TIME = 1_700_000_000
@@ -41,7 +42,31 @@ def assert_told_once(service, receiver, stream, values, times=None):
     for request in list(receiver.requests):
         if request.json["stream"] == stream:
             assert request.json == by_id[request.headers["webhook-id"]]
+    assert_incidents_told_once(service, stream, values, times)
     return logged
+
+
+def assert_incidents_told_once(service, stream, values, times):
+    """With times they are its backtest's. Each has in the log what its timeline says, once."""
+    found = until(lambda: incidents(service, stream=stream), what="an incident")
+    if times is not None:
+        expected = service.ok("POST", "/v1/backtest", body(values, times))["incidents"]
+        until(lambda: len(incidents(service, stream=stream)) >= len(expected), what="incidents")
+        found = incidents(service, stream=stream)
+        assert [one["opened_at"] for one in found] == [one["opened_at"] for one in expected]
+    owed = {}
+    for one in found:
+        timeline = service.ok("GET", f"/v1/incidents/{one['id']}")["timeline"]
+        owed[one["id"]] = [item["event"] for item in timeline]
+        assert owed[one["id"]].count("opened") == 1
+    assert len(owed) == len(found)
+    with listen(service.url, log="incidents", after="0-0") as events:
+        while any(owed.values()):
+            event = next(events)[2]
+            if owed.get(event["id"]):
+                assert event["event"] == owed[event["id"]].pop(0)
+            elif event["id"] in owed:
+                assert event["event"] != "opened"
 
 
 class Sender:

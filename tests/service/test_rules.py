@@ -28,7 +28,8 @@ def test_the_documented_rules_file_does_what_it_says(tmp_path, receiver):
         service.ok("PUT", path_of("orders"), {"labels": {"env": "production"}})
         (alarm,) = service.send("orders", steps())["alarms"]
         assert service.ok("GET", path_of("orders"))["silence_after"] == "10m"
-        assert until(lambda: receiver.ids) == [alarm["id"]]
+        (alert,) = until(lambda: receiver.requests)[0].json
+        assert alarm["message"] in alert["annotations"]["description"]
 
         # A PUT wins over a rule, and new rules reach existing streams.
         service.ok("PUT", path_of("orders"), {"silence_after": "1h"})

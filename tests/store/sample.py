@@ -9,6 +9,7 @@ import numpy as np
 
 from app.store import records
 from tests.support.alarms import Receiver
+from tests.support.incidents import act, incidents
 from tests.support.processes import Redis, Service, path_of, until
 
 FOLDER = Path(__file__).with_name("samples")
@@ -29,19 +30,33 @@ def write():
     with (
         tempfile.TemporaryDirectory() as folder,
         Receiver(lambda request: 410) as gone,
+        Receiver() as manager,
         Redis(Path(folder, "redis")) as redis,
         Service(Path(folder, "service"), redis_url=redis.url) as service,
     ):
         service.ok("PUT", "/v1/rules", {"rules": [{"streams": "pump/*", "history": 1_500}]})
         hook = service.ok("POST", "/v1/webhooks", {"url": gone.url, "headers": {"X-Team": "a"}})
-        service.ok("PUT", path_of(STREAM), {"detectors": KINDS, "labels": {"site": "north"}})
+        pager = {"url": manager.url, "format": "alertmanager", "events": "incidents"}
+        pager = service.ok("POST", "/v1/webhooks", pager)
+        window = {"streams": "db/*", "start": "2150-01-03T22:00", "duration": "4h", "weekly": True}
+        service.ok("POST", "/v1/maintenance", window)
+        service.ok(
+            "PUT",
+            path_of(STREAM),
+            {"detectors": KINDS, "labels": {"site": "north"}, "resolve_after": "5000w"},
+        )
         service.send(STREAM, *observations(0, COUNT - 3), headers={"Idempotency-Key": "first"})
         service.ok("PUT", path_of(STREAM), {"silence_after": "5000w"})  # a snapshot
         service.send(STREAM, *observations(COUNT - 3, COUNT))  # and an entry after it
         until(lambda: service.ok("GET", f"/v1/webhooks/{hook['id']}")["disabled"])
+        incident = act(service, until(lambda: incidents(service))[0], "acknowledge", "On it.")
+        until(lambda: "acknowledged" in str([request.json for request in manager.requests]))
+        until(lambda: not service.ok("GET", f"/v1/webhooks/{pager['id']}")["pending"])
         history = service.ok("GET", f"{path_of(STREAM)}/history")
         assert history["indices"][-1] == COUNT - 1
         paths = ["/v1/rules", "/v1/alarms", "/v1/webhooks", f"/v1/webhooks/{hook['id']}/deliveries"]
+        paths += ["/v1/incidents", f"/v1/incidents/{incident['id']}", "/v1/maintenance"]
+        paths += [f"/v1/webhooks/{pager['id']}/deliveries"]
         sample = {
             "replies": {path: service.ok("GET", path) for path in paths},
             "keys": {

@@ -6,16 +6,19 @@ from itertools import islice
 
 import pytest
 
+from app import limits
 from app.ingest.batch import Batch
 from app.store import keys, records
 from app.store.connection import Connection, Script
 from app.store.draft import Draft
+from app.store.incidents import Incidents, place_of
 from app.store.log import AlarmLog
 from app.streams.idle import Uptime
 from app.streams.rules import Rulebook
 from app.streams.stream import Settings
 from tests.store.conftest import KEEP_ALARMS
 from tests.support.alarms import essence, listen, steps
+from tests.support.incidents import Fleet, act, the_incident
 from tests.support.processes import path_of, until
 
 
@@ -25,6 +28,7 @@ def traces_of(server, stream):
     names = [*server.client.scan_iter(count=1_000)]
     for key in (keys.index(partition), keys.deadlines(partition)):
         names += server.client.zrange(key, 0, -1)
+    names += server.client.hkeys(keys.census(partition))
     return [name for name in names if stream.encode() in name]
 
 
@@ -166,3 +170,25 @@ def test_a_cursor_older_than_the_log_is_told_so_and_webhooks_miss_nothing(
     assert [*sizes, server.client.zcard(keys.LOG_BY_STREAM)] == [KEEP_ALARMS] * 3
     until(lambda: receiver.ids == [alarm["id"] for alarm in raised])
     service.ok("DELETE", f"/v1/webhooks/{hook}")
+
+
+def test_old_incidents_and_events_are_trimmed_away_whole(server, replicas, stream, monkeypatch):
+    fleet = Fleet(replicas[0], [f"{stream}/{stream}-{number}" for number in range(3)])
+    fleet.send(20, fleet.names)
+    incident = act(replicas[1], the_incident(replicas[1], stream=fleet.names[2]), "resolve")
+    monkeypatch.setattr(limits, "RESOLVED_INCIDENTS", 0)
+    monkeypatch.setattr(limits, "INCIDENT_EVENTS", 1)
+
+    async def trim():
+        redis = Connection(server.url)
+        await Incidents(redis).trim()
+        page = await Incidents(redis).read()
+        await redis.close()
+        return page
+
+    assert asyncio.run(trim()).gap
+    assert replicas[0].http.get(f"/v1/incidents/{incident['id']}").status_code == 404
+    left = server.client.zrange(keys.INCIDENT_INDEX, 0, -1)
+    left += [*server.client.hkeys(keys.INCIDENTS), *server.client.hkeys(keys.ENGINE)]
+    marks = (incident["id"].encode(), place_of(incident["cursor"]).encode())
+    assert [text for text in left if any(mark in text for mark in marks)] == []

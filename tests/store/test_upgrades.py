@@ -12,6 +12,7 @@ from app.streams.engine import backtest, observe
 from detectors import saved
 from tests.store.sample import COUNT, FOLDER, KINDS, STREAM, observations
 from tests.support.alarms import steps
+from tests.support.incidents import act, incidents
 from tests.support.processes import Service, path_of, until
 
 
@@ -32,6 +33,11 @@ def test_a_saved_sample_of_each_format_opens_whole_and_goes_on(version, redis_se
     with Service(tmp_path, redis_url=redis_server.url) as service:
         for path, old in sample["replies"].items():
             assert holds(service.ok("GET", path), old), path
+        for alarm in service.alarms():
+            assert (alarm["severity"] >= 1, "ends" in alarm) == (True, True)
+        for incident in incidents(service, state="acknowledged"):  # the engine has it too
+            assert act(service, incident, "resolve")["stream_count"] == incident["stream_count"]
+            assert incidents(service, state="resolved")
         (view,) = service.ok("GET", "/v1/streams", params={"label": "site=north"})["streams"]
         assert (view["count"], view["history"], view["silence_after"]) == (COUNT, 1_500, "5000w")
         history = service.ok("GET", f"{path_of(STREAM)}/history", params={"limit": 1_500})

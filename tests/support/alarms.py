@@ -65,7 +65,7 @@ class Received:
 
 
 class Receiver(Threaded):
-    """A webhook endpoint. `answer(request)` gives a status, or a status and headers."""
+    """A webhook endpoint. `answer(request)` gives a status, or that, headers and any body."""
 
     def __init__(self, answer=lambda request: 200):
         self.answer, self.requests = answer, []
@@ -80,11 +80,12 @@ class Receiver(Threaded):
                     return  # the sender was killed
                 receiver.requests.append(request)
                 answer = receiver.answer(request)
-                status, extra = answer if isinstance(answer, tuple) else (answer, {})
+                status, extra, *text = answer if isinstance(answer, tuple) else (answer, {})
                 self.send_response(status)
-                for name, value in (extra | {"content-length": "0"}).items():
+                for name, value in (extra | {"content-length": str(sum(map(len, text)))}).items():
                     self.send_header(name, value)
                 self.end_headers()
+                self.wfile.writelines(text)
 
             def log_message(self, *_):
                 pass

@@ -1,0 +1,281 @@
+"""The incident engine, on signals made by hand. Rows are a minute apart."""
+
+import itertools
+import random
+
+import msgspec
+import pytest
+
+from app import limits
+from app.incidents.engine import Engine
+from app.incidents.maintenance import Window
+from app.incidents.model import Action, Header, Member
+from app.incidents.replay import replay
+from app.incidents.views import view_of
+from app.ingest.times import SECOND, format_time
+from app.streams.signals import Changed, Ended, Muted
+
+ROW, DAY = 60 * SECOND, 86_400 * SECOND
+_ids = itertools.count()
+
+
+def changed(stream, row, severity=2.0, began=None, **fields):
+    group, _, metric = stream.partition("/")
+    began = row if began is None else began
+    usual = {"labels": {}, "type": "level", "direction": "up", "resolve_after": DAY}
+    times = {"stamp": format_time(row * ROW), "time": row * ROW, "onset": began * ROW, "step": ROW}
+    return Changed(
+        stream,
+        str(next(_ids)),
+        group,
+        metric,
+        severity=severity,
+        message="It rose.",
+        index=row,
+        start_index=began,
+        **usual | times | fields,
+    )
+
+
+def ended(stream, row, how="recovered"):
+    return Ended(stream, how, format_time(row * ROW), row * ROW, row)
+
+
+class Live:
+    """An engine whose clock keeps up with the signals."""
+
+    def __init__(self, *entries):
+        self.engine, self.now = Engine(), 0
+        self.take(*entries)
+
+    def take(self, *entries):
+        for entry in entries:
+            self.until(getattr(entry, "time", self.now))
+            self.engine.take(entry, self.now)
+            self.engine.tick(self.now)
+
+    def until(self, time):
+        self.now = max(self.now, time)
+        self.engine.tick(self.now)
+
+    def wait(self, seconds=10):
+        self.until(self.now + seconds * SECOND)
+
+    @property
+    def incidents(self):
+        return [view_of(incident) for incident in self.engine.changes.incidents.values()]
+
+    @property
+    def sizes(self):
+        return [incident["stream_count"] for incident in self.incidents]
+
+    @property
+    def told(self):
+        return [event["event"] for event in self.engine.changes.events if not event["muted"]]
+
+
+def test_in_a_small_group_any_alarm_opens_an_incident_and_its_all_clear_resolves_it():
+    live = Live(changed("pump/flow", 100, severity=1.0, group_size=3))
+    live.until(700 * ROW)
+    assert live.told == ["opened"]
+    live.take(ended("pump/flow", 800))
+    live.wait()
+    (incident,) = live.incidents
+    assert (incident["opened_at"], incident["resolved_at"]) == (
+        "1970-01-01T01:40:00Z",
+        "1970-01-01T13:20:00Z",
+    )
+    assert (incident["resolution"], incident["streams"][0]["recovered"]) == ("recovered", True)
+    assert incident["title"] == "pump/flow: It rose"
+
+
+def test_a_large_group_takes_one_severe_alarm_or_several_at_once():
+    def sizes(*alarms):
+        return Live(*(changed(f"db/m{n}", *a, group_size=100) for n, a in enumerate(alarms))).sizes
+
+    assert sizes((0, 1.5)) == []
+    assert sizes(*((30 * n, 1.5) for n in range(20))) == []
+    assert sizes((0, 50)) == [1]
+    assert sizes(*((n // 4, 1.5) for n in range(20))) == [20]
+
+
+def test_one_stream_cannot_bear_itself_out():
+    assert Live(*(changed("db/m", 0, 1.5, group_size=100) for _ in range(20))).sizes == []
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "title"),
+    [
+        ("host-{}/latency", {"metric_size": 300}, "latency changed in 300 groups, led by host-0"),
+        ("host-{}/latency", {"metric_size": 300, "group_size": 100}, "latency changed in 300"),
+        ("db/m{}", {"group_size": 300}, "300 streams changed on db, led by m"),
+        ("db/m{}", {"group_size": 300, "type": "silence"}, "300 streams went silent on db"),
+    ],
+)
+def test_a_storm_gives_three_messages_and_stragglers_do_not_hold_it(name, fields, title):
+    names = [name.format(number) for number in range(300)]
+    live = Live(*(changed(s, number // 30, **fields) for number, s in enumerate(names)))
+    live.take(changed("other/disk", 10), *(ended(stream, 100) for stream in names[5:]))
+    live.wait()
+    storm, other = live.incidents
+    told = [event["event"] for event in live.engine.changes.events if event["id"] == storm["id"]]
+    assert told == ["opened", "grew", "resolved"]
+    assert (storm["stream_count"], storm["recovered_count"], other["state"]) == (300, 295, "open")
+    assert storm["title"].startswith(title)
+
+
+def test_a_storm_of_several_metrics_that_arrives_together_is_one_incident():
+    signals = [changed(f"host-{n}/{metric}", 0) for n in range(50) for metric in "abc"]
+    random.Random(0).shuffle(signals)
+    live = Live()
+    for signal in signals:
+        live.engine.take(signal, 0)
+    live.wait()
+    assert (live.sizes, live.told) == ([150], ["opened"])
+
+
+def test_a_gross_fault_that_lasts_is_no_straggler():
+    live = Live(changed("db/disk", 0, 60), *(changed(f"db/m{n}", 1) for n in range(50)))
+    live.take(*(ended(f"db/m{n}", 30) for n in range(50)))
+    live.wait()
+    assert live.incidents[0]["state"] == "open"
+
+
+def test_noise_elsewhere_does_not_spread_an_incident_over_the_fleet():
+    large = {"group_size": 100, "metric_size": 300}
+    live = Live(changed("a/cpu", 0, 50, **large), changed("b/cpu", 1, 1.1, **large))
+    live.take(changed("b/disk", 9, 50, **large))
+    assert [incident["streams"][0]["stream"] for incident in live.incidents] == ["a/cpu", "b/disk"]
+
+
+def test_an_open_incident_does_not_swallow_a_later_problem():
+    live = Live(changed("db/cpu", 0), changed("db/slow", 40, began=1), changed("db/disk", 200))
+    live.take(changed("db/cpu", 400, direction="down"))
+    assert live.sizes == [2, 1, 1]
+
+
+def test_a_chain_of_alarms_does_not_go_on_for_ever():
+    assert len(Live(*(changed(f"db/m{n}", 10 * n) for n in range(30))).sizes) > 3
+
+
+def test_an_acknowledged_incident_takes_only_what_had_begun():
+    live = Live(changed("db/cpu", 10))
+    live.take(Action(live.incidents[0]["id"], "acknowledge"))
+    live.take(changed("db/load", 12, began=9), changed("db/disk", 14))
+    assert [(i["state"], i["stream_count"]) for i in live.incidents] == [
+        ("acknowledged", 2),
+        ("open", 1),
+    ]
+
+
+def test_a_fault_that_keeps_growing_is_told_once_more():
+    live = Live(*(changed("db/cpu", 50 * n, 1.6**n) for n in range(10)))
+    live.wait(60)
+    assert (live.sizes, live.told) == ([1], ["opened", "grew"])
+
+
+def test_the_large_and_the_early_are_ranked_first():
+    alarms = {"db/late": (9, 5), "db/early": (0, 5), "db/gross": (5, 80), "db/small": (9, 1.2)}
+    signals = [changed(stream, 10, size, began) for stream, (began, size) in alarms.items()]
+    signals += [changed(f"db/tiny{n}", 10, 1.0) for n in range(500)]
+    ranked = [part["stream"] for part in Live(*signals).incidents[0]["streams"]]
+    assert (ranked[:4], len(ranked)) == (["db/gross", "db/early", "db/late", "db/small"], 100)
+
+
+def test_it_settles_after_a_day():
+    live = Live(changed("db/cpu", 0))
+    live.until(DAY - 1)
+    assert live.told == ["opened"]
+    live.wait()
+    assert live.incidents[0]["resolution"] == "settled"
+
+
+def test_streams_sent_one_after_the_other_give_what_a_backtest_does():
+    by_stream = [
+        signal
+        for n in range(10)
+        for row in (100 + n % 3, 900 + n % 3)
+        for signal in (changed(f"db/m{n}", row, 1.5, group_size=10), ended(f"db/m{n}", row + 30))
+    ]
+    live = Live()
+    for signal in by_stream:
+        live.engine.take(signal, 0)
+        live.engine.tick(0)
+    live.wait()
+    assert live.sizes == [one["stream_count"] for one in replay(by_stream, "db", 10)] == [10, 10]
+    assert sorted(live.told) == ["opened", "opened", "resolved", "resolved"]
+
+
+def test_a_held_incident_is_told_when_the_last_of_its_mutes_and_windows_ends():
+    live = Live()
+    live.engine.set_windows([Window("w", "db/*", {}, 0, 3 * DAY, False, "UTC", None)], 0)
+    live.take(changed("db/cpu", 0, lane="held", muted_until=DAY), ended("db/cpu", 1_440, "settled"))
+    live.take(Muted("db/cpu", 4 * DAY))
+    live.until(4 * DAY - 1)
+    assert live.told == []
+    live.wait()
+    assert (live.told, live.incidents[0]["state"]) == (["opened"], "open")
+
+
+def test_what_is_muted_neither_wakes_anyone_nor_hides_what_is_not():
+    held = {"lane": "held", "muted_until": DAY}
+    live = Live(changed("db/a", 0, **held), changed("db/b", 1, lane="history"), changed("db/c", 2))
+    assert (live.told, [i["muted"] for i in live.incidents]) == (["opened"], [True, True, False])
+
+
+def test_past_the_limits_the_oldest_settles_and_a_full_one_takes_no_more(monkeypatch):
+    monkeypatch.setattr(limits, "OPEN_INCIDENTS", 2)
+    monkeypatch.setattr(limits, "INCIDENT_STREAMS", 4)
+    live = Live(*(changed(f"db/m{n}", 0) for n in range(10)))
+    assert live.sizes == [4, 4, 2]
+    assert [incident["resolution"] for incident in live.incidents] == ["settled", None, None]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_signals_open_and_resolve_each_incident_once_and_leave_nothing_behind(seed):
+    chance, live, row = random.Random(seed), Live(), 0
+    for _ in range(1_500):
+        row += chance.choice([0, 0, 0, 1, 20])
+        stream = f"g{chance.randrange(6)}/m{chance.randrange(6)}"
+        fields = {
+            "lane": chance.choice(["live", "live", "held"]),
+            "flapping": chance.random() < 0.1,
+        }
+        fields |= {"group_size": chance.choice([1, 30]), "direction": chance.choice(["up", "down"])}
+        entry = changed(stream, row - chance.randrange(5), chance.choice([1, 3, 30]), **fields)
+        entry = chance.choice([entry, ended(stream, row)])
+        live.engine.take(entry, live.now)
+        if chance.random() < 0.3:
+            live.until(row * ROW)
+            if live.engine.incidents and chance.random() < 0.1:
+                verb = chance.choice(["acknowledge", "resolve"])
+                live.take(Action(chance.choice(list(live.engine.incidents)), verb))
+    for _ in range(2):
+        live.wait(2 * 86_400)
+    stories = {}
+    for event in live.engine.changes.events:
+        if not event["muted"]:
+            stories.setdefault(event["id"], []).append(event["event"])
+    assert len(stories) > 50
+    for story in stories.values():
+        assert (story[0], story[-1]) == ("opened", "resolved")
+        assert story.count("opened") == story.count("resolved") == 1
+    kept = vars(live.engine) | vars(live.engine.evidence)
+    assert {name for name, held in kept.items() if held and isinstance(held, dict)} <= {"changed"}
+
+
+def test_an_engine_that_is_restored_goes_on_as_it_would_have():
+    first = Live(*(changed(f"db/m{n}", n // 10, 2 + n % 7, group_size=50) for n in range(30)))
+    second = Live()
+    second.now = first.now
+    for incident in first.engine.incidents.values():
+        stored = msgspec.msgpack.encode((incident.header, list(incident.members.values())))
+        second.engine.restore(*msgspec.msgpack.decode(stored, type=tuple[Header, list[Member]]))
+    first.engine.changes.events.clear()
+    rest = [changed("db/new", 5, 1.0, group_size=50), *(ended(f"db/m{n}", 50) for n in range(30))]
+    for live in (first, second):
+        live.take(*rest)
+        live.wait()
+    assert first.told == second.told
+    assert (first.sizes, first.told[-1]) == ([31], "resolved")
+    assert first.incidents == second.incidents

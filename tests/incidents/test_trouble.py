@@ -1,0 +1,125 @@
+"""From a stream's changes to its incidents, with a detector that raises what it is told to."""
+
+import numpy as np
+import pytest
+
+from app.incidents import incidents_of
+from app.ingest.batch import Batch
+from app.ingest.times import SECOND, parse_time
+from app.streams.config import StreamConfig
+from app.streams.engine import Outcome, observe
+from app.streams.grouping import place_of
+from app.streams.rules import Rulebook
+from app.streams.stream import Settings, Stream
+from detectors.base import Change
+
+ROW = 60 * SECOND
+
+
+class Scripted:
+    lookback, watching = 100, True
+
+    def __init__(self, changes):
+        self.changes, self.seen = changes, 0
+
+    def advance(self, values, trace, times):
+        start, self.seen, trace[:] = self.seen, self.seen + len(values), np.nan
+        return [change for change in self.changes if start <= change.index < self.seen]
+
+
+def change(index, before=0, after=10, kind="level", **fields):
+    direction = "up" if after > before else "down"
+    return Change(kind, direction, index, index, before, after, 2, 1, "It changed", **fields)
+
+
+def outage(start, end, **fields):
+    return [change(start, opens=True), change(end, 10, 0, ends=start, **fields)]
+
+
+def run(changes, rows=3_000, batch=3_000):
+    stream = Stream.new("pump", Settings(), Rulebook(), 0)
+    stream.watchers[0].detector = Scripted(changes)
+    whole, total = Batch(np.zeros(rows), ROW * np.arange(rows)), Outcome()
+    for start in range(0, rows, batch):
+        outcome = observe(stream, whole[start : start + batch], rows * ROW)
+        total.raised += outcome.raised
+        total.signals += outcome.signals
+    return stream, total
+
+
+def story(changes, **options):
+    """Each incident's first row, last row and resolution."""
+
+    def row(time):
+        return time and parse_time(time) // ROW
+
+    found = incidents_of([run(changes, **options)])
+    return [(row(one["opened_at"]), row(one["resolved_at"]), one["resolution"]) for one in found]
+
+
+@pytest.mark.parametrize("batch", [3_000, 7])
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        (outage(100, 150) + outage(900, 950), [(100, 150, "recovered"), (900, 950, "recovered")]),
+        ([change(100, opens=True), *outage(300, 400)], [(100, 400, "recovered")]),
+        ([change(100, opens=True)], [(100, 100 + 1_440, "settled")]),
+        ([change(2_000, opens=True)], [(2_000, None, None)]),
+        ([change(100, kind="spike"), change(105, kind="spike")], [(100, 117, "recovered")]),
+        ([*outage(100, 400), change(200, kind="spike")], [(100, 400, "recovered")]),
+        # Detectors that give no all-clear.
+        ([change(100), change(300, 10, 1)], [(100, 300, "recovered")]),
+        ([change(100), change(200, 10, 30), change(300, 30, 2)], [(100, 300, "recovered")]),
+        ([change(100), change(2_500, 10, 0)], [(100, 1_540, "settled"), (2_500, None, None)]),
+    ],
+    ids=range(9),
+)
+def test_trouble_ends_at_the_same_row_in_any_batching(changes, expected, batch):
+    assert story(changes, batch=batch) == expected
+
+
+@pytest.mark.parametrize(("calm", "pages"), [(20, 2), (50, 2), (100, 3)])
+def test_a_fault_that_flaps_pages_a_few_times_and_resolves_when_it_stops(calm, pages):
+    starts = range(100, 1_500, 20 + calm)
+    found = story([one for start in starts for one in outage(start, start + 20)])
+    assert len(found) == pages
+    assert found[-1][2] == "recovered"
+    assert starts[-1] + 20 < found[-1][1] <= starts[-1] + 220
+
+
+def test_spikes_that_keep_coming_page_twice():
+    assert len(story([change(row, kind="spike") for row in range(100, 1_000, 30)])) == 2
+
+
+def test_a_withheld_all_clear_resolves_and_is_no_alarm():
+    changes = outage(100, 150, withheld=True)
+    stream, outcome = run(changes)
+    assert [alarm["index"] for alarm in outcome.alarms] == [100]
+    assert stream.ledger.last_alarm["index"] == 100
+    assert story(changes) == [(100, 150, "recovered")]
+
+
+@pytest.mark.parametrize(
+    ("stream", "config", "expected"),
+    [
+        ("a/cpu", {"group": "g", "group_by": ["x"], "labels": {"x": "1"}}, ("g", "cpu")),
+        (
+            "a/cpu",
+            {"group_by": ["x", "y"], "labels": {"x": "1", "y": "2", "host": "h"}},
+            ("1/2", "cpu"),
+        ),
+        (
+            'up{instance="i"}',
+            {"group_by": ["x"], "labels": {"instance": "i", "host": "h"}},
+            ("i", "up"),
+        ),
+        ("web-1.latency", {"labels": {"host": "web-1"}}, ("web-1", "latency")),
+        ("latency/web-1", {"labels": {"host": "web-1"}}, ("web-1", "latency")),
+        ("dc/web/cpu", {"labels": {"host": "web"}}, ("web", "cpu")),
+        ("a/b/cpu", {}, ("a/b", "cpu")),
+        ('free{path="/var"}', {}, ('free{path="/var"}', "free")),
+        ("pump", {}, ("pump", "pump")),
+    ],
+)
+def test_a_streams_group_and_metric(stream, config, expected):
+    assert place_of(stream, StreamConfig(**config)) == expected
