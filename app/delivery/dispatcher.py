@@ -1,6 +1,7 @@
 """Runs the incident engine on live traffic, and queues its events for the webhooks."""
 
 import asyncio
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,6 +20,8 @@ from app.store.maintenance import Maintenance
 from app.store.webhooks import Delivery, Webhook, Webhooks
 from app.streams.rules import selects
 from app.streams.signals import Changed, Muted
+
+log = logging.getLogger(__name__)
 
 _POLL, _STAND_BY = 0.1, 0.5  # seconds
 
@@ -60,7 +63,10 @@ class Dispatcher:
 
         def work() -> tuple[Changes, Step]:
             for entry in in_order(entries):
-                state.engine.take(entry, now)
+                try:
+                    state.engine.take(entry, now)
+                except Exception:  # one entry must not stop every page for ever
+                    log.exception("the incident engine could not take an entry")
             state.engine.tick(now)
             changes = state.take_changes()
             deliveries = list(_deliveries(changes, state.dossiers, webhooks))

@@ -30,7 +30,7 @@ def write():
     with (
         tempfile.TemporaryDirectory() as folder,
         Receiver(lambda request: 410) as gone,
-        Receiver() as manager,
+        Receiver(lambda request: 410 if b"acknowledged" in request.body else 200) as manager,
         Redis(Path(folder, "redis")) as redis,
         Service(Path(folder, "service"), redis_url=redis.url) as service,
     ):
@@ -50,8 +50,8 @@ def write():
         service.send(STREAM, *observations(COUNT - 3, COUNT))  # and an entry after it
         until(lambda: service.ok("GET", f"/v1/webhooks/{hook['id']}")["disabled"])
         incident = act(service, until(lambda: incidents(service))[0], "acknowledge", "On it.")
-        until(lambda: "acknowledged" in str([request.json for request in manager.requests]))
-        until(lambda: not service.ok("GET", f"/v1/webhooks/{pager['id']}")["pending"])
+        # Disabled, so that whoever loads the sample calls no address.
+        until(lambda: service.ok("GET", f"/v1/webhooks/{pager['id']}")["disabled"])
         history = service.ok("GET", f"{path_of(STREAM)}/history")
         assert history["indices"][-1] == COUNT - 1
         paths = ["/v1/rules", "/v1/alarms", "/v1/webhooks", f"/v1/webhooks/{hook['id']}/deliveries"]
