@@ -49,8 +49,9 @@ class Client:
     ) -> Receipt:
         """Store one value or many, in batches. However often a batch is retried, it counts once.
 
-        None and NaN are missing values. Times are datetimes (UTC if they have no zone), RFC 3339
-        text or Unix numbers. `quiet` is for history: it is learnt and logged, and wakes nobody.
+        None, NaN and pandas' NA are missing values. Times are datetimes (UTC if they have no zone),
+        RFC 3339 text or Unix numbers; with `use_index`, a pandas Series' own index. `quiet` is for
+        history: it is learnt and logged, and wakes nobody.
         """
         receipt, path = Receipt(stream), f"{_path(stream)}/observations"
         path += "?quiet=true" if quiet else ""

@@ -4,6 +4,7 @@ import sys
 from datetime import UTC, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import knickpoint
@@ -129,3 +130,28 @@ def test_a_cursor_older_than_the_log_is_told_so(tmp_path):
         service.start()
         with client.watch(after=cursor) as watch, pytest.warns(GapWarning):
             assert next(watch)["stream"] == "many"
+
+
+@pytest.mark.parametrize("how", ["times", "index", "periods"])
+def test_a_pandas_series_is_sent_with_its_gaps_and_times(service, client, stream, how):
+    index = pd.date_range("2024-03-01 01:00", periods=3, freq="h", tz="Europe/Berlin")
+    series = pd.Series([1, pd.NA, 3], index, dtype="Int64")
+    if how == "periods":
+        series.index = pd.period_range("2024-03-01", periods=3, freq="h")
+    options = {"times": index} if how == "times" else {"use_index": True}
+    assert client.send(stream, series, **options).accepted == 3
+    assert client.send(stream, 3, "2024-03-01T02:00:00Z").skipped["duplicate"] == 1
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "message"),
+    [
+        (pd.Series([1, 2]), {"use_index": True}, "holds no dates"),
+        ([1, 2], {"use_index": True}, "for a pandas Series"),
+        ([1, 2], {"times": pd.DatetimeIndex(["2024-03-01", None])}, "times are missing"),
+        (pd.DataFrame({0: [1], 1: [2]}), {}, "one column"),
+    ],
+)
+def test_what_pandas_gives_wrongly_is_refused(client, stream, values, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        client.send(stream, values, **options)

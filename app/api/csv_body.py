@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import TypeVar
 
 from starlette.types import Scope
@@ -15,16 +16,28 @@ from app.ingest.files.options import options_of
 T = TypeVar("T")
 
 _FILE_TYPES = re.compile(rb"\s*application/(x-|vnd\.apache\.)?(ndjson|jsonl|jsonlines|parquet)")
-# How the routes' own JSON starts. A fault in that is to be reported, not read some other way.
-_OWN_FORM = re.compile(
-    rb'\W{0,3}\s*\{\s*"((values|times|detectors)"\s*:\s*\[|(value|time|counter)"\s*:\s*[^\s\[{])'
-)
+_OWN_FIELD = re.compile(rb'"(?:(?:values|times|detectors)"\s*:\s*\[|value"\s*:\s*[^\s\[{])')
+_TEXT = re.compile(rb'"(?:[^"\\]++|\\.)*+"')
+_MOST_LOOKS = 16
 
 
 def is_file(scope: Scope, body: bytes) -> bool:
     """Whether its type or its first bytes say that it is not a route's own JSON."""
     kind = bodies.header(scope, b"content-type")
     return bodies.is_csv(scope) or _FILE_TYPES.match(kind) is not None or is_binary(body)
+
+
+def _is_own_form(body: bytes) -> bool:
+    """Whether it has one of the routes' fields at its top, so that a slip in it is to be told."""
+    if re.search(rb"\}\s*\n\s*\{", body[: bodies.BIG]):  # JSON Lines
+        return False
+    depth, start = 0, 0
+    for field in islice(_OWN_FIELD.finditer(body), _MOST_LOOKS):
+        between, start = _TEXT.sub(b"", body[start : field.start()]), field.start()
+        depth += sum(map(between.count, b"[{")) - sum(map(between.count, b"]}"))
+        if depth == 1:
+            return True
+    return False
 
 
 def read_csv(body: bytes, query: Mapping[str, str]) -> Table:
@@ -43,7 +56,7 @@ def read_body(
     try:
         return own()
     except (BadInputError, TooLargeError) as fault:
-        if _OWN_FORM.match(body) or not re.match(rb"\W{0,3}\s*[\[{]", body):
+        if _is_own_form(body) or not re.match(rb"\W{0,3}\s*[\[{]", body):
             raise
         options = {name: text for name, text in query.items() if name in ReadOptions.model_fields}
         try:

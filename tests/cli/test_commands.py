@@ -84,6 +84,19 @@ def test_scan_says_when_it_had_too_little_to_judge():
     assert "too few values" in result.stderr
 
 
+def test_scan_says_what_it_read_and_shows_the_incidents(file):
+    result = run("scan", file)
+    assert f"Read {len(VALUES)} rows from 2023-11-14 22:13:20 to" in result.stderr
+    assert f"Z  Incident, recovered: 2 streams changed on {file.stem}" in result.stdout
+
+
+def test_no_flag_seems_to_take_a_value():
+    for command in ("scan", "send", "watch"):
+        shown = run(command, "--help").stdout
+        assert "--json" in shown
+        assert "bool" not in shown.lower()
+
+
 def test_scan_reads_rows_dated_in_the_future():
     rows = "".join(f"{t + 2 * 10**9},{v}\n" for t, v in zip(TIMES, VALUES, strict=True))
     assert f"{len(VALUES)} observations" in run("scan", input=rows).stderr

@@ -1,383 +1,13 @@
-"""Two known series, written in the layouts of many programs' exports. The numbers are generated.
+"""The known series as programs export them: the content, and its streams by name."""
 
-Each sample is its content, and the streams that it holds: by name, the values and their times.
-"""
-
-import io
 import json
-import zipfile
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-N = 96
-_random = np.random.default_rng(5)
-A = (40 + _random.normal(0, 2, N) + 25 * (np.arange(N) >= 60)).round(2).tolist()
-B = (7 + _random.normal(0, 0.5, N)).round(2).tolist()
-WHOLE_A, WHOLE_B = [round(10 * a) for a in A], [round(10 * b) for b in B]
-START = datetime(2024, 3, 4, 18, tzinfo=UTC)
-T = [START + timedelta(minutes=15 * i) for i in range(N)]
-HOURS = [START + timedelta(hours=i) for i in range(N)]
-DAYS = [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=i) for i in range(N)]
-MONTHS = [datetime(2012 + i // 12, i % 12 + 1, 1, tzinfo=UTC) for i in range(N)]
-YEARS = [datetime(1925 + i, 1, 1, tzinfo=UTC) for i in range(N)]
-LATER = [t + timedelta(minutes=4) for t in T]
-FROM_MIDNIGHT = [DAYS[0] + timedelta(hours=i) for i in range(N)]
-
-
-def unix(moment, per_second=1):
-    return int(moment.timestamp()) * per_second
-
-
-def iso(moment):
-    return f"{moment:%Y-%m-%dT%H:%M:%SZ}"
-
-
-def lines(head, row, times=T, a=A, b=B, step=1):
-    """`row` is a format, or a function, of the time t and the values a and b."""
-    write = row if callable(row) else row.format
-    rows = [write(t=t, a=x, b=y) for t, x, y in zip(times, a, b, strict=True)]
-    return "\n".join([*([head] if head else []), *rows[::step]]) + "\n"
-
-
-def each(item, values=A, times=T):
-    return [item(t, value) for t, value in zip(times, values, strict=True)]
-
-
-def both(first, second, times=T, a=A, b=B):
-    return {first: (a, times), second: (b, times)}
-
-
-def gaps(values, mark, places=(0, 17, 18, 40, 41, 55, 70)):
-    return [mark if at in places else value for at, value in enumerate(values)]
-
-
-def zipped(**members):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(f"{name}.csv", content)
-    return file.getvalue()
-
-
-def across(head, lead, width, values=A):
-    rows = [values[at : at + width] for at in range(0, N, width)]
-    return "\n".join([head, *(",".join([lead(i), *map(str, r)]) for i, r in enumerate(rows))])
-
-
-HOSTS = (("web-1", A), ("web-2", B))
-GAPPED = gaps(A, np.nan)
-PLAIN = lines("time,a,b", "{t:%F %T},{a},{b}")
-
-DOCUMENTS = {
-    "Datadog": (
-        {
-            "status": "ok",
-            "from_date": unix(T[0], 1000),
-            "group_by": ["host"],
-            "series": [
-                {
-                    "unit": [{"family": "percentage", "name": "percent"}, None],
-                    "metric": "system.cpu.user",
-                    "tag_set": [f"host:{host}"],
-                    "start": unix(T[0], 1000),
-                    "interval": 900,
-                    "length": N,
-                    "pointlist": each(lambda t, v: [float(unix(t, 1000)), v], values),
-                    "scope": f"host:{host}",
-                }
-                for host, values in HOSTS
-            ],
-        },
-        both("system.cpu.user/host:web-1", "system.cpu.user/host:web-2"),
-    ),
-    "Datadog, times apart": (
-        {
-            "data": {
-                "attributes": {
-                    "series": [{"group_tags": [host], "query_index": 0} for host, _ in HOSTS],
-                    "times": [unix(t, 1000) for t in T],
-                    "values": [A, B],
-                }
-            }
-        },
-        both("web-1", "web-2"),
-    ),
-    "New Relic": (
-        {
-            "facets": [
-                {
-                    "name": host,
-                    "timeSeries": each(
-                        lambda t, v: {
-                            "results": [{"average": v}],
-                            "beginTimeSeconds": unix(t),
-                            "endTimeSeconds": unix(t) + 900,
-                        },
-                        values,
-                    ),
-                }
-                for host, values in HOSTS
-            ]
-        },
-        both("web-1/results.1.average", "web-2/results.1.average"),
-    ),
-    "Elasticsearch, terms of dates": (
-        {
-            "took": 4,
-            "hits": {"total": {"value": 9}, "hits": []},
-            "aggregations": {
-                "hosts": {
-                    "buckets": [
-                        {
-                            "key": host,
-                            "doc_count": 900,
-                            "over_time": {
-                                "buckets": each(
-                                    lambda t, v: {
-                                        "key_as_string": iso(t),
-                                        "key": unix(t, 1000),
-                                        "cpu": {"value": v},
-                                    },
-                                    values,
-                                )
-                            },
-                        }
-                        for host, values in HOSTS
-                    ]
-                }
-            },
-        },
-        both("web-1/cpu.value", "web-2/cpu.value"),
-    ),
-    "Elasticsearch, dates of terms": (
-        {
-            "aggregations": {
-                "t": {
-                    "buckets": [
-                        {
-                            "key": unix(t, 1000),
-                            "h": [{"key": "x", "n": a}, {"key": "y", "n": b}][:: (-1) ** i],
-                        }
-                        for i, (t, a, b) in enumerate(zip(T, A, B, strict=True))
-                    ]
-                }
-            }
-        },
-        both("h.x.n", "h.y.n"),
-    ),
-    "Graphite": (
-        [
-            {"target": host, "datapoints": each(lambda t, v: [v, unix(t)], gaps(values, None))}
-            for host, values in HOSTS
-        ],
-        both("web-1", "web-2", a=GAPPED, b=gaps(B, np.nan)),
-    ),
-    "InfluxQL": (
-        {
-            "results": [
-                {
-                    "statement_id": 0,
-                    "series": [
-                        {
-                            "name": "cpu",
-                            "tags": {"host": host},
-                            "columns": ["time", "idle"],
-                            "values": each(lambda t, v: [iso(t), v], values),
-                        }
-                        for host, values in HOSTS
-                    ],
-                }
-            ]
-        },
-        both("cpu/web-1/idle", "cpu/web-2/idle"),
-    ),
-    "Open-Meteo": (
-        {
-            "latitude": 52.5,
-            "utc_offset_seconds": 3600,
-            "timezone": "Europe/Berlin",
-            "hourly_units": {"time": "iso8601", "temperature": "°C", "wind": "km/h"},
-            "hourly": {
-                "time": [f"{t + timedelta(hours=1):%FT%H:%M}" for t in T],
-                "temperature": A,
-                "wind": B,
-            },
-        },
-        both("temperature", "wind"),
-    ),
-    "Azure Monitor": (
-        {
-            "timespan": f"{iso(T[0])}/{iso(T[-1])}",
-            "interval": "PT15M",
-            "value": [
-                {
-                    "id": f"/subscriptions/1/metrics/{name}",
-                    "name": {"value": name, "localizedValue": name},
-                    "unit": "Percent",
-                    "timeseries": [
-                        {
-                            "metadatavalues": [],
-                            "data": each(lambda t, v: {"timeStamp": iso(t), "average": v}, values),
-                        }
-                    ],
-                }
-                for name, values in (("CPU", A), ("Disk", B))
-            ],
-        },
-        both("CPU/average", "Disk/average"),
-    ),
-    "Google Cloud Monitoring": (
-        {
-            "timeSeries": [
-                {
-                    "metric": {"labels": {"instance_name": host}, "type": "cpu/utilization"},
-                    "resource": {"type": "gce_instance", "labels": {"zone": "b"}},
-                    "points": each(
-                        lambda t, v: {
-                            "interval": {"startTime": iso(T[0]), "endTime": iso(t)},
-                            "value": {"doubleValue": v},
-                        },
-                        values,
-                    )[::-1],
-                }
-                for host, values in HOSTS
-            ]
-        },
-        both("cpu/utilization/web-1", "cpu/utilization/web-2"),
-    ),
-    "Grafana frames": (
-        {
-            "results": {
-                "A": {
-                    "frames": [
-                        {
-                            "schema": {
-                                "fields": [
-                                    {"name": "Time", "type": "time"},
-                                    {"name": "up", "type": "number", "labels": {"host": host}},
-                                ]
-                            },
-                            "data": {"values": [[unix(t, 1000) for t in T], values]},
-                        }
-                        for host, values in HOSTS
-                    ]
-                }
-            }
-        },
-        both("up web-1", "up web-2"),
-    ),
-    "OpenTSDB": (
-        [
-            {"metric": "cpu", "tags": {"host": h}, "dps": dict(each(lambda t, v: (unix(t), v), vs))}
-            for h, vs in HOSTS
-        ],
-        both("cpu/web-1/dps", "cpu/web-2/dps"),
-    ),
-    "Netdata": (
-        {
-            "labels": ["time", "user", "system"],
-            "data": [[unix(t), a, b] for t, a, b in zip(T, A, B, strict=True)][::-1],
-        },
-        both("user", "system"),
-    ),
-    "RRDtool": (
-        {
-            "meta": {"start": unix(T[0]), "step": 900, "legend": ["in", "out"]},
-            "data": list(zip(A, B, strict=True)),
-        },
-        both("in", "out"),
-    ),
-    "quotes by day": (
-        {
-            "Meta Data": {"1. Symbol": "X"},
-            "Time Series (Daily)": {
-                f"{t:%F}": {"1. open": str(a), "2. close": str(b)}
-                for t, a, b in list(zip(DAYS, A, B, strict=True))[::-1]
-            },
-        },
-        both("1. open", "2. close", DAYS),
-    ),
-    "quotes under their times": (
-        {"chart": [{"timestamp": list(map(unix, T)), "quote": [{"open": A, "close": B}]}]},
-        both("open", "close"),
-    ),
-    "a chart's datasets": (
-        {"labels": list(map(iso, T)), "datasets": [{"label": h, "data": v} for h, v in HOSTS]},
-        both("web-1", "web-2"),
-    ),
-    "pairs by name": (
-        {host: each(lambda t, v: [unix(t, 1000), v], values) for host, values in HOSTS},
-        both("web-1", "web-2"),
-    ),
-    "a frame by row number": (
-        {
-            "when": dict(enumerate(unix(t, 1000) for t in T)),
-            "a": dict(enumerate(A)),
-            "b": dict(enumerate(B)),
-        },
-        both("a", "b"),
-    ),
-    "rows under a header row": (
-        {"range": "A1:C97", "values": [["day", "a", "b"], *zip(map(iso, T), A, B, strict=True)]},
-        both("a", "b"),
-    ),
-    "World Bank": (
-        [
-            {"page": 1, "total": 2 * N, "lastupdated": "2024-03-28"},
-            [
-                {"country": {"value": name}, "date": str(t.year), "value": value, "decimal": 1}
-                for name, values in (("Chile", A), ("Peru", B))
-                for t, value in list(zip(YEARS, values, strict=True))[::-1]
-            ],
-        ],
-        both("Chile", "Peru", YEARS),
-    ),
-    "FRED": (
-        {
-            "units": "lin",
-            "count": N,
-            "observations": each(
-                lambda t, v: {"realtime_start": "2024-05-01", "date": f"{t:%F}", "value": str(v)},
-                gaps(A, "."),
-                MONTHS,
-            ),
-        },
-        {"value": (GAPPED, MONTHS)},
-    ),
-    "NASA POWER": (
-        {
-            "geometry": {"coordinates": [13.4, 52.5, 40.1]},
-            "parameter": {
-                "T2M": dict(each(lambda t, v: (f"{t:%Y%m%d}", v), gaps(A, -999.0), DAYS)),
-                "WS2M": dict(each(lambda t, v: (f"{t:%Y%m%d}", v), B, DAYS)),
-            },
-            "header": {"fill_value": -999.0},
-        },
-        both("T2M", "WS2M", DAYS, GAPPED),
-    ),
-    "Home Assistant": (
-        [
-            each(lambda t, v, n=name: {"entity_id": n, "state": str(v), "last_changed": iso(t)}, *s)
-            for name, s in (("sensor.a", (A, T)), ("sensor.b", (B, LATER)))
-        ],
-        {"sensor.a/state": (A, T), "sensor.b/state": (B, LATER)},
-    ),
-    "JSON-stat": (
-        {
-            "class": "dataset",
-            "id": ["unit", "geo", "time"],
-            "size": [1, 2, N],
-            "value": {str(at): value for at, value in enumerate(A + B) if at != 17},
-            "dimension": {
-                "unit": {"category": {"index": {"PC": 0}}},
-                "geo": {"category": {"index": {"AT": 0, "BE": 1}}},
-                "time": {"category": {"index": {f"{t:%Y-%m}": i for i, t in enumerate(MONTHS)}}},
-            },
-        },
-        {"AT": (A[:17] + A[18:], MONTHS[:17] + MONTHS[18:]), "BE": (B, MONTHS)},
-    ),
-}
+from tests.ingest.known import A, B, DAYS, FROM_MIDNIGHT, GAPPED, HOSTS, HOURS, LATER, MONTHS, N, T, WHOLE_A, WHOLE_B, YEARS, across, both, each, gaps, iso, lines, unix, zipped
+from tests.ingest.documents import DOCUMENTS
 
 NEW_YORK, BERLIN = ZoneInfo("America/New_York"), ZoneInfo("Europe/Berlin")
 VMSTAT = "procs ---memory--- -----cpu----- -----timestamp-----\n r free id                 UTC"
@@ -645,5 +275,79 @@ EXPORTS |= {
             stations="name,height\nnorth,12\nsouth,40\n",
         ),
         both("north/v", "south/v"),
+    ),
+}
+
+HALF_HOURS = [DAYS[0] + timedelta(minutes=30 * i) for i in range(N + 1)]
+EXPORTS |= {
+    "kubectl top in a loop": (
+        lines(None, lambda t, a, b: f"{t:%c}\nNAME   CPU\napi   {round(a * 20)}m\ndb   {b}", a=B),
+        both("api", "db", a=[round(b * 20) for b in B]),
+    ),
+    "dstat": (
+        lines('"Date:","04 Mar 2024 18:00:00 UTC"\n\n"system","cpu",\n"time","usr","sys"', "{t:%d-%m %T},{a},{b}"),
+        both("usr", "sys"),
+    ),
+    "a log of name=value": (
+        lines("started", "{t:%F %T} INFO took={a} ms size={b} path=/x"),
+        both("took", "size"),
+    ),
+    "an inverter": (
+        lines(
+            ";SN: 21;SN: 21\n;Yield;Power\n;Counter;Analog\ndd.MM.yyyy HH:mm;kWh;kW",
+            "{t:%d.%m.%Y %H:%M};{a};{b}",
+        ),
+        both("Yield", "Power"),
+    ),
+    "a clock with dots": (
+        lines("Date;Time;CO;T", "{t:%d/%m/%Y;%H.%M.%S};{a};{b}", a=gaps(A, -200)),
+        both("CO", "T", a=GAPPED),
+    ),
+    "settlement periods": (
+        lines(
+            "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND",
+            lambda t, a, b: f"{t:%F},{t.hour * 2 + t.minute // 30 + 1},{a}",
+            HALF_HOURS[:N],
+        ),
+        {"ND": (A, HALF_HOURS[:N])},
+    ),
+    "a day of the year and hhmm": (
+        lines("ID,Year,Day,Time,T", lambda t, a, b: f"101,{t:%Y,%-j},{t.hour * 100 + t.minute},{a}"),
+        {"T": (A, T)},
+    ),
+    "months by name, with footnotes": (
+        lines("year month tmax rain", lambda t, a, b: f"{t:%Y %b} {a}{'*' * (b > 7)} {b}", MONTHS),
+        both("tmax", "rain", MONTHS),
+    ),
+    "a column a half hour": (
+        across(
+            "MPAN,Date," + ",".join(f"{t:%H:%M}" for t in HALF_HOURS[1:49]),
+            lambda i: f"1200023305967,{DAYS[i]:%F}",
+            48,
+        ),
+        {"value": (A, HALF_HOURS[1:])},
+    ),
+    "a column a day": (
+        "\n".join(
+            ",".join(map(str, row))
+            for row in (["year", "month", *range(1, 32)], [2024, 1, *A[:31]], [2024, 2, *A[31:60], "", ""], [2024, 3, *A[60:91]])
+        ),
+        {"value": (A[:91], DAYS[:91])},
+    ),
+    "a time beside each series": (
+        lines("Time A,A,Time B,B", lambda t, a, b: f"{t:%F %T},{a},{t + timedelta(minutes=4):%F %T},{b}"),
+        {"A": (A, T), "B": (B, LATER)},
+    ),
+    "quarters": (
+        lines("period,gdp", lambda t, a, b: f"{t.year}-Q{t.month // 3 + 1},{a}", MONTHS[::3], A[:32], B[:32]),
+        {"gdp": (A[:32], MONTHS[::3])},
+    ),
+    "weeks": (
+        lines("week,cases", "{t:%G-W%V},{a}", DAYS[::7], A[:14], B[:14]),
+        {"cases": (A[:14], DAYS[::7])},
+    ),
+    "the year first, in two digits": (
+        lines("when,v", "{t:%y.%m.%d %T},{a}"),
+        {"v": (A, T)},
     ),
 }

@@ -16,6 +16,7 @@ from app import limits
 from app.errors import BadInputError, KnickpointError, TooLargeError
 from app.ingest.file_options import MEANINGS
 from app.ingest.files import ReadOptions, Tail, read_table
+from tests.ingest.known import read
 
 MOMENTS = [datetime(2024, 3, 9, tzinfo=UTC) + timedelta(minutes=450 * i) for i in range(60)]
 TIMES = [int(moment.timestamp()) * 10**9 for moment in MOMENTS]
@@ -29,10 +30,6 @@ def rows(time=lambda t: f"{t:%Y-%m-%d %H:%M:%S}", value=str, separator=","):
 
 def text(lines, header="time,load"):
     return "\n".join([header, *lines] if header else lines) + "\n"
-
-
-def read(data, **options):
-    return read_table(data.encode() if isinstance(data, str) else data, ReadOptions(**options))
 
 
 def values_of(data, **options):

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from app.errors import KnickpointError
 from app.ingest.files import ReadOptions, read_table
-from tests.ingest.exports import EXPORTS, unix, zipped
-from tests.ingest.test_exports import assert_holds, read
+from tests.ingest.exports import EXPORTS
+from tests.ingest.known import assert_holds, read, unix, zipped
 
 NAMES = ["inlet", "outlet", "pump 2", "Kühlung", "web-1:9100"]
 EAST = timezone(timedelta(hours=5, minutes=30))

@@ -67,6 +67,7 @@ def test_an_ambiguous_file_names_the_control_that_settles_it(visit, service):
     expect(page.get_by_role("main").get_by_role("alert")).to_contain_text("Date order")
     page.get_by_label("Date order").select_option("dmy")
     expect(chart(page, "600 points with 1 change, from 1 Feb 2024, 00:00:00")).to_be_visible()
+    expect(page.get_by_text("Read 600 rows from 2024-02-01 00:00:00 to")).to_be_visible()
 
     choose(page, "only words\nand no numbers\n")
     expect(page.get_by_role("main").get_by_role("alert")).to_contain_text("number")

@@ -8,32 +8,25 @@ import numpy as np
 from app.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.banner import day_in_banner, day_of
-from app.ingest.files.cells import is_clock, is_date, number_in
+from app.ingest.files.cells import is_clock, is_date
 from app.ingest.files.dates import DAY, UNREAD, falls, read_dates, to_utc
+from app.ingest.files.epochs import MAYBE_TIME, named_time, numeric_times
 from app.ingest.files.grid import TEXT, Cells, Column, Floats, Grid, Integers, listed, pick
-from app.ingest.files.numbers import holds_numbers, read_numbers
+from app.ingest.files.numbers import holds_numbers
 from app.ingest.files.options import NONE, DateOrder, ReadOptions
-from app.ingest.files.parts import Parts, find_parts, given_parts, times_of
+from app.ingest.files.parts import WITHIN_A_DAY, Parts, find_parts, given_parts, times_of
 from app.ingest.files.spelling import spelling_of
 from app.ingest.files.zones import ZONES, zone_in, zone_in_banner, zone_in_cell
-from app.ingest.times import SECOND, parse_time, parse_times
 
-_TIME_NAME = re.compile(
-    r"\b(date ?time|time ?stamp|time|date|ts|t|ds|dt|epoch|unix(time)?|when|at"
-    r"|datum|zeit(stempel|punkt)?|fecha)s?\b"
-)
-# These name times only if the numbers look like them.
-_MAYBE_TIME = re.compile(
-    r"\b(x|key|clock|start|begin|end|from|bucket|period|month|created|yyyy\w*)$"
-)
 _ROW_NAME = re.compile(
-    r"#|i|n|x|id|idx|index|no\.?|nr\.?|row|sample|seq|step|year|unnamed: 0|rec(ord)?|sequence"
+    r"#|i|n|x|id|idx|index|no\.?|nr\.?|row|sample|seq|step|year|unnamed: 0"
+    r"|rec(ord)?|sequence|\w+_seq"
 )
-_UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
-_SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as spreadsheets count
-_SERIAL_1970 = 25_569
 _MONTH = r"(1[89]|20)\d\d(0[1-9]|1[0-2])"
 _COMPACT_DATE = re.compile(rf"{_MONTH}[0-3]\d(([01]\d|2[0-4])([0-5]\d){{0,2}})?")
+_SHORT_DATE = re.compile(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_CLOCK_NAME = re.compile("time|zeit|uhrzeit|ora|tid|aika")
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
 _DATE_FORMS: dict[DateOrder, re.Pattern[str]] = {
     "dmy": re.compile(r"dd\W?mm\W?yy", re.IGNORECASE),
     "mdy": re.compile(r"mm\W?dd\W?yy", re.IGNORECASE),
@@ -55,6 +48,8 @@ def find_axis(columns: list[Column], grid: Grid, options: ReadOptions) -> Axis:
     if options.time_column and options.time_column != NONE:
         return _given(pick(columns, options.time_column, "time_column"), others, grid, options)
     timed = options.time_column != NONE
+    for column in others if timed else ():
+        _spell_out(column, others)
     dated = [column for column in others if column.mostly(is_date)]
     if timed and (named := list(filter(named_time, dated))):
         return dates_in(_most_varied(named), others, grid, options)
@@ -62,12 +57,12 @@ def find_axis(columns: list[Column], grid: Grid, options: ReadOptions) -> Axis:
     first = next((column for column in numeric if len(set(column.sample())) > 1), None)
     for column in numeric if len(numeric) + len(wanted) > 1 else ():
         likely = (
-            column in (first, numeric[0]) or not column.named or _MAYBE_TIME.search(column.words)
+            column in (first, numeric[0]) or not column.named or MAYBE_TIME.search(column.words)
         )
         if _is_compact(column) and (named_time(column) or (likely and not dated)):
             return dates_in(column, others, grid, options) if timed else Axis([column])
         if named_time(column) or (likely and not dated):
-            times = _numeric_times(column, grid, options, sure=False)
+            times = numeric_times(column, grid, options, sure=False)
             if times is not None:
                 return Axis([column], times if timed else None)
     if not timed:
@@ -97,20 +92,33 @@ def _given(given: list[Column], others: list[Column], grid: Grid, options: ReadO
             return dates_in(_most_varied(dated), given, grid, options)
         return _clocked(column, others, grid, options)
     if holds_numbers(column):
-        return Axis(given, _numeric_times(column, grid, options, sure=True))
+        return Axis(given, numeric_times(column, grid, options, sure=True))
     return dates_in(column, others, grid, options)
 
 
 def _most_varied(dated: list[Column]) -> Column:
     """The first, unless it only says when a query or a run began."""
     variety = [len(set(column.sample())) for column in dated]
-    return next(c for c, kinds in zip(dated, variety, strict=True) if 2 * kinds > max(variety))
+    varied = [c for c, kinds in zip(dated, variety, strict=True) if 2 * kinds > max(variety)]
+    local = "local" in varied[0].words
+    return next((c for c in varied if local and re.search("utc|gmt", c.words)), varied[0])
+
+
+def _spell_out(column: Column, others: list[Column]) -> None:
+    """Rewrite times that only their column's name shows to be such: 18.30.00, and 240131."""
+    if _CLOCK_NAME.fullmatch(column.words) and column.mostly(_DOTTED_CLOCK.fullmatch):
+        if any(other is not column and other.mostly(is_date) for other in others):
+            column.cells = np.strings.replace(column.cells, ".", ":")
+    elif re.fullmatch("date|datum|yymmdd", column.words) and not _is_compact(column):
+        cells = column.sample()
+        if len(cells) > 2 and all(map(_SHORT_DATE.fullmatch, cells)) and cells == sorted(cells):
+            column.cells = np.strings.add(np.where(column.cells < "69", "20", "19"), column.cells)
 
 
 def _is_compact(column: Column) -> bool:
     """Whether its numbers are dates such as 20260131, 2026013114 or 202601."""
     cells = column.sample()
-    named = named_time(column) or _MAYBE_TIME.search(column.words)
+    named = named_time(column) or MAYBE_TIME.search(column.words)
     if named and cells and all(re.fullmatch(_MONTH, cell) for cell in cells):
         return True
     return sum(bool(_COMPACT_DATE.fullmatch(cell)) for cell in cells) >= max(1, 0.9 * len(cells))
@@ -132,10 +140,6 @@ def row_numbers(column: Column, values: Floats, first: bool, axis: Axis) -> bool
     return bool(np.allclose(steps, steps[0]) and (abs(steps[0]) == 1 or ruler or not column.named))
 
 
-def named_time(column: Column) -> bool:
-    return _TIME_NAME.search(column.words) is not None
-
-
 def counts_rows(column: Column) -> bool:
     """Whether its name is that of a column which orders rows."""
     return named_time(column) or _ROW_NAME.fullmatch(column.name.lower()) is not None
@@ -148,12 +152,17 @@ def dates_in(column: Column, others: list[Column], grid: Grid, options: ReadOpti
     if options.date_order is None:
         stated = (o for o, form in _DATE_FORMS.items() if form.search(column.name + column.remark))
         options = options.model_copy(update={"date_order": next(stated, None)})
+    if options.date is None and any("year" not in spelling.spans for spelling in spellings):
+        year = re.search(r"\b(19|20)\d\d\b", day_in_banner(grid.banner) or "")
+        options = options.model_copy(update={"date": year and f"{year[0]}-01-01"})
     hours: Parts = {}
     # A workbook gives every date a time: midnight.
     if all(cell.endswith("T00:00:00") for cell in sample if ":" in cell) and not any(
         "hour" in spelling.spans for spelling in spellings if ":" not in sample[0]
     ):
         rest = [other for other in others if other is not column]
+        if column in others:  # of several clocks, the one that follows it
+            rest = [*rest[others.index(column) :], *rest[: others.index(column)]]
         if clock := next((other for other in rest if other.mostly(is_clock)), None):
             days = np.strings.replace(column.cells, "T00:00:00", "")
             column = replace(column, cells=_joined(days, clock.cells))
@@ -161,7 +170,7 @@ def dates_in(column: Column, others: list[Column], grid: Grid, options: ReadOpti
             spellings = list(filter(None, map(spelling_of, column.sample())))
         elif (column.cells[1:] == column.cells[:-1]).any():
             parts = find_parts(rest)
-            hours = {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+            hours = {part: parts[part] for part in WITHIN_A_DAY if part in parts}
             used += hours.values()
     if all(spelling.zone_sign or spelling.zone in ZONES for spelling in spellings):
         return Axis(used, read_dates(column, options, grid.notes))
@@ -291,61 +300,3 @@ def _stamped(columns: list[Column], grid: Grid, options: ReadOptions) -> Axis:
             options = options.model_copy(update={"date_order": "mdy"})
             grid.notes.append(f"Dates were read month first; {flag('date_order')} changes that.")
     return dates_in(column, [], grid, options)
-
-
-def _numeric_times(column: Column, grid: Grid, options: ReadOptions, sure: bool) -> Integers | None:
-    """Unix times, or a spreadsheet's days. None if the numbers look like neither."""
-    named, sample, notes = named_time(column), column.sample(), grid.notes
-    if not sure and not named and not any(len(cell) >= 9 for cell in sample):
-        return None
-    try:
-        values = read_numbers(column, options.decimal, "point", None, []).values
-    except BadInputError:
-        if sure:
-            raise
-        return None
-    present = values[~np.isnan(values)]
-    if not len(present):
-        return np.full(len(values), UNREAD) if sure else None
-    middle, steps = np.median(present), np.diff(present)
-    ordered = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.9 * len(steps)
-    if (sure or (named and ordered)) and _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1]:
-        days = (values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])
-        if days.sum() >= 0.9 * len(present) and np.median(np.abs(steps[:999]).tolist() or 0) < 32:
-            notes.append(f"Column {column.name!r:.60} was read as a spreadsheet's dates.")
-            return to_utc(_serial_times(np.where(days, values, np.nan)), days, options.timezone)
-    unix = any(_UNIX_SECONDS[0] < middle / 1000**k < _UNIX_SECONDS[1] for k in range(4))
-    # A counter can be as large as a Unix time, but it has a name of its own and uneven steps.
-    even = len(steps) > 1 and steps[0] != 0 and np.mean(steps == np.median(steps)) > 0.5
-    hinted = not column.named or _MAYBE_TIME.search(column.words) is not None
-    if sure or (unix and (named or (ordered and (even or hinted)))):
-        return _unix_times(column, values)
-    return None
-
-
-def _serial_times(days: Floats) -> Integers:
-    seconds = (np.nan_to_num(days) - _SERIAL_1970) * 86_400
-    # Days are often saved with five or six decimals, which is not quite to the second.
-    apart = np.abs(np.diff(seconds))
-    unit = SECOND if len(apart) and np.median(apart) >= 0.9 else SECOND // 1000
-    times = np.rint(seconds * (SECOND / unit)).astype(np.int64) * unit
-    return np.where(np.isnan(days), UNREAD, times)
-
-
-def _unix_times(column: Column, values: Floats) -> Integers:
-    times = np.full(len(values), UNREAD)
-    for start, cells in column.chunks():
-        try:
-            times[start : start + len(cells)] = parse_times(list(map(int, cells)))
-        except (ValueError, BadInputError):
-            for row, cell in enumerate(cells, start):
-                if number_in(cell) and abs(values[row]) < 9e18:
-                    times[row] = _unix_time(int(cell) if cell.isdecimal() else float(values[row]))
-    return times
-
-
-def _unix_time(number: float) -> int:
-    try:
-        return parse_time(number)
-    except BadInputError:
-        return UNREAD

@@ -63,8 +63,7 @@ def read_dates(column: Column, options: ReadOptions, notes: list[str]) -> Intege
 
 def _years(column: Column, options: ReadOptions, notes: list[str]) -> Integers:
     """For times that name a month but no year: a new year starts where January follows December."""
-    spellings = (spelling_of(cell) for _, cells in column.chunks() for cell in cells)
-    months = np.array([spelling.month if spelling else 0 for spelling in spellings])
+    months = np.array([_month(cell) for _, cells in column.chunks() for cell in cells])
     dated = np.flatnonzero(months)
     steps = np.diff(months[dated], prepend=months[dated[0]])
     years = np.zeros(len(months), np.int64)
@@ -78,6 +77,17 @@ def _years(column: Column, options: ReadOptions, notes: list[str]) -> Integers:
         "changes that."
     )
     return years
+
+
+def _month(cell: str) -> int:
+    """0 for no time. Where day and month are in doubt, only the turn of the year is told."""
+    spelling = spelling_of(cell)
+    if spelling is None or spelling.month:
+        return spelling.month if spelling else 0
+    pair = {
+        cell[slice(*spelling.spans[name])] for name in ("first", "middle") if name in spelling.spans
+    }
+    return 1 if pair == {"01"} else 12 if pair == {"12", "31"} else 6
 
 
 def _by_shape(cells: list[str]) -> dict[str, list[int]]:

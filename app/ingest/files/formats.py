@@ -15,9 +15,10 @@ from typing import IO
 from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.files.grid import Grid, listed, too_many_cells
+from app.ingest.files.logs import is_log, log_records
 from app.ingest.files.options import ReadOptions
 from app.ingest.files.parquet import read_parquet
-from app.ingest.files.records import is_json, read_records
+from app.ingest.files.records import grid_of_records, is_json, read_records
 from app.ingest.files.sections import split_tables
 from app.ingest.files.text import decode, read_delimited
 from app.ingest.files.workbook import read_workbook
@@ -101,6 +102,8 @@ def _grids(data: bytes, options: ReadOptions, left: _Allowance, depth: int) -> l
         text = decode(data, options.encoding, notes)
         if options.separator is None and is_json(text):
             grids = read_records(text, left.cells)
+        elif options.separator is None and is_log(text):
+            grids = [grid_of_records(log_records(text), left.cells)]
         else:
             grids = [read_delimited(text, options, left.cells)]
         for grid in grids:

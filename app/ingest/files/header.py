@@ -12,7 +12,7 @@ _SURE_UNIT = re.compile(
 )
 _KIND = re.compile(
     r"avg|average|mean|min|max|smp|tot|total|sum|std|float\d*|double|int(eger)?\d*|long|number"
-    r"|numeric|string|text|date(time)?|mo|dy|unitless",
+    r"|numeric|string|text|date(time)?|mo|dy|unitless|counter|analog|gauge",
     re.IGNORECASE,
 )
 _TIME_FORM = re.compile(r"(?i:yy|hh:mm)|^\W*(UTC|GMT)")
@@ -36,6 +36,8 @@ def read_header(rows: list[list[str]], run: range, places: list[int]) -> Header:
         return all(cells(at)) and len(set(cells(at))) == len(valued)
 
     def annotates(at: int) -> bool:
+        if any(map(is_date, cells(at - 1))):
+            return False
         if all(map(_SURE_UNIT.fullmatch, cells(at))):
             return True
         if not any(map(complete, range(run.start, at))) or len(places) == 1:
@@ -47,7 +49,10 @@ def read_header(rows: list[list[str]], run: range, places: list[int]) -> Header:
         return (
             unnamed
             or _TIME_FORM.search(lead) is not None
-            or (2 * (units + kinds) > len(filled) and (units > kinds or not complete(at)))
+            or (
+                2 * (units + kinds) > len(filled)
+                and (units > kinds or not complete(at) or not lead)
+            )
         )
 
     at = run[-1]
@@ -77,6 +82,8 @@ def align(
     names: list[str], remarks: list[str], rows: Sequence[list[str]]
 ) -> tuple[list[str], list[str]]:
     """Put names over their columns, where only spaces part them and the counts differ."""
+    if sum(map(bool, remarks)) != sum(map(bool, names)):  # then nothing shows whose each is
+        remarks = [""] * len(remarks)
     row = max(rows[:5], key=lambda row: sum(map(bool, row)))
     spare = sum(map(bool, row)) - sum(map(bool, names))
     if spare == -1 and names[0].endswith(":"):  # the table's own name

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.ingest.files.cells import is_clock, is_date
+from app.ingest.files.dates import DAY
 from app.ingest.files.grid import Column, Floats, Integers
 from app.ingest.files.parts import names_a_part
 from app.ingest.files.spelling import MONTH_OF, WEEKDAYS
+from app.ingest.files.units import is_unit
 
 _SOURCES = (
     "metric|series|sensor|entity|station|host|hostname|instance|device|channel|parameter|variable"
@@ -21,12 +23,17 @@ _NAMES_SERIES = re.compile(
 )
 _NAMES_STATE = re.compile(
     r"\b(status|state|flag|quality|qualifiers?|success|result|error|message|notes?|comments?|mode"
-    r"|level|severity|shift|tariff|weekday|dow|week|season|period|thread|units?|response|cd)\b"
+    r"|level|severity|shift|tariff|weekday|dow|week|season|period|thread|response|cd)\b"
+)
+_STATES = re.compile(
+    r"true|false|yes|no|on|off|ok|good|bad|normal|anomal\w+|high|low|warn(ing)?|error|fail(ed)?"
+    r"|pass(ed)?|open|closed|peak|off.?peak|day|night|actual|estimated",
+    re.IGNORECASE,
 )
 _ROWS, _COLUMNS, _KEYS = 50_000, 24, 5  # how far the search goes
 _FEWEST = 5  # rows of a series whose times are its own
 _SERIES_ROWS = 20  # of one that only follows another
-_JUMPIER = 1.3
+_JUMPIER = 1.3  # how much more the values of mixed series jump about than those of each
 
 
 @dataclass(slots=True, eq=False)
@@ -151,7 +158,8 @@ def _is_state(column: Column) -> bool:
     """Whether it says how or when a reading was taken, and not of what."""
     calendar = column.mostly(lambda cell: cell.lower() in WEEKDAYS or cell.lower() in MONTH_OF)
     calendar |= names_a_part(column) and column.mostly(str.isdecimal)
-    return calendar or _NAMES_STATE.search(column.words) is not None
+    units = "unit" in column.words and column.mostly(is_unit)
+    return calendar or units or column.mostly(_STATES.fullmatch) or bool(_NAMES_STATE.search(column.words))
 
 
 def _are_series(candidate: _Candidate, groups: Integers, split: Integers, sample: _Sample) -> bool:
@@ -173,19 +181,26 @@ def _are_series(candidate: _Candidate, groups: Integers, split: Integers, sample
         return in_blocks and (overlap or bool(first and sourced and sizes.min() >= _SERIES_ROWS))
 
     others = [values for column, values in sample.values.items() if column is not candidate.column]
-    differ = any(_jumps(values, merged) > _JUMPIER * _jumps(values, parted) for values in others)
+    jumps = [(_jumps(values, merged), _jumps(values, parted)) for values in others]
+    differ = any(mixed > _JUMPIER * own for mixed, own in jumps)
     steady = _steadiness(sample.moments, split, parted) > (0.9 if candidate.numeric else 0.7)
-    named = _NAMES_SERIES.search(words) is not None
+    # Rows that come at even steps as they stand may well be one series.
+    whole = _steadiness(sample.moments, groups, merged) > 0.7
+    named, source = _NAMES_SERIES.search(words) is not None, _SOURCE.fullmatch(words) is not None
     if in_blocks:
         return differ or named or (candidate.column.named and not candidate.numeric)
+    step = np.median(sample.moments[parted[1]] - sample.moments[parted[0]])
+    if whole and not named and step in (DAY, 7 * DAY):  # the hour or the weekday
+        return False
     if candidate.numeric:
         is_id = words.endswith("id") and len(words) > 2
-        return (steady and (differ or named)) or (
-            is_id and (differ or bool(_SOURCE.fullmatch(words)))
-        )
+        return (steady and (differ or named or not whole)) or (is_id and (differ or source))
     if named or steady:
-        return differ or (first and (sample.timed or (named and steady)))
-    return differ and sample.timed and _steadiness(sample.moments, groups, merged) < 0.5
+        return differ or (
+            first and ((named and steady) or (sample.timed and (source or not whole)))
+        )
+    # Sorting one series' values into high and low also calms them, but never by half.
+    return not whole and any(mixed > 2 * own for mixed, own in jumps)
 
 
 def _pairs(groups: Integers) -> tuple[Integers, Integers]:

@@ -14,15 +14,23 @@ _ID = re.compile(
 )
 # These name a label only if each stream keeps to one number.
 _SETTING = re.compile(
-    r"(.* )?(id|no|nr|code|cd|version|status|port|flag|quality|qc|station|stn|site|customer|account"
+    r"(.* )?(id|uid|no|nr|num|number|socket|utc|coordinates \d"
+    r"|code|cd|version|status|port|flag|quality|qc|station|stn|site|customer|account"
     r"|meter|device|sensor|channel|table|lat|latitude|lon|lng|long|longitude|elevation|elev"
-    r"|altitude|decimals?|precision|offset|index)|(qn|qc|quality|flag) .*"
+    r"|altitude|decimals?|precision|offset|index)|(q|qn|qc|quality|flag) .*"
 )
-_SPACING = re.compile(r"interval|period|inspected count")
+_SPACING = re.compile(r"(.* )?(interval|period|span)")
 _AMOUNT = re.compile(r"total|bytes|size|mem|limit|max|capacity|free|used|count|sum|value|[kmg]i?b")
-_CALENDAR = re.compile(
-    r"year|month|day|hour|minute|week|weekday|doy|dow|day of (year|week)|quarter"
-)
+# Each part of a date: what it counts, and within what.
+_CALENDAR = {
+    "year": ("Y", None),
+    "month": ("M", "Y"),
+    "day": ("D", "M"),
+    "hour": ("h", "D"),
+    "minute": ("m", "h"),
+    **dict.fromkeys(("doy", "day of year"), ("D", "Y")),
+    **dict.fromkeys(("weekday", "dow", "day of week"), ("D", "W")),
+}
 _FRACTION = re.compile(r"(.* )?(ns|nanos|nanoseconds|nsec)")
 _YEAR = 365.2425 * DAY
 
@@ -47,6 +55,7 @@ def is_label(
     )
     long = whole and present[0] >= 1e6
     serial = long and present[0] % 100 != 0 and present[0] % 64 != 0 and not _AMOUNT.search(words)
+    serial |= words.endswith("id") and whole and present[0] > 100
     if len(present) < 5 or not (_SETTING.fullmatch(words) or padded or serial):
         return False
     return all(_is_constant(values[rows]) for rows in groups)
@@ -62,8 +71,14 @@ def _is_time_again(words: str, values: Floats, times: Integers) -> bool:
     values, moments = values[known], times[known].astype(float)
     if len(values) < 3:
         return False
-    if _CALENDAR.fullmatch(words):
-        return not (values % 1).any() and values.min() >= 0 and values.max() < 2300
+    if words in _CALENDAR:
+        unit, within = _CALENDAR[words]
+        dates = times[known].astype("M8[ns]")
+        start = dates.astype(f"M8[{within}]") if within else np.datetime64(0, "Y")
+        part = (dates.astype(f"M8[{unit}]") - start).astype(np.int64)
+        # Where counting starts, and the zone, move it by one of a few amounts.
+        shifts = np.sort(np.unique(values - part, return_counts=True)[1])
+        return bool(shifts[-2:].sum() >= 0.9 * len(values))
     if _FRACTION.fullmatch(words):  # spread over the whole of a second
         return bool(0 <= values.min() < 0.25 * SECOND and 0.75 * SECOND < values.max() < SECOND)
     years = 1970 + moments / _YEAR

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from typing import TypeAlias
 
-from app.ingest.files.cells import is_date, number_in
+from app.ingest.files.cells import is_date, is_text, number_in
 
 # Numbers are kept as the text they were written in.
 Node: TypeAlias = "dict[str, Node] | list[Node] | str | bool | None"
@@ -30,9 +30,12 @@ def _flat(item: Node, name: str, depth: int, deep: bool) -> Iterator[tuple[str, 
     if not isinstance(item, dict | list):
         yield name or "value", "null" if item is None else str(item)
     elif depth:
+        first = item[0] if deep and item and isinstance(item, list) else None
+        words = islice(first.items(), 1) if isinstance(first, dict) else ()
+        lead = [field for field, cell in words if isinstance(cell, str) and is_text(cell)]
         for key, inner in item.items() if isinstance(item, dict) else enumerate(item, 1):
             if deep and name and isinstance(key, int) and isinstance(inner, dict):
-                field = next((f for f in _NAMING if isinstance(inner.get(f), str)), None)
+                field = next((f for f in (*_NAMING, *lead) if isinstance(inner.get(f), str)), None)
                 key = str(inner[field]) if field else key
                 inner = {other: value for other, value in inner.items() if other != field}
             path = f"{name}.{key}" if name else key if isinstance(key, str) else f"column {key}"

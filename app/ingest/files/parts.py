@@ -14,11 +14,12 @@ _NAMES = {
     part: re.compile(rf"((utc|local|lst|obs) )?({names})( (utc|local|lst|gmt))?")
     for part, names in {
         "year": "year|yyyy|yy|yr|jahr|ann[ée]e|año|ano|anno|jaar",
-        "month": "month|mm|mo|mon|mn|mth|monat|mois|mes|mese|maand",
+        "month": "month|period|period name|mm|mo|mon|mn|mth|monat|mois|mes|mese|maand",
         "day": "day|dd|dy|da|tag|jour|d[ií]a|giorno|dag",
-        "ordinal": "doy|day of year|jday|julian day|yday",
+        "ordinal": "day|doy|day of year|jday|julian day|yday",
         "quarter": "quarter|qtr",
         "hour": "hour|hh|hr|he|hour ending|hhmm|hrmn|time|stunde|heure|hora|uur",
+        "slot": "(settlement |trading )?(period|interval)|slot|half hour|hh|sp",
         "minute": "minute|min|mm|mn|mi",
         "second": "second|sec|ss",
     }.items()
@@ -30,11 +31,14 @@ _RANGES = {
     "ordinal": (1, 366),
     "quarter": (1, 4),
     "hour": (0, 2400),
+    "slot": (1, 300),
     "minute": (0, 59),
     "second": (0, 60),
 }
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
-_WHOLE = re.compile(r"([0-9]{1,4})(\.0*)?")
+WITHIN_A_DAY = ("hour", "slot", "minute", "second")
+_SLOTS_A_DAY = np.array([24, 48, 96, 144, 288])
+_WHOLE = re.compile(r"M?([0-9]{1,4})(\.0*)?")
 Parts = dict[str, Column]
 
 
@@ -52,6 +56,8 @@ def find_parts(columns: list[Column]) -> Parts:
                 break
     if not any(column.named for column in columns):
         return _unnamed_parts(columns)
+    if "day" in parts and "month" not in parts:
+        parts.setdefault("ordinal", parts.pop("day"))
     # A column "min" beside daily values is their minimum.
     for larger, smaller in (("hour", "minute"), ("minute", "second")):
         if larger not in parts:
@@ -88,7 +94,11 @@ def _number(cell: str) -> int:
 def _holds(column: Column, part: str) -> bool:
     low, high = _RANGES[part]
     numbers = [_number(cell) for cell in column.sample()]
-    if part == "hour" and max(numbers, default=0) > 24:  # then as 1430
+    if part == "month" and column.words == "period" and column.mostly(str.isdecimal):
+        return False  # unlike M01, a bare number could count anything
+    if part == "hour" and max(numbers, default=0) > 25:  # then as 1430
+        if max(numbers) < 100:
+            return False
         numbers = [number if number % 100 < 60 else -1 for number in numbers]
     return sum(low <= number <= high for number in numbers) >= max(1, 0.95 * len(numbers))
 
@@ -115,5 +125,8 @@ def times_of(parts: Parts, days: Integers | None = None) -> Integers:
     hour, minute, second = (fields.get(part, np.zeros_like(days)) for part in _IN_ORDER[3:])
     if np.quantile(hour, 0.9) > 25:
         hour, minute = hour // 100, hour % 100
+    if "slot" in fields and "hour" not in fields:  # each goes by its start
+        slots = _SLOTS_A_DAY[np.abs(_SLOTS_A_DAY - fields["slot"].max()).argmin()]
+        hour, minute = np.divmod((fields["slot"] - 1) * 1_440 // slots, 60)
     unread |= (days == UNREAD) | (hour > 25) | (minute > 59) | (second > 60)
     return np.where(unread, UNREAD, days + ((hour * 60 + minute) * 60 + second) * SECOND)

@@ -35,7 +35,7 @@ def read_records(text: str, most_cells: int | None) -> list[Grid]:
         return _read_lines(text, most_cells)
     if found := find_series(document):
         return _grids(found, most_cells)
-    grid = _grid(enumerate(_items(document), 1), most_cells)
+    grid = grid_of_records(enumerate(_items(document), 1), most_cells)
     if len(grid.lines) == 1 and grid.cells.size > _MOST_FIELDS_ALONE:
         raise BadInputError(
             "the JSON holds no series that can be told by its structure; write one record for "
@@ -52,9 +52,9 @@ def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
     if head and holds_series(head[0][1]):  # a series a line
         documents = list(records)
         found, read = find_series([document for _, document in documents]), len(documents)
-        grids = _grids(found, most_cells) or [_grid(documents, most_cells)]
+        grids = _grids(found, most_cells) or [grid_of_records(documents, most_cells)]
     else:
-        grids = [_grid(records, most_cells)]
+        grids = [grid_of_records(records, most_cells)]
         read = len(grids[0].lines)
     if len(broken) > max(1, read // 20) or (broken and not read):
         raise BadInputError(f"line {broken[0]:,} is not valid JSON; write one record a line")
@@ -67,7 +67,7 @@ def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
 def _grids(found: list[Found], most_cells: int | None) -> list[Grid]:
     grids = []
     for series in found:
-        grid = _grid(enumerate(series.records, 1), most_cells, series.deep)
+        grid = grid_of_records(enumerate(series.records, 1), most_cells, series.deep)
         grid.prefix = tidy("/".join(series.labels))
         grid.title = grid.prefix or series.name
         grid.banner = series.banner
@@ -80,7 +80,9 @@ def _grids(found: list[Found], most_cells: int | None) -> list[Grid]:
     return grids
 
 
-def _grid(records: Iterable[tuple[int, Node]], most_cells: int | None, deep: bool = False) -> Grid:
+def grid_of_records(
+    records: Iterable[tuple[int, Node]], most_cells: int | None, deep: bool = False
+) -> Grid:
     places: dict[str, int] = {}
 
     def rows() -> Iterator[Row]:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from app.ingest.files.banner import date_in, starts_in
-from app.ingest.files.cells import is_clock, is_data, is_missing, is_text
+from app.ingest.files.cells import is_clock, is_data, is_date, is_missing, is_text
 from app.ingest.files.grid import Block, Grid, Integers, Mask, count, where
 
 _BEFORE_DIGITS = np.array([ord(mark) for mark in "-+.$€£<"], np.uint32)
@@ -15,6 +15,7 @@ _MOST_ABOVE = 40  # rows of titles and settings between two tables
 _MOST_HEADERS = 200_000
 _TABLE_ROWS = 20  # so many are a table, however long the others are
 _BANNER_ROWS = 200
+_TIME_WORD = re.compile(r"time|dat|day|zeit|month|week|period|when|^t|^x", re.IGNORECASE)
 _SUMMARY = re.compile(r"(average|total|summary|sum|mean)\b", re.IGNORECASE)
 
 
@@ -41,7 +42,7 @@ class _Rows:
     def __post_init__(self) -> None:
         starts = self.grid.cells.astype("U2").view(np.uint32)
         first, second = starts[:, ::2], starts[:, 1::2]
-        signed = np.isin(first, _BEFORE_DIGITS) & (second != 0) & (second != first)
+        signed = np.isin(first, _BEFORE_DIGITS) & (second >= ord(".")) & (second <= ord("9"))
         self.filled, self.comment = first != 0, first[:, 0] == ord("#")
         self.numeric = (signed | ((first >= ord("0")) & (first <= ord("9")))) & ~self.comment[
             :, None
@@ -58,6 +59,30 @@ class _Rows:
 
 
 def split_tables(grid: Grid) -> list[Grid]:
+    return [table for part in _one_under_another(grid) for table in _side_by_side(part)]
+
+
+def _side_by_side(grid: Grid) -> list[Grid]:
+    """Series that each have a column of times of their own: time, value, time, value."""
+    height, width = grid.cells.shape
+    rows = grid.cells[min(height // 2, 10) :][:10].tolist() if width >= 4 else []
+    dated = [at for at, cell in enumerate(rows[0] if rows else ()) if is_date(cell)]
+    if len(dated) < 2 or dated[1] < 2 or dated != list(range(0, width - 1, dated[1])):
+        return [grid]
+    if all(row[at] == row[0] for row in rows for at in dated):
+        return [grid]
+    parts = [grid.cells[:, at : at + dated[1]] for at in dated]
+    # A series that ends before the others leaves empty rows, which say nothing.
+    ends = [int(np.flatnonzero((part != "").any(axis=1))[-1]) + 1 for part in parts]
+    if not all(is_data(part[end - 1, 1]) for part, end in zip(parts, ends, strict=True)):
+        return [grid]
+    return [
+        replace(grid, cells=part[:end], lines=grid.lines[:end], notes=list(grid.notes))
+        for part, end in zip(parts, ends, strict=True)
+    ]
+
+
+def _one_under_another(grid: Grid) -> list[Grid]:
     if grid.cells.shape[1] < 2 or len(grid.cells) < 4:
         return [grid]
     rows = _Rows(grid)
@@ -115,6 +140,9 @@ def _sections(rows: _Rows) -> list[_Section]:
             and rows.figures[at - 1]
         ):
             continue
+        dated = is_date(rows.cells(start)[0]) and not _TIME_WORD.search(names[0]) and names[0]
+        if dated and known and known.isdisjoint(names) and rows.width[at] == rows.width[start]:
+            continue  # a remark in a log
         known.update(filter(None, names))
         floor = sections[-1].start + 1 if sections else 0
         sections.append(_Section(_top(rows, at, start, floor), at, start, names))

@@ -9,7 +9,8 @@ from functools import lru_cache
 
 ZEROS = str.maketrans("123456789", "0" * 9)
 CLOCK = re.compile(
-    r"""(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?
+    r"""(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d|\d(?=:\d))
+    (?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?
     (?:\s*(?P<half>[AaPp])\.?[Mm]\b\.?)?
     (?:\s*(?P<zone>Z|z|[A-Z]{3,4})\b)?
     (?:\s*(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?(?!\d))?
@@ -115,6 +116,8 @@ def _spelling(shape: str) -> Spelling | None:
     names = _date_fields(lengths, named=bool(spelling.month))
     if clock and spelling.month and lengths in ([1], [2]):
         names = ("day",)  # as logs write it, with no year
+    elif clock and not spelling.month and lengths == [2, 2]:
+        names = ("first", "middle")
     if names is None:
         return None
     spelling.spans.update(zip(names, numbers, strict=True))

@@ -36,6 +36,7 @@ from app.ingest.files.options import NONE, ReadOptions
 from app.ingest.files.readings import Cleaner, Readings
 from app.ingest.files.spelling import MONTH_OF
 from app.ingest.files.table import Table
+from app.ingest.files.units import is_unit
 from app.ingest.files.wide import unfold
 
 _UNIT_COLUMN = re.compile(r"(.* )?(units?|uom|unit of measure(ment)?|einheit)")
@@ -169,6 +170,8 @@ def _find_keys(sheet: _Sheet, rows: Integers) -> None:
     if moments is not axis.times and counter not in values:
         columns = [column for column in columns if column is not counter]
     titles, distinct = _titles(grid, (axis.columns or sheet.free)[0].lines)
+    if titles and not distinct and moments is not None and _overlap_agrees(moments, values):
+        titles = None
     keys = find_keys(
         [*columns, *([titles] if titles and not distinct else [])], values, moments, rows
     )
@@ -186,6 +189,14 @@ def _find_keys(sheet: _Sheet, rows: Integers) -> None:
     # Years alone only order a plain table's rows, but series side by side must agree on them.
     if axis.times is None and counter and (keys or grid.title or grid.prefix):
         _date_by_years(sheet, counter)
+
+
+def _overlap_agrees(moments: Integers, values: dict[Column, Floats]) -> bool:
+    """Whether rows of the same time say the same, as where two exports of one series overlap."""
+    order = np.argsort(moments, kind="stable")
+    again = np.flatnonzero(np.diff(moments[order]) == 0)
+    agree = (np.mean(own[order[again]] == own[order[again + 1]]) > 0.8 for own in values.values())
+    return len(again) > 0 and all(agree)
 
 
 def _follows(titles: Column, key: Column) -> bool:
@@ -276,7 +287,7 @@ def _values(sheet: _Sheet, groups: list[Integers]) -> tuple[dict[Column, Reading
 
     cleaner = Cleaner(sheet.grid, sheet.options, groups, sheet.read)
     text = [c for c in sheet.free if c not in sheet.read and c not in sheet.problems]
-    units = next((c for c in text if _UNIT_COLUMN.fullmatch(c.words)), None)
+    units = next((c for c in text if _UNIT_COLUMN.fullmatch(c.words) and c.mostly(is_unit)), None)
     if len(numeric) - len(labels) - (order is not None) > 1:
         units = None  # it could be for any of them
     found = {}

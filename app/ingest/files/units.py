@@ -69,7 +69,8 @@ def is_unit(text: str) -> bool:
 
 def stated_unit(column: Column) -> str:
     """The unit that the header gives, under the name or within it: Flow (l/s)."""
-    found = [first or second for first, second in _IN_NAME.findall(column.name)]
+    name = re.sub(r"(?<=\w)\(s\)", "", column.name)  # a plural
+    found = [first or second for first, second in _IN_NAME.findall(name)]
     return next(filter(is_unit, [column.remark.strip("()[]"), *found]), "")
 
 

@@ -1,6 +1,7 @@
 """Tables whose times run along the header: a column a half hour, a month or a year."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -9,14 +10,17 @@ import numpy as np
 
 from app.errors import BadInputError
 from app.ingest.file_options import flag
-from app.ingest.files.cells import is_date, is_missing
+from app.ingest.files.cells import is_clock, is_date, is_missing
+from app.ingest.files.dates import UNREAD
 from app.ingest.files.grid import TEXT, Cells, Column, Grid
 from app.ingest.files.options import HEADER, ReadOptions
+from app.ingest.files.parts import find_parts, names_a_part, times_of
 from app.ingest.files.spelling import CLOCK, MONTH_OF
 
 _YEAR = re.compile(r"(?:[XY]|YR)?(1[7-9]\d\d|2[01]\d\d)(?: \[.*\])?", re.ASCII)
 _NUMBERED = re.compile(r"(\D{0,12}?)(\d{1,3})(?:h)?", re.ASCII)
 _CLOCK_NAME = re.compile(r"\D{0,12}?(\d\d?:\d\d.*)")
+_PAST_MIDNIGHT = re.compile(r"[ T](0?[1-9]|[12]\d):\d\d")
 _SLOTS_A_DAY = (24, 48, 96, 144, 288)
 _SLOT_WORD = re.compile(r"(h|he|hh|hr|hour|hour ending|p|period|interval|slot|stunde)?\W?_?", re.I)
 _FEWEST = 6
@@ -24,7 +28,7 @@ _MOST_CARRIED = 6
 
 
 class Slots(NamedTuple):
-    kind: Literal["clock", "month", "date"]
+    kind: Literal["clock", "day", "month", "date"]
     places: list[int]
     times: list[str]
 
@@ -50,6 +54,7 @@ def slots_in(names: list[str]) -> Slots | None:
 def _clocks(names: list[str]) -> Slots | None:
     minutes = {}
     for place, name in enumerate(names):
+        name = re.sub(r"^([0-2]\d)([0-5][05])$", r"\1:\2", name)
         named = _CLOCK_NAME.fullmatch(name) if not is_date(name) else None
         if named and (clock := CLOCK.match(re.split(r" ?[-–] ?", named[1])[0])):
             hour = int(clock["hour"])
@@ -58,7 +63,10 @@ def _clocks(names: list[str]) -> Slots | None:
     times = list(minutes.values())
     if len(times) > 1 and times[-1] == 0:  # the midnight that ends the day
         times[-1] = 24 * 60
-    if len({later - earlier for earlier, later in pairwise(times)}) != 1 or times[0] >= times[1]:
+    steps = {later - earlier for earlier, later in pairwise(times)}
+    if len(steps) != 1 or times[0] >= times[1] or times[-1] > 24 * 60:
+        return None
+    if ":" not in names[next(iter(minutes))] and len(times) * steps.pop() != 24 * 60:
         return None
     return Slots("clock", list(minutes), list(map(_clock, times)))
 
@@ -68,13 +76,18 @@ def _clock(minutes: int) -> str:
 
 
 def _numbered(names: list[str]) -> Slots | None:
-    """Hours or half hours counted through a day: H1 to H24, or 0 to 47."""
+    """Hours or half hours counted through a day, as H1 to H24, or days through a month."""
     matches = {place: _NUMBERED.fullmatch(name) for place, name in enumerate(names)}
-    found = {at: int(m[2]) for at, m in matches.items() if m and _SLOT_WORD.fullmatch(m[1])}
+    words = Counter(match[1] for match in matches.values() if match)
+    word = words.most_common(1)[0][0] if words else ""
+    found = {at: int(match[2]) for at, match in matches.items() if match and match[1] == word}
     numbers = list(found.values())
-    if len(numbers) not in _SLOTS_A_DAY or numbers[0] > 1:
+    if not numbers or numbers[0] > 1 or numbers != list(range(numbers[0], numbers[-1] + 1)):
         return None
-    if numbers != list(range(numbers[0], numbers[0] + len(numbers))):
+    if len(numbers) == 31 and numbers[0] == 1:
+        return Slots("day", list(found), [f"{number:02}" for number in numbers])
+    # So many of anything else would be chance, but 24 channels are not.
+    if len(numbers) not in _SLOTS_A_DAY or (len(numbers) == 24 and not _SLOT_WORD.fullmatch(word)):
         return None
     return Slots("clock", list(found), [_clock(n * 24 * 60 // len(numbers)) for n in numbers])
 
@@ -114,22 +127,40 @@ def unfold(columns: list[Column], grid: Grid, options: ReadOptions) -> Unfolded 
                 f"Columns {first!r:.60} to {last!r:.60} were read as the times of each row's "
                 f"values; {flag('time_column')} changes that."
             )
-            return _unfolded(slots, lead, columns, [c for c in others if c is not lead])
+            return _unfolded(slots, lead, columns, [c for c in others if _may_name(c, lead)])
     if options.time_column == HEADER and HEADER not in names:
         cause = "the header holds no run of times, or the rows no day or year to go with them"
         raise BadInputError(cause, "time_column")
     return None
 
 
+def _may_name(column: Column, lead: Column | None) -> bool:
+    """Whether it could tell series apart, which a part of the time or a row's total cannot."""
+    figures = column.mostly(re.compile(r"-?\d*[.,]\d+").fullmatch)
+    return not figures and (lead is None or not (column.name == lead.name or names_a_part(column)))
+
+
 def _lead(slots: Slots, others: list[Column]) -> Column | None:
-    """The column that holds the larger part of each time."""
+    """The column that holds the rest of each time."""
     if slots.kind == "clock":
         compact = re.compile(r"(19|20)\d{6}").fullmatch
         found = [c for c in others if c.mostly(is_date) or c.mostly(compact)]
+        found = [c for c in found if not c.mostly(_PAST_MIDNIGHT.search)]
         return max(found, key=lambda column: len(set(column.sample())), default=None)
     if slots.kind == "month":
         return next((c for c in others if c.mostly(re.compile(r"\d{4}").fullmatch)), None)
-    return None
+    if slots.kind == "date":
+        return next((column for column in others if column.mostly(is_clock)), None)
+    parts = {part: c for part, c in find_parts(others).items() if part in ("year", "month")}
+    if len(parts) < 2 or ((months := times_of(parts)) == UNREAD).any():
+        return None
+    return replace(parts["month"], cells=months.astype("M8[ns]").astype("M8[M]").astype(TEXT))
+
+
+def _days(cells: Cells) -> Cells:
+    for midnight in ("T00:00:00", " 00:00:00", " 00:00"):
+        cells = np.strings.replace(cells, midnight, "")
+    return cells
 
 
 def _unfolded(
@@ -138,16 +169,19 @@ def _unfolded(
     height, width = len(columns[0].cells), len(slots.places)
     values = np.stack([columns[place].cells for place in slots.places], axis=1).ravel()
     times: Cells = np.tile(np.array(slots.times, TEXT), height)
-    if lead is not None:
-        days = lead.cells
-        for midnight in ("T00:00:00", " 00:00:00", " 00:00"):
-            days = np.strings.replace(days, midnight, "")
+    if lead is not None and slots.kind == "date":
+        times = np.strings.add(np.strings.add(_days(times), " "), np.repeat(lead.cells, width))
+    elif lead is not None:
         joint = " " if slots.kind == "clock" else "-"
-        times = np.strings.add(np.repeat(np.strings.add(days, joint), width), times)
+        times = np.strings.add(np.repeat(np.strings.add(_days(lead.cells), joint), width), times)
     # Empty cells before the first value and after the last only fill the table's corners.
     present = (at for at in range(len(values)) if not is_missing(values[at]))
     last = (at for at in range(len(values) - 1, -1, -1) if not is_missing(values[at]))
-    kept = slice(next(present, 0), next(last, 0) + 1)
+    kept = np.arange(next(present, 0), next(last, 0) + 1)
+    if lead is not None and slots.kind == "day":
+        months = lead.cells.astype("M8[M]")
+        lengths = ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(int)
+        kept = kept[kept % width < lengths[kept // width]]
     lines = np.repeat(columns[0].lines, width)[kept]
     varied = [column for column in others if (column.cells != column.cells[0]).any()]
     if lead is None and not varied:
