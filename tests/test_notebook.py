@@ -36,10 +36,15 @@ def test_any_form_of_the_data_gives_the_services_alarms(service, data, options):
 
 def test_a_file_gives_the_alarms_and_incidents_that_it_does_over_http(service, tmp_path):
     pd.DataFrame({"up": SERIES, "down": -SERIES}).to_csv(path := tmp_path / "plant.csv")
-    reply = service.ok("POST", "/v1/backtest", content=path.read_bytes(), headers={"Content-Type": "text/csv"})
+    reply = service.ok(
+        "POST", "/v1/backtest", content=path.read_bytes(), headers={"Content-Type": "text/csv"}
+    )
     found = knickpoint.scan(path)
     assert essence(found.alarms, timed=True) == essence(reply["alarms"], timed=True)
-    ours, theirs = ([(i["opened_at"], i["stream_count"]) for i in each] for each in (found.incidents, reply["incidents"]))
+    ours, theirs = (
+        [(i["opened_at"], i["stream_count"]) for i in each]
+        for each in (found.incidents, reply["incidents"])
+    )
     assert ours == theirs != []
 
 
@@ -54,7 +59,7 @@ def test_missing_values_and_settings_are_heeded(service):
 
 
 def test_every_column_of_an_array_is_a_stream():
-    found = knickpoint.scan(np.column_stack([np.arange(len(VALUES)), VALUES]))
+    found = knickpoint.scan(np.column_stack([-VALUES, VALUES]))
     assert "as 2 streams" in found.summary
 
 

@@ -1,12 +1,26 @@
 """The known series as programs give them in JSON: the document, and its streams by name."""
 
-import json
 from datetime import timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tests.ingest.known import A, B, DAYS, FROM_MIDNIGHT, GAPPED, HOSTS, HOURS, LATER, MONTHS, N, T, WHOLE_A, WHOLE_B, YEARS, across, both, each, gaps, iso, lines, unix, zipped
+from tests.ingest.known import (
+    DAYS,
+    GAPPED,
+    HOSTS,
+    LATER,
+    MONTHS,
+    YEARS,
+    A,
+    B,
+    N,
+    T,
+    both,
+    each,
+    gaps,
+    iso,
+    unix,
+)
 
 DOCUMENTS = {
     "Datadog": (
@@ -317,4 +331,3 @@ DOCUMENTS = {
         {"AT": (A[:17] + A[18:], MONTHS[:17] + MONTHS[18:]), "BE": (B, MONTHS)},
     ),
 }
-

@@ -6,8 +6,29 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tests.ingest.known import A, B, DAYS, FROM_MIDNIGHT, GAPPED, HOSTS, HOURS, LATER, MONTHS, N, T, WHOLE_A, WHOLE_B, YEARS, across, both, each, gaps, iso, lines, unix, zipped
 from tests.ingest.documents import DOCUMENTS
+from tests.ingest.known import (
+    DAYS,
+    FROM_MIDNIGHT,
+    GAPPED,
+    HOSTS,
+    HOURS,
+    LATER,
+    MONTHS,
+    WHOLE_A,
+    WHOLE_B,
+    YEARS,
+    A,
+    B,
+    N,
+    T,
+    across,
+    both,
+    gaps,
+    lines,
+    unix,
+    zipped,
+)
 
 NEW_YORK, BERLIN = ZoneInfo("America/New_York"), ZoneInfo("Europe/Berlin")
 VMSTAT = "procs ---memory--- -----cpu----- -----timestamp-----\n r free id                 UTC"
@@ -285,7 +306,10 @@ EXPORTS |= {
         both("api", "db", a=[round(b * 20) for b in B]),
     ),
     "dstat": (
-        lines('"Date:","04 Mar 2024 18:00:00 UTC"\n\n"system","cpu",\n"time","usr","sys"', "{t:%d-%m %T},{a},{b}"),
+        lines(
+            '"Date:","04 Mar 2024 18:00:00 UTC"\n\n"system","cpu",\n"time","usr","sys"',
+            "{t:%d-%m %T},{a},{b}",
+        ),
         both("usr", "sys"),
     ),
     "a log of name=value": (
@@ -312,7 +336,9 @@ EXPORTS |= {
         {"ND": (A, HALF_HOURS[:N])},
     ),
     "a day of the year and hhmm": (
-        lines("ID,Year,Day,Time,T", lambda t, a, b: f"101,{t:%Y,%-j},{t.hour * 100 + t.minute},{a}"),
+        lines(
+            "ID,Year,Day,Time,T", lambda t, a, b: f"101,{t:%Y,%-j},{t.hour * 100 + t.minute},{a}"
+        ),
         {"T": (A, T)},
     ),
     "months by name, with footnotes": (
@@ -330,16 +356,30 @@ EXPORTS |= {
     "a column a day": (
         "\n".join(
             ",".join(map(str, row))
-            for row in (["year", "month", *range(1, 32)], [2024, 1, *A[:31]], [2024, 2, *A[31:60], "", ""], [2024, 3, *A[60:91]])
+            for row in (
+                ["year", "month", *range(1, 32)],
+                [2024, 1, *A[:31]],
+                [2024, 2, *A[31:60], "", ""],
+                [2024, 3, *A[60:91]],
+            )
         ),
         {"value": (A[:91], DAYS[:91])},
     ),
     "a time beside each series": (
-        lines("Time A,A,Time B,B", lambda t, a, b: f"{t:%F %T},{a},{t + timedelta(minutes=4):%F %T},{b}"),
+        lines(
+            "Time A,A,Time B,B",
+            lambda t, a, b: f"{t:%F %T},{a},{t + timedelta(minutes=4):%F %T},{b}",
+        ),
         {"A": (A, T), "B": (B, LATER)},
     ),
     "quarters": (
-        lines("period,gdp", lambda t, a, b: f"{t.year}-Q{t.month // 3 + 1},{a}", MONTHS[::3], A[:32], B[:32]),
+        lines(
+            "period,gdp",
+            lambda t, a, b: f"{t.year}-Q{t.month // 3 + 1},{a}",
+            MONTHS[::3],
+            A[:32],
+            B[:32],
+        ),
         {"gdp": (A[:32], MONTHS[::3])},
     ),
     "weeks": (

@@ -1,10 +1,8 @@
 """Two known series of generated numbers, and ways to write them."""
 
 import io
-import json
 import zipfile
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -68,7 +66,6 @@ HOSTS = (("web-1", A), ("web-2", B))
 GAPPED = gaps(A, np.nan)
 
 
-
 def read(data, **options):
     return read_table(data.encode() if isinstance(data, str) else data, ReadOptions(**options))
 
@@ -82,5 +79,3 @@ def assert_holds(table, streams):
             assert batch.times is None
         else:
             assert batch.times.tolist() == [unix(t, 10**9) + t.microsecond * 1000 for t in times]
-
-

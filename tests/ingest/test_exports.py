@@ -1,6 +1,5 @@
 import bz2
 import gzip
-import io
 import json
 import lzma
 import sys
@@ -15,7 +14,22 @@ from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.files import ReadOptions, Tail, read_table
 from tests.ingest.exports import EXPORTS
-from tests.ingest.known import A, B, DAYS, GAPPED, N, T, WHOLE_A, WHOLE_B, assert_holds, both, gaps, lines, read, unix, zipped
+from tests.ingest.known import (
+    DAYS,
+    GAPPED,
+    WHOLE_A,
+    WHOLE_B,
+    A,
+    B,
+    N,
+    T,
+    assert_holds,
+    both,
+    gaps,
+    lines,
+    read,
+    zipped,
+)
 
 PLAIN = lines("time,a,b", "{t:%F %T},{a},{b}")
 FRAME = pd.DataFrame({"a": A, "b": B}, index=pd.DatetimeIndex(T))
@@ -75,7 +89,10 @@ def test_the_unit_can_be_chosen_or_ignored():
 
 
 def test_a_column_of_units_scales_the_values_beside_it():
-    data = lines("time,value,unit", lambda t, a, b: f"{t:%F %T},{a / 1000 if a > 50 else a},{'s' if a > 50 else 'ms'}")
+    data = lines(
+        "time,value,unit",
+        lambda t, a, b: f"{t:%F %T},{a / 1000 if a > 50 else a},{'s' if a > 50 else 'ms'}",
+    )
     assert_holds(read(data), {"value": (A, T)})
 
 
@@ -128,12 +145,16 @@ def test_a_column_that_describes_one_series_does_not_split_it(name):
 
 
 def test_readings_with_the_names_or_looks_of_ids_stay_streams():
-    data = lines("time,port,day,mem_total,errors", "{t:%F %T},{a},{b},16384257,0", T, WHOLE_A, WHOLE_B)
+    data = lines(
+        "time,port,day,mem_total,errors", "{t:%F %T},{a},{b},16384257,0", T, WHOLE_A, WHOLE_B
+    )
     assert list(read(data).columns) == ["port", "day", "mem_total", "errors"]
 
 
 def test_exports_of_one_series_that_overlap_stay_one():
-    data = "".join(lines("time,v", "{t:%F %T},{a}", T[p], A[p], B[p]) for p in (slice(70), slice(30, N)))
+    data = "".join(
+        lines("time,v", "{t:%F %T},{a}", T[p], A[p], B[p]) for p in (slice(70), slice(30, N))
+    )
     assert list(read(data).columns) == ["v"]
 
 
@@ -177,7 +198,9 @@ def test_json_with_no_series_in_it_is_refused():
         read(json.dumps({f"k{i}": {"n": i} for i in range(200)}))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped(x=data)])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped(x=data)]
+)
 def test_packed_files_are_read_within_the_limit(pack, monkeypatch):
     assert_holds(read(pack(PLAIN.encode())), both("a", "b"))
     monkeypatch.setattr(limits, "BODY_BYTES", len(PLAIN) - 1)

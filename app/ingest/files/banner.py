@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from app.ingest.files.cells import is_date
 from app.ingest.files.spelling import CLOCK, spelling_of
+from app.ingest.files.zones import USUAL, ZONES
 
 _LONGEST_DATE = 7  # words, as in Thu Mar 21 10:00:00 AM UTC 2024
 _MOST_WORDS = 24
@@ -26,6 +27,8 @@ def date_in(line: str) -> str | None:
                 or "year" not in spelling.spans
                 or spelling.spans.keys().isdisjoint(("day", "first"))
             ):
+                continue
+            if spelling.zone and spelling.zone not in ZONES | USUAL:  # such as INFO
                 continue
             version = re.fullmatch(r"\d\.\d\d?\.\d+.*|\d+\.\d\.\d\d", text)
             if (is_date(text) and not version) or re.fullmatch(r"(19|20)\d{6}", text):

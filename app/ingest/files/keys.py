@@ -159,7 +159,12 @@ def _is_state(column: Column) -> bool:
     calendar = column.mostly(lambda cell: cell.lower() in WEEKDAYS or cell.lower() in MONTH_OF)
     calendar |= names_a_part(column) and column.mostly(str.isdecimal)
     units = "unit" in column.words and column.mostly(is_unit)
-    return calendar or units or column.mostly(_STATES.fullmatch) or bool(_NAMES_STATE.search(column.words))
+    return (
+        calendar
+        or units
+        or column.mostly(_STATES.fullmatch)
+        or bool(_NAMES_STATE.search(column.words))
+    )
 
 
 def _are_series(candidate: _Candidate, groups: Integers, split: Integers, sample: _Sample) -> bool:

@@ -132,14 +132,6 @@ def _sections(rows: _Rows) -> list[_Section]:
         # Words among rows of numbers are a header only if something else says so too.
         if not apart and (not known.intersection(names) or is_clock(rows.cells(at)[0])):
             continue
-        if (
-            grid.separator == " "
-            and len(names) < 3
-            and known.isdisjoint(names)
-            and at
-            and rows.figures[at - 1]
-        ):
-            continue
         dated = is_date(rows.cells(start)[0]) and not _TIME_WORD.search(names[0]) and names[0]
         if dated and known and known.isdisjoint(names) and rows.width[at] == rows.width[start]:
             continue  # a remark in a log

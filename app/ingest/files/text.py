@@ -105,7 +105,7 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
             if separator == NONE:
                 yield number, [line.strip().strip('"')]
             elif separator == _ALIGNED:
-                yield number, _GAP.split(line.strip())
+                yield number, [line.strip()] if is_date(line.strip()) else _GAP.split(line.strip())
             else:
                 words = _WORD.findall(re.sub(r"^#\s+", "#", line))
                 yield number, [quoted or bare for quoted, bare in words]

@@ -119,10 +119,13 @@ def _sizes(names: list[str], usual: dict[str, float]) -> dict[str, float] | None
         counts["B"] = 1.0  # 512B beside 3k is bytes
     # What they all end in need not be known: req/s and K req/s, kB/s and MB/s.
     shortest = min(kinds, key=len)
+    money = shortest[:1] if all(name[:1] == shortest[:1] in "$€£¥₹" for name in kinds) else ""
     for cut in range(len(shortest), -1, -1):
         ending = shortest[cut:]
         if all(name.endswith(ending) for name in kinds):
-            heads = {name: name[: len(name) - len(ending)].strip() for name in kinds}
+            heads = {
+                name: name[: len(name) - len(ending)].removeprefix(money).strip() for name in kinds
+            }
             for family in (*_FAMILIES[:-1], counts):
                 if all(head in family for head in heads.values()):
                     return {name: family[head] for name, head in heads.items()}
