@@ -7,6 +7,7 @@ that arrive together share one commit.
 
 import asyncio
 import logging
+import math
 import random
 import time
 from collections import OrderedDict
@@ -28,6 +29,7 @@ _COMMIT_WHEN_FULL = Script("commit", "allow-oom")  # reading and deleting must g
 
 _STREAMS_PER_COMMIT = 500
 _INLINE_POINTS = 2_000  # more than this is worked on in a thread
+_INLINE_SECONDS = 0.1  # so is the rest, when a storm of alarms makes quick work slow
 _CONTENDED_COMMITS = 16
 _LINGER = 0.001
 _RACE_FOR = 20.0
@@ -161,11 +163,12 @@ class Keeper:
     async def _take_group(self, turns: list[_Turn], in_thread: bool) -> None:
         try:
             while turns:
-                if await self._fetch(turns) or in_thread:
+                rest = turns
+                if not (await self._fetch(turns) or in_thread):
+                    rest = self._work(turns, time.monotonic() + _INLINE_SECONDS)
+                if rest:
                     loop = asyncio.get_running_loop()
-                    await loop.run_in_executor(self._threads, self._work, turns)
-                else:
-                    self._work(turns)
+                    await loop.run_in_executor(self._threads, self._work, rest)
                 turns = await self._commit(turns)
                 if turns and await self._has_raced_too_long(turns):
                     raise UnavailableError("too many workers are writing to this stream at once")
@@ -189,9 +192,12 @@ class Keeper:
             turn.fetched = reply
         return any(not known or len(elements) > 32 for known, elements in replies)
 
-    def _work(self, turns: list[_Turn]) -> None:
+    def _work(self, turns: list[_Turn], until: float = math.inf) -> list[_Turn]:
+        """Returns the turns that there was no time for."""
         uptime = self.uptime
-        for turn in turns:
+        for done, turn in enumerate(turns):
+            if time.monotonic() > until:
+                return turns[done:]
             draft, reschedule = turn.draft, False
             try:
                 if turn.fetched is not None:
@@ -215,6 +221,7 @@ class Keeper:
                 for job in turn.jobs:
                     job.result = error
             turn.fetched = None
+        return []
 
     async def _commit(self, turns: list[_Turn]) -> list[_Turn]:
         """Commit and finish the turns. Returns those that lost a race."""

@@ -1,5 +1,6 @@
 """What an alarm costs in a storm, and how soon a storm is told."""
 
+import gc
 import time
 
 import numpy as np
@@ -43,6 +44,7 @@ def _alarm(number: int, group: str, metric: str) -> Changed:
 
 def engine_alone(streams: int) -> None:
     """The processor's time for an alarm and an all-clear, in the first tenth and the last."""
+    gc.disable()  # one full collection would land in a single tenth
     for name, shape in _SHAPES.items():
         engine, alarms = Engine(), [_alarm(n, *shape(n)) for n in range(streams)]
         figures = []
@@ -56,6 +58,7 @@ def engine_alone(streams: int) -> None:
             costs = np.diff(marks) * 1e7 / streams
             figures.append(f"{costs[0]:.0f} then {costs[-1]:.0f} µs")
         show(name, "an alarm {}, an all-clear {}".format(*figures))
+    gc.enable()
 
 
 def live(streams: int) -> None:
