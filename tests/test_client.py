@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import knickpoint
+from app.incidents.views import IncidentEvent
 from app.streams.alarm import Alarm
 from knickpoint import Client, ClientError, GapWarning, RefusedError, UnreachableError
 from tests.support.alarms import essence, steps
@@ -35,6 +36,7 @@ def test_the_example_in_the_docs_runs_without_the_servers_imports(service):
 
 def test_the_clients_alarm_has_the_services_fields():
     assert knickpoint.Alarm.__annotations__ == Alarm.__annotations__
+    assert set(knickpoint.Incident.__annotations__) == set(IncidentEvent.__annotations__)
 
 
 def test_batches_add_up_to_the_backtest(service, client, stream):

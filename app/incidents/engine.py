@@ -105,7 +105,8 @@ class Engine:
         if (incident := self._continued_by(signal)) is not None:
             self._join(incident, member, now)
             if signal.group_size > paging.FEW and not incident.is_near(signal, keys[0]):
-                self.evidence.add(replace(member))  # it may be part of the next problem too
+                # It may be part of the next problem too.
+                self.evidence.add(Member(signal, signal.onset, arrived=now))
             return
         for key in keys:
             if (incident := self._near(signal, key, proven=True)) is not None:
@@ -185,9 +186,7 @@ class Engine:
     def _join(self, incident: Incident, member: Member, now: int) -> None:
         header, signal = incident.header, member.signal
         if old := incident.members.get(signal.stream):
-            worst = signal if signal.severity > old.signal.severity else old.signal
-            member.signal = replace(worst, muted_until=signal.muted_until)
-            member.onset, member.proven = old.onset, old.proven or member.proven
+            member.follow(old)
         elif signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
             header.last = max(header.last, signal.time)
         header.latest = max(header.latest, signal.time)
@@ -277,7 +276,7 @@ class Engine:
             return self._resolve(incident, how, header.over_stamp)
         if header.release_due is not None and header.release_due <= now:
             self._release(incident, now)
-        if header.lane != "held" and header.settle_due <= now:
+        if header.release_due is None and header.settle_due <= now:
             if header.over is None:
                 return self._resolve(incident, "settled", format_time(now))
             header.settle_due = now + _LINGER

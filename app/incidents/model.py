@@ -8,6 +8,7 @@ import math
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from app import limits, paging
 from app.ingest.times import SECOND
@@ -38,7 +39,7 @@ class Action(msgspec.Struct, tag_field="kind"):
 class Member(msgspec.Struct, omit_defaults=True):
     """A stream's part in an incident, or in the evidence for one."""
 
-    signal: Changed  # its most severe alarm
+    signal: Changed  # its most severe alarm, but a lasting change before a spike
     onset: int  # of its first
     ended: Resolution | None = None
     ended_time: int = 0
@@ -46,6 +47,16 @@ class Member(msgspec.Struct, omit_defaults=True):
     # Which of its keys had the evidence for an incident. With none, it only came along.
     proven: list[str] = []
     arrived: int = 0  # by the server's clock
+
+    def follow(self, old: "Member") -> None:
+        """Keep what still counts of the same stream's earlier part."""
+        new, both = self.signal, (old.signal, self.signal)
+        if self.ended and old.ended is None and old.signal.time > self.ended_time:
+            self.ended = None  # this is the older of the two
+        shown = max(both, key=lambda signal: (signal.type != "spike", signal.severity))
+        severity = max(signal.severity for signal in both)
+        self.signal = replace(shown, severity=severity, muted_until=new.muted_until)
+        self.onset, self.proven = old.onset, old.proven or self.proven
 
 
 class Moment(msgspec.Struct):
@@ -88,8 +99,9 @@ class Header(msgspec.Struct):
 
     @property
     def due(self) -> int:
-        timers = [self.resolve_due, self.grow_due, self.release_due]
-        timers.append(self.settle_due if self.lane != "held" else 2**63)
+        # One that waits to be delivered does not settle.
+        waiting = self.settle_due if self.release_due is None else self.release_due
+        timers = (self.resolve_due, self.grow_due, waiting)
         return min(timer for timer in timers if timer is not None)
 
 

@@ -206,3 +206,20 @@ def test_a_pipe_is_sent_as_it_comes_and_watched_across_a_restart(tmp_path):
 def test_the_demo_shows_an_alarm(service):
     with started("demo", "--json", "--url", service.url) as demo:
         assert json.loads(demo.stdout.readline())["stream"].startswith("demo/")
+
+
+def test_send_marks_history_as_quiet_and_says_what_to_do_about_late_rows(service, tmp_path, stream):
+    rows = [f"{time},{value}" for time, value in zip(TIMES, VALUES, strict=True)]
+    (tmp_path / "past.csv").write_text("\n".join(["time,v", *rows]))
+    send = ("send", tmp_path / "past.csv", "--stream", stream, "--url", service.url, "--json")
+    first = run(*send, "--quiet")
+    assert {alarm["muted"] for alarm in alarms_in(first.stdout)} == {True}
+    assert "history must come first" not in first.stderr
+    assert "history must come first" in run(*send).stderr
+
+
+def test_watch_prints_incidents(service, stream):
+    with started("watch", "--incidents", "--url", service.url) as watch:
+        assert "Watching" in watch.stderr.readline()
+        service.send(stream, VALUES[:320])
+        assert " opened (severity " in next(line for line in watch.stdout if stream in line)

@@ -279,3 +279,22 @@ def test_an_engine_that_is_restored_goes_on_as_it_would_have():
     assert first.told == second.told
     assert (first.sizes, first.told[-1]) == ([31], "resolved")
     assert first.incidents == second.incidents
+
+
+def test_a_change_that_began_with_a_spike_outlasts_its_mute_and_a_lone_spike_does_not():
+    held = {"lane": "held", "muted_until": 10 * ROW}
+    live = Live(*(changed(stream, 0, 9, type="spike", **held) for stream in ("a/x", "b/y")))
+    live.take(changed("a/x", 3, 2, **held))
+    live.until(2 * DAY)
+    assert live.told == ["opened"]
+    assert [(one["muted"], one["state"]) for one in live.incidents] == [
+        (False, "open"),
+        (True, "resolved"),
+    ]
+
+
+def test_a_stream_that_is_still_off_counts_towards_the_next_problem():
+    large = {"group_size": 38}
+    live = Live(changed("db/a", 0, 50, **large), changed("db/a", 500, 5, **large))
+    live.take(changed("db/b", 501, 5, **large))
+    assert live.sizes == [1, 2]
