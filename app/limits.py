@@ -10,6 +10,7 @@ LABEL_NAME_CHARS = 256
 LABEL_VALUE_CHARS = 2_048
 DETECTORS = 8
 HISTORY = 100_000  # points kept of one stream
+METRIC_FAMILIES = 100_000  # whose type is kept
 RULES = 1_000
 WEBHOOKS = 100
 FAILED_DELIVERIES = 10_000  # kept for each webhook

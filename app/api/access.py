@@ -17,7 +17,9 @@ Right = Literal["none", "read", "write", "all"]
 
 _PUBLIC = re.compile(r"/(|healthz|readyz|ping|health|ready|docs|openapi\.json|favicon\.ico|ui/.*)")
 _INFLUX_V1 = ("/write", "/query")
-_WRITES = re.compile(r"/v1/(streams/[^/]+/)?observations|/api/v[12]/write|/write|/query")
+_WRITES = re.compile(
+    r"/v1/((streams/[^/]+/)?observations|metrics|import)|/api/v[12]/write|/write|/query"
+)
 _COMPUTES = re.compile(r"/v1/(backtest|analysis/[^/]+)")  # POSTs that store nothing
 
 

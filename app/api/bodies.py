@@ -83,7 +83,7 @@ def _too_large(limit: int) -> TooLargeError:
     return TooLargeError(f"is over the limit of {limit // 2**20} MiB, once decompressed", "body")
 
 
-def _checked(body: bytes) -> bytes:
+def checked_json(body: bytes) -> bytes:
     """Refuse JSON that would take far more memory parsed than it does as text."""
     if len(body) > BIG and (
         body.count(b",") > 2 * limits.VALUES + 4 * limits.STREAMS_PER_REQUEST
@@ -99,7 +99,7 @@ def _checked(body: bytes) -> bytes:
 def parse(body: bytes, shape: TypeAdapter[T]) -> T:
     """JSON of a given shape. NaN and Infinity are read, since Python and others write them."""
     try:
-        return shape.validate_json(_checked(body))
+        return shape.validate_json(checked_json(body))
     except ValidationError as error:
         raise first_fault(error.errors(include_url=False, include_input=False)) from None
 
@@ -123,7 +123,7 @@ class JsonRoute(APIRoute):
             if self.body_field is None:
                 return await handle(request)
             scope = request.scope
-            body = _checked(await read_body(scope, request.receive, self.limit))
+            body = checked_json(await read_body(scope, request.receive, self.limit))
             others = [item for item in scope["headers"] if item[0] != b"content-type"]
             scope["headers"] = [*others, (b"content-type", b"application/json")]
             return await handle(_ReadRequest(scope, body))

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Coroutine, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Query, Request, Response
@@ -22,11 +22,18 @@ from app.errors import (
     UnsupportedError,
 )
 from app.ingest.influx import parse_lines
-from app.ingest.naming import Parsed
+from app.ingest.naming import Parsed, Tally
 from app.ingest.prometheus import parse_remote_write
+from app.ingest.remote_write_2 import parse_remote_write_2
+from app.ingest.series_names import SeriesNames
+from app.store.streams import Receipt
 
 _MOST_CAUSES = 5
 _PROTO = re.compile(rb'proto="?([\w.]+)')
+_REMOTE_WRITES: dict[bytes, Callable[[bytes, SeriesNames], Parsed]] = {
+    b"prometheus.WriteRequest": parse_remote_write,
+    b"io.prometheus.write.v2.Request": parse_remote_write_2,
+}
 _INFLUX_HEADERS = {"X-Influxdb-Version": "1.8-compatible", "X-Influxdb-Build": "Knickpoint"}
 _CREATE = re.compile(r"\s*create\s+(database|retention\s+policy)\s", re.IGNORECASE)
 _INFLUX_CODES = {
@@ -66,29 +73,59 @@ def _body(*media_types: str) -> dict[str, Any]:
     return {"requestBody": {"content": content}}
 
 
-async def _store(service: Service, request: Request, parse: Callable[[bytes], Parsed]) -> Response:
-    """204; or 503, which senders retry; or 400, which they log, with all good series stored."""
+class Stored(NamedTuple):
+    parsed: Parsed
+    results: list[Receipt | Exception]
+    lost: Tally  # with the streams that failed
+    causes: list[str]  # why series were rejected
+
+
+async def store(service: Service, request: Request, parse: Callable[[bytes], Parsed]) -> Stored:
+    """Store every good series of a request."""
     try:
         body = await bodies.read_body(request.scope, request.receive)
-        parsed = await service.read(lambda: parse(body))
-    except BadInputError as error:
-        return refuse(problem(400, str(error), error))
     except TooManyError as error:  # Prometheus and Telegraf would drop the batch on a 429
-        return refuse(problem(503, str(error)))
+        raise UnavailableError(error.cause) from None
+    await service.ready()  # a series' stream depends on the rules
+    parsed = await service.read(lambda: parse(body))
     metrics.REJECTED.inc(len(parsed.rejected))
-    causes = parsed.rejected
-    for series, result in zip(parsed.series, await service.observe(parsed.series), strict=True):
+    if parsed.families:
+        await service.families.add(parsed.families)
+    causes, lost = parsed.rejected, set()
+    results = await service.observe(parsed.series)
+    for series, result in zip(parsed.series, results, strict=True):
         if isinstance(result, Exception):
             if isinstance(result, UnavailableError):
                 raise result
             # Never a 5xx: one damaged stream would hold up the sender's whole queue for ever.
             causes.append(f"{series.stream}: {problem_of(result)['detail']}")
-    if not causes:
-        return Response(status_code=204)
+            lost.add(parsed.tallies.get(series.stream) or Tally(len(series.batch)))
+    total = Tally(sum(one.samples for one in lost), sum(one.histograms for one in lost))
+    return Stored(parsed, results, total, causes)
+
+
+def partial_write(causes: list[str]) -> str:
     shown = "; ".join(causes[:_MOST_CAUSES])
-    return refuse(
-        problem(400, f"partial write: {len(causes):,} rejected, the rest stored: {shown}")
-    )
+    return f"partial write: {len(causes):,} rejected, the rest stored: {shown}"
+
+
+async def _write(
+    service: Service, request: Request, parse: Callable[[bytes], Parsed], confirm: bool = False
+) -> Response:
+    """204; or 503, which senders retry; or 400, which they log, with all good series stored."""
+    samples = histograms = 0
+    try:
+        parsed, _, lost, causes = await store(service, request, parse)
+    except BadInputError as error:
+        response = refuse(problem(400, str(error), error))
+    else:
+        response = refuse(problem(400, partial_write(causes))) if causes else Response(None, 204)
+        samples = parsed.read.samples - lost.samples
+        histograms = parsed.read.histograms - lost.histograms
+    if confirm:
+        for what, count in (("Samples", samples), ("Histograms", histograms), ("Exemplars", 0)):
+            response.headers[f"X-Prometheus-Remote-Write-{what}-Written"] = str(count)
+    return response
 
 
 @router.post(
@@ -97,11 +134,13 @@ async def _store(service: Service, request: Request, parse: Callable[[bytes], Pa
     openapi_extra=_body("application/x-protobuf", "application/octet-stream"),
 )
 async def prometheus_remote_write(service: AnyService, request: Request) -> Response:
-    """Prometheus remote write 1.0. Each series is a stream."""
-    message = _PROTO.search(bodies.header(request.scope, b"content-type"))
-    if message and message[1] != b"prometheus.WriteRequest":
-        raise UnsupportedError("only remote write 1.0 is read", "Content-Type")
-    return await _store(service, request, parse_remote_write)
+    """Prometheus remote write 1.0 and 2.0. Each series is a stream."""
+    named = _PROTO.search(bodies.header(request.scope, b"content-type"))
+    parse = _REMOTE_WRITES.get(named[1]) if named else parse_remote_write
+    if parse is None:
+        raise UnsupportedError("only remote write 1.0 and 2.0 are read", "Content-Type")
+    confirm = parse is parse_remote_write_2
+    return await _write(service, request, lambda body: parse(body, service.families.names), confirm)
 
 
 @router.post("/write", status_code=204, openapi_extra=_body("text/plain"))
@@ -113,7 +152,7 @@ async def influx_write(
 ) -> Response:
     """InfluxDB's line protocol. Each numeric field of a series is a stream."""
     now = time.time_ns()
-    return await _store(service, request, lambda body: parse_lines(body, precision or "ns", now))
+    return await _write(service, request, lambda body: parse_lines(body, precision or "ns", now))
 
 
 @router.head("/ping", include_in_schema=False)

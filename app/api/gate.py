@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api import bodies, collectors, observations
+from app.api import bodies, collectors, observations, otlp
 from app.api.access import Access
 from app.api.problems import problem, problem_of, respond
 from app.api.service import Service
@@ -44,6 +44,8 @@ class Gate:
             if refusal := self._access.refusal(scope):
                 challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else {}
                 refuse = collectors.refuse if scope["path"] in collectors.INFLUX_PATHS else respond
+                if scope["path"] == otlp.PATH:
+                    refuse = partial(otlp.refuse, scope)
                 await refuse(problem(*refusal), challenge)(scope, receive, timed)
             elif scope["method"] == "POST" and (
                 found := observations.PATH.fullmatch(scope["path"])

@@ -25,6 +25,7 @@ from app.api import (
     maintenance,
     observations,
     openapi,
+    otlp,
     page,
     problems,
     rules,
@@ -38,7 +39,7 @@ from app.settings import Settings
 _ROUTES = (
     *(observations, streams, alarms, incidents, maintenance, webhooks, rules),
     *(backtest, analysis),
-    *(collectors, demo, health, page),
+    *(collectors, otlp, demo, health, page),
 )
 
 

@@ -65,7 +65,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
         for path, operations in spec["paths"].items():
             for method, operation in operations.items():
                 operation["responses"].pop("422", None)
-                operation["responses"] |= {"4XX": problem, "503": problem}
+                operation["responses"] = {"4XX": problem, "503": problem} | operation["responses"]
                 if needed(method.upper(), path) != "none":
                     operation["security"] = [{"token": []}, {}]
         components = spec["components"]

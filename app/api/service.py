@@ -24,6 +24,7 @@ from app.ingest.batch import Series
 from app.settings import Settings
 from app.store.catalog import Catalog
 from app.store.connection import Connection
+from app.store.families import Families
 from app.store.incidents import Incidents
 from app.store.journal import Journal
 from app.store.keeper import Keeper
@@ -48,6 +49,7 @@ class Service:
         self.redis = Connection(settings.redis_url.get_secret_value())
         self.alarms = AlarmLog(self.redis, settings.keep_alarms)
         self.catalog, self.shared = Catalog(self.redis), Shared(self.redis)
+        self.families = Families(self.redis, self.shared)
         self._keeper = Keeper(self.redis, self.alarms, settings.cache_mb * 2**20)
         self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
         self.streams = Streams(
@@ -190,10 +192,12 @@ class Service:
         if self._compiled.is_set():  # until then senders are kept waiting, which is downtime
             self._keeper.uptime = await self.shared.beat(time.time_ns())
         await self.maintenance.refresh()
+        await self.families.refresh()
 
     async def _join(self) -> None:
         await self.shared.check()
         await self.shared.load_rules()
+        await self.families.refresh()
         await self.maintenance.refresh()
         if self.settings.rules is not None:
             await rulefile.apply(self.settings.rules, self.shared, self.courier, self.maintenance)

@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.ingest.times import format_time, format_times
+from app.streams import counters
 from app.streams.alarm import Alarm, completed
 from app.streams.grouping import place_of
 from app.streams.history import Stretch
@@ -33,6 +34,7 @@ class StreamView(TypedDict):
     labels: dict[str, str]
     detectors: list[dict[str, Any]]
     counter: bool
+    counter_reason: str | None  # who or what decided `counter`, in plain words
     silence_after: float | str | None
     expire_after: float | str | None
     history: int
@@ -82,6 +84,7 @@ def stream_view(stream: Stream, recent: int = 0) -> StreamView:
         labels=config.labels,
         detectors=[spec.model_dump(mode="json") for spec in config.detectors],
         counter=config.counter,
+        counter_reason=counters.reason(stream),
         silence_after=config.silence_after,
         expire_after=config.expire_after,
         history=config.history,

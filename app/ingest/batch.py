@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from app import limits
 from app.errors import BadInputError
+from app.ingest.metric_types import MetricType
 
 
 @dataclass(slots=True)
@@ -24,6 +25,16 @@ class Batch:
         return Batch(self.values[part], None if self.times is None else self.times[part], self.unit)
 
 
+@dataclass(slots=True, kw_only=True)
+class Parts(Batch):
+    """A histogram's running totals. Those of one time make one observation, or a part of one."""
+
+    bounds: NDArray[np.float64]  # which total each is
+    mean: bool  # or else the quantile
+    whole: bool  # no total of these times comes in another batch
+    creates: bool = True  # its stream, if there is none
+
+
 @dataclass(slots=True)
 class Series:
     """A batch and the stream it is for, with what the stream starts with if it is new."""
@@ -31,7 +42,11 @@ class Series:
     stream: str
     batch: Batch
     labels: dict[str, str] = field(default_factory=dict)
-    counter: bool = False
+    type: MetricType = MetricType.NONE
+
+    @property
+    def counter(self) -> bool:
+        return self.type.counter
 
 
 def check_stream_id(stream: str) -> str:

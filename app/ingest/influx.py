@@ -6,9 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from app import limits
-from app.errors import BadInputError, TooLargeError
+from app.errors import BadInputError
 from app.ingest.batch import Batch, Series
-from app.ingest.naming import Identities, Identity, Parsed, stream_id, stream_labels
+from app.ingest.naming import (
+    MOST_NAME_CHARS,
+    Identities,
+    Identity,
+    Parsed,
+    stream_id,
+    stream_labels,
+    too_many,
+)
 from app.ingest.times import FURTHEST, SECOND
 
 # Nanoseconds in each unit, under the names of versions 1 and 2.
@@ -43,10 +51,9 @@ _WORDS = {
 }
 _LONGEST_LINE = 2**18
 _LONGEST_KEY = 2**16  # InfluxDB's own limit
-_MOST_NAME_CHARS = 2**26  # to turn into ids in one request; a line's tags count once a field
 _MOST_SEARCHES = 1_000  # in vain, for the end of a string on a later line
 
-_known: Identities[tuple[str, str]] = Identities()
+_known: Identities[tuple[str, str], Identity] = Identities()
 
 
 def parse_lines(body: bytes, precision: str, now: int) -> Parsed:
@@ -59,7 +66,7 @@ def parse_lines(body: bytes, precision: str, now: int) -> Parsed:
     unit, parsed, reader = PRECISIONS[precision], Parsed(), _Reader()
     text = body.decode("utf-8-sig", "surrogateescape") + "\n"
     if text.count("\n") > 2 * limits.VALUES or text.count("=") > 16 * limits.VALUES:
-        raise _too_large()
+        raise too_many()
     for number, line, match in _lines(text):
         try:
             if match is None:
@@ -115,15 +122,15 @@ class _Reader:
             entry[2].append(time)
         self._values += len(points)
         if self._values > limits.VALUES or len(self.found) > limits.STREAMS_PER_REQUEST:
-            raise _too_large()
+            raise too_many()
 
     def _identify(self, key: str, field: str) -> Identity:
         size = len(key) + len(field)
         if size > _LONGEST_KEY:
             raise ValueError(f"has names and tags of over {_LONGEST_KEY:,} characters")
         self._name_chars += size
-        if self._name_chars > _MOST_NAME_CHARS:
-            raise _too_large()
+        if self._name_chars > MOST_NAME_CHARS:
+            raise too_many()
         try:
             (key + field).encode()
         except UnicodeEncodeError:
@@ -162,8 +169,3 @@ def _batch(values: list[float], times: list[int | None], now: int) -> Batch:
         return batch
     order = np.argsort(moments, kind="stable")  # InfluxDB takes points in any order
     return Batch(batch.values[order], moments[order])
-
-
-def _too_large() -> TooLargeError:
-    cause = f"has over {limits.STREAMS_PER_REQUEST:,} series or {limits.VALUES:,} values"
-    return TooLargeError(cause, "body")

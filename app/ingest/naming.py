@@ -4,12 +4,23 @@ import re
 import sys
 from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from app import limits
+from app.errors import TooLargeError
 from app.ingest.batch import Series
+from app.ingest.metric_types import Family, MetricType
+
+
+class _Labelled(Protocol):
+    @property
+    def labels(self) -> dict[str, str]: ...
+
 
 K = TypeVar("K")
+V = TypeVar("V", bound=_Labelled)
+
+MOST_NAME_CHARS = 2**26  # to turn into ids in one request, where names can be shared
 
 _DIGEST_BYTES = 16
 _CACHE_BYTES = 96 * 2**20
@@ -21,13 +32,31 @@ _IN_LABEL, _IN_VALUE = re.compile(r"[\\=,]"), re.compile(r'[\\"]')
 class Identity(NamedTuple):
     stream: str
     labels: dict[str, str]
-    counter: bool = False
+    type: MetricType = MetricType.NONE
+
+
+@dataclass(slots=True, eq=False)
+class Tally:
+    """A number of points, as their sender counts them."""
+
+    samples: int = 0
+    histograms: int = 0
 
 
 @dataclass(slots=True)
 class Parsed:
     series: list[Series] = field(default_factory=list)
     rejected: list[str] = field(default_factory=list)  # which series or line, and why
+    families: set[Family] = field(default_factory=set)
+    read: Tally = field(default_factory=Tally)  # all that was not rejected
+    unread: int = 0  # points that were
+    # What a stream stands for, where that is not its batch. A histogram's streams share one.
+    tallies: dict[str, Tally] = field(default_factory=dict)
+
+
+def too_many() -> TooLargeError:
+    cause = f"has over {limits.STREAMS_PER_REQUEST:,} series or {limits.VALUES:,} values"
+    return TooLargeError(cause, "body")
 
 
 def stream_id(name: str, labels: dict[str, str], field: str | None = None) -> str:
@@ -64,12 +93,12 @@ def stream_labels(labels: dict[str, str]) -> dict[str, str]:
     }
 
 
-class Identities(dict[K, Identity], Generic[K]):
+class Identities(dict[K, V], Generic[K, V]):
     """The series seen lately, since collectors send the same ones again and again."""
 
     _bytes = _refused = 0
 
-    def remember(self, key: K, size: int, identity: Identity) -> Identity:
+    def remember(self, key: K, size: int, identity: V) -> V:
         cost = 400 + 3 * size + 90 * len(identity.labels)
         if self._bytes + cost > _CACHE_BYTES:
             # Series come round in turn, so making room would evict each just before it is needed.

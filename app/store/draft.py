@@ -4,7 +4,7 @@ import random
 import zlib
 
 from app.errors import NotFoundError, UnreadableError
-from app.ingest.batch import Batch
+from app.ingest.batch import Batch, Parts
 from app.store import keys, records, snapshots
 from app.streams import engine, reporting
 from app.streams.engine import Outcome, Raised
@@ -146,7 +146,7 @@ class Draft:
 
     def observe(self, batch: Batch, now: int, key: int) -> Outcome:
         outcome = engine.observe(self.stream, batch, now, key)
-        if outcome.accepted:
+        if outcome.accepted or type(batch) is Parts:  # which may wait for their siblings
             self.raised += outcome.raised
             self.signals += outcome.signals
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)

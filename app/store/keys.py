@@ -63,6 +63,7 @@ MARKS = b"kp:{log}:marks"  # hash: how far each outbox is relayed, and the log q
 SERVICE = b"kp:{log}:service"  # hash: layout version, heartbeat, rules
 WEBHOOKS = b"kp:{log}:webhooks"  # hash: id to record
 WINDOWS = b"kp:{log}:windows"  # hash: a maintenance window's id to its record
+FAMILIES = b"kp:{log}:families"  # set: each name and type that Prometheus' metadata has given
 JOURNAL = b"kp:{log}:journal"  # Redis stream: what the incident engine has yet to take
 ENGINE = b"kp:{log}:engine"  # hash: its state, a field for each incident, member and waiting alarm
 INCIDENTS = b"kp:{log}:incidents"  # hash: id to place (its first cursor), and place to record

@@ -12,9 +12,10 @@ import numpy as np
 
 import detectors
 from app.errors import UnreadableError
-from app.ingest.batch import Batch
+from app.ingest.batch import Batch, Parts
 from app.store import records
 from app.streams import engine
+from app.streams.folding import Fold
 from app.streams.history import History
 from app.streams.intake import Intake
 from app.streams.stream import Ledger, Settings, Stream, Watcher
@@ -22,7 +23,8 @@ from detectors.saved import NewerFormatError
 
 log = logging.getLogger(__name__)
 
-_BATCH = struct.Struct("<qQI?")  # arrival, idempotency key, size, whether it has times
+_BATCH = struct.Struct("<qQIB")  # arrival, idempotency key, size, and these flags:
+_TIMED, _PARTS, _MEAN, _WHOLE = 1, 2, 4, 8
 _WHAT = "this stream"
 
 
@@ -31,11 +33,14 @@ class _State(msgspec.Struct):
     intake: tuple[list[int], list[float]]
     watchers: list[tuple[int, bytes | None]]
     history: list[tuple[int, bytes]]
+    fold: Fold | None = None
 
 
 def pack(stream: Stream) -> bytes:
     watchers = [(w.origin, w.detector.save() if w.detector else None) for w in stream.watchers]
-    state = _State(stream.ledger, stream.intake.saved(), watchers, stream.history.pack())
+    state = _State(
+        stream.ledger, stream.intake.saved(), watchers, stream.history.pack(), stream.fold
+    )
     settings = records.write(stream.settings)
     return b"".join((len(settings).to_bytes(4), settings, records.write(state)))
 
@@ -50,6 +55,7 @@ def unpack(stream_id: str, snapshot: bytes) -> Stream:
     config = settings.config()
     history = History(0, len(state.watchers), state.history)
     stream = Stream(stream_id, settings, config, state.ledger, Intake(*state.intake), [], history)
+    stream.fold = state.fold
     for spec, (origin, data) in zip(config.detectors, state.watchers, strict=True):
         watcher = Watcher(spec, origin)
         stream.watchers.append(watcher)
@@ -69,6 +75,10 @@ def unpack(stream_id: str, snapshot: bytes) -> Stream:
 
 def pack_batch(batch: Batch, now: int, key: int) -> bytes:
     values, times = batch.values, batch.times
+    if type(batch) is Parts and times is not None:
+        flags = _TIMED | _PARTS | _MEAN * batch.mean | _WHOLE * batch.whole
+        columns = (column.tobytes() for column in (values, times, batch.bounds))
+        return b"".join((_BATCH.pack(now, key, len(values), flags), *columns))
     head = _BATCH.pack(now, key, len(values), times is not None)
     return head + values.tobytes() if times is None else head + values.tobytes() + times.tobytes()
 
@@ -76,12 +86,19 @@ def pack_batch(batch: Batch, now: int, key: int) -> bytes:
 def _batches(entry: bytes) -> Iterator[tuple[Batch, int, int]]:
     body, at = bytearray(records.unseal(entry, _WHAT)), 0
     while at < len(body):
-        now, key, size, timed = _BATCH.unpack_from(body, at)
+        now, key, size, flags = _BATCH.unpack_from(body, at)
+        timed = flags & _TIMED
         at += _BATCH.size
         values = np.frombuffer(body, "<f8", size, at).copy()
         times = np.frombuffer(body, "<i8", size, at + 8 * size).copy() if timed else None
         at += 8 * size * (1 + timed)
-        yield Batch(values, times), now, key
+        if flags & _PARTS:
+            bounds = np.frombuffer(body, "<f8", size, at).copy()
+            at += 8 * size
+            mean, whole = bool(flags & _MEAN), bool(flags & _WHOLE)
+            yield Parts(values, times, bounds=bounds, mean=mean, whole=whole), now, key
+        else:
+            yield Batch(values, times), now, key
 
 
 def replay(stream: Stream, entry: bytes) -> None:

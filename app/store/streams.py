@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 
 from app.errors import NotFoundError, TooManyError, UnavailableError
 from app.incidents.maintenance import covered_until
-from app.ingest.batch import Series
+from app.ingest.batch import Parts, Series
 from app.store.catalog import Catalog
 from app.store.draft import Draft
 from app.store.keeper import Job, Keeper
 from app.store.maintenance import Maintenance
 from app.store.shared import Shared
-from app.streams import idle
+from app.streams import counters, idle
 from app.streams.engine import Outcome
 from app.streams.signals import Changed, Muted
 from app.streams.stream import Settings, Stream
@@ -65,12 +65,16 @@ class Streams:
         if not draft.exists:
             if rules.ignores(series.stream, series.labels):
                 return Receipt(Outcome(), 0, "ignored")
+            if type(series.batch) is Parts and not series.batch.creates:
+                return Receipt(Outcome(), 0, "learning")
             sent = {"labels": series.labels, "counter": series.counter}
             self._create(draft, Settings(sent=sent), now)
         stream = draft.stream
         if rules.ignores(stream.id, stream.config.labels):
             return Receipt(Outcome(), stream.ledger.count, "ignored")
         if stream.settings.rules_version < rules.version and stream.configure({}, rules):
+            draft.rewrite()
+        if series.type is not stream.intake.type and counters.take_type(stream, series.type):
             draft.rewrite()
         outcome = draft.observe(series.batch, now, key)
         if outcome.raised:

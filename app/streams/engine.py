@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from app.errors import BadInputError
-from app.ingest.batch import Batch
+from app.ingest.batch import Batch, Parts
 from app.ingest.times import format_time
-from app.streams import reporting
+from app.streams import counters, reporting
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
+from app.streams.folding import Fold
 from app.streams.history import Stretch
 from app.streams.intake import Points
 from app.streams.rules import Rulebook
@@ -68,6 +69,9 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
 
     A batch that is refused, or of which nothing is accepted, leaves the stream as it was.
     """
+    if type(batch) is Parts:
+        stream.fold = stream.fold or Fold()
+        batch = stream.fold.take(batch, now)
     ledger, size = stream.ledger, len(batch.values)
     if key and key in ledger.keys:
         return Outcome(duplicate=size)
@@ -76,10 +80,13 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
             if needs_times(watcher.spec):
                 cause = "are needed, because this stream's false_alarm_every is a duration"
                 raise BadInputError(cause, "times")
-    outcome = Outcome()
-    for start in range(0, size, _SLICE):
-        part = batch if size <= _SLICE else batch[start : start + _SLICE]
-        points, values, late, future, span = stream.intake.admit(part, now, stream.config.counter)
+    outcome, start = Outcome(), 0
+    while start < size:
+        part = batch[start : start + _SLICE] if start or size > _SLICE else batch
+        points, values, late, future, span, turned = stream.intake.admit(
+            part, now, stream.config.counter
+        )
+        start += turned or _SLICE
         outcome.accepted += len(values)
         outcome.late += late
         outcome.future += future
@@ -89,6 +96,8 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
                 reporting.speaks_again(stream)
             timed = batch.times is not None
             _feed(stream, _Accepted(points, values, span, timed, batch.unit), now, outcome)
+        if turned:
+            counters.watch_as(stream, stream.intake.looks_like_counter)
     outcome.duplicate = size - outcome.accepted - outcome.late - outcome.future
     if outcome.accepted:
         ledger.touched = ledger.last_arrival = now

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.ingest.batch import Batch
+from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
 from detectors.base import Floats
 from detectors.compiled import kernel
@@ -20,17 +21,29 @@ Points = NDArray[Any]
 
 # Slots of the integer state.
 _TICKS, _LAST_TIME, _STEP, _TRUST, _CREDIT, _TIES, _TOTAL_TIME, _FELL_FROM = range(8)
+_FIRST_TIME, _TYPE = range(8, 10)
+# Only while the values are weighed as to whether they are a counter's. The latest follow them.
+_VERDICT, _LEAN, _DIPPED, _WEIGHED, _RECENT = range(10, 15)
 # Slots of the float state: a counter's last total, then the values seen at the last time.
 _TOTAL, _FIRST_TIE = range(2)
 
 _NEVER = -(2**63)
-_AHEAD = 3_600 * SECOND
+AHEAD = 3_600 * SECOND
 _MOST_TIES = 1_024
 _JITTER = 0.25  # of a step
 _TRUSTED, _MOST_TRUST, _OFF_GRID_COST = 8, 32, 4
 # Missing steps cost work, so each observation earns the right to only a few.
 _EARNED, _MOST_CREDIT = 8, 50_000
 _WEEK = 604_800.0 * SECOND
+
+# A rise counts 1 for a counter. A dip, which no restart explains, counts most against.
+_RESET_COST, _DIP_COST = 3, 8
+_GAUGE_AT, _COUNTER_AT, _LEAST_LEAN = -24, 16, -1_000
+_NAMED_LEAN = 200  # what a crash loop must use up before a counter's name is doubted
+# Detectors start soon after this many values, so by then a few rises must do.
+_FIRST_LOOK, _EARLY_COUNTER_AT = 32, 5
+_RECENT_VALUES = 64
+_NAMED, _OF_FAMILY = int(MetricType.NAMED_COUNTER), int(MetricType.FAMILY_COUNTER)
 
 _UNTIMED = np.empty(0, np.int64)
 
@@ -89,6 +102,31 @@ def _rate(state: NDArray[np.int64], floats: Floats, total: float, time: int) -> 
 
 
 @kernel
+def _weigh(state: NDArray[np.int64], value: float) -> bool:
+    """Take a value as evidence. True if it turns the verdict."""
+    recent, seen = state[_RECENT:].view(np.float64), state[_WEIGHED]
+    last = recent[(seen - 1) % _RECENT_VALUES] if seen else math.nan
+    recent[seen % _RECENT_VALUES], state[_WEIGHED] = value, seen + 1
+    named, lean = state[_TYPE] == _NAMED or state[_TYPE] == _OF_FAMILY, state[_LEAN]
+    if last / 2 < value < last or value < 0:
+        lean, state[_DIPPED] = lean - _DIP_COST, 1
+    elif value < last:
+        lean -= _RESET_COST
+    elif value > last:
+        lean += 1
+    state[_LEAN] = min(max(lean, _LEAST_LEAN), _NAMED_LEAN if named else _COUNTER_AT)
+    if state[_VERDICT]:
+        turns = lean <= _GAUGE_AT
+    elif named:
+        turns = lean >= _NAMED_LEAN
+    else:
+        needed = _EARLY_COUNTER_AT if seen + 1 == _FIRST_LOOK else _COUNTER_AT
+        turns = seen + 1 >= _FIRST_LOOK and lean >= needed and not state[_DIPPED]
+    state[_VERDICT] ^= turns
+    return bool(turns)
+
+
+@kernel
 def _elapsed(since: int, time: int) -> float:
     # The exact difference overflows beyond 292 years.
     rough = float(time) - float(since)
@@ -105,15 +143,15 @@ def _admit(
     counter: bool,
     points: Points,
     kept: Floats,
-) -> tuple[int, int, int, int]:
-    accepted = late = future = 0
+) -> tuple[int, int, int, int, int]:
+    accepted = late = future = turned = 0
     first_tick = state[_TICKS]
     for i in range(len(values)):
         value = values[i] if math.isfinite(values[i]) else math.nan
         time = times[i] if len(times) else _NEVER
         if len(times):
             last = state[_LAST_TIME]
-            if time > now + _AHEAD:
+            if time > now + AHEAD:
                 future += 1
                 continue
             if time < last:
@@ -123,6 +161,8 @@ def _admit(
                 continue
             if last != _NEVER:
                 state[_TICKS] += _missing_steps(state, _elapsed(last, time))
+            elif not state[_TICKS]:
+                state[_FIRST_TIME] = time
             if time > last:
                 state[_LAST_TIME], state[_TIES] = time, 0
             floats[_FIRST_TIE + state[_TIES] % _MOST_TIES] = value
@@ -134,15 +174,20 @@ def _admit(
         point["value"] = kept[accepted]
         state[_TICKS] += 1
         accepted += 1
-    return accepted, late, future, state[_TICKS] - first_tick
+        if len(state) > _VERDICT and _weigh(state, value):
+            turned = i + 1
+            break
+    return accepted, late, future, state[_TICKS] - first_tick, turned
 
 
 class Intake:
-    __slots__ = ("_floats", "_state")
+    __slots__ = ("_floats", "_state", "type")
 
     def __init__(self, state: list[int] | None = None, floats: list[float] | None = None) -> None:
-        self._state = np.array([0, _NEVER, 0, 0, _MOST_CREDIT, 0, _NEVER, 0], np.int64)
-        self._state[: len(state or ())] = state or ()  # format 1 has no _FELL_FROM
+        state = state or []  # that of format 1 ends before _FELL_FROM
+        fresh = [0, _NEVER, 0, 0, _MOST_CREDIT, 0, _NEVER, 0, _NEVER, 0]
+        self._state = np.array(state + fresh[len(state) :], np.int64)
+        self.type = MetricType(self._state[_TYPE])
         self._floats = np.array(floats or [math.nan])
 
     def saved(self) -> tuple[list[int], list[float]]:
@@ -156,8 +201,47 @@ class Intake:
     def timed(self) -> bool:
         return bool(self._state[_LAST_TIME] != _NEVER)
 
-    def admit(self, batch: Batch, now: int, counter: bool) -> tuple[Points, Floats, int, int, int]:
-        """The accepted points, their values, the late and future counts, and the ticks spanned.
+    @property
+    def first_time(self) -> int | None:
+        """Of the first observation. Where that was not noted, the cadence gives it roughly."""
+        first, last, step = self._state[[_FIRST_TIME, _LAST_TIME, _STEP]].tolist()
+        if last == _NEVER:
+            return None
+        return int(first if first != _NEVER else max(last - (self.ticks - 1) * step, _NEVER + 1))
+
+    @property
+    def looks_like_counter(self) -> bool:
+        return bool(self._state[_VERDICT])
+
+    def recent_values(self) -> Floats:
+        """The latest values as they were sent, while they are being weighed."""
+        if not self.type.is_guess:
+            return np.empty(0)
+        seen = self._state[_WEIGHED]
+        return np.roll(self._state[_RECENT:].view(np.float64), -seen)[
+            max(_RECENT_VALUES - seen, 0) :
+        ]
+
+    def retype(self, kind: MetricType, counter: bool, has_fallen: bool) -> None:
+        """If the type is a guess, weigh the values from now on, starting from this verdict."""
+        trial = [counter, 0, has_fallen, 0, *[0] * _RECENT_VALUES] if kind.is_guess else []
+        self._state = np.array([*self._state[:_TYPE], kind, *trial], np.int64)
+        self.type = kind
+
+    def count_from(self, total: float, time: int) -> None:
+        """Have the next rate measured from this total."""
+        self._floats[_TOTAL], self._state[_TOTAL_TIME], self._state[_FELL_FROM] = total, time, 0
+
+    def continue_from(self, past: "Intake") -> None:
+        """Take the start, the ticks and the verdict of one that was given a longer past."""
+        self._state = np.concatenate([self._state[:_FIRST_TIME], past._state[_FIRST_TIME:]])
+        self._state[_TICKS], self.type = past.ticks, past.type
+
+    def admit(
+        self, batch: Batch, now: int, counter: bool
+    ) -> tuple[Points, Floats, int, int, int, int]:
+        """The accepted points, their values, the late and future counts, the ticks spanned, and
+        how many values were read if it stopped at one that turned the verdict, or else 0.
 
         The rest were duplicates. If nothing is accepted, nothing changes.
         """
@@ -168,9 +252,9 @@ class Intake:
             room = min(self._state.item(_TIES) + size + 1, _MOST_TIES)
             self._floats = np.resize(self._floats, _FIRST_TIE + room)
         points, kept = np.empty(size, POINT), np.empty(size)
-        accepted, late, future, span = _admit(
+        accepted, late, future, span, turned = _admit(
             self._state, self._floats, batch.values, times, now, counter, points, kept
         )
         if accepted < size:
             points, kept = points[:accepted], kept[:accepted]
-        return points, kept, late, future, span
+        return points, kept, late, future, span, turned

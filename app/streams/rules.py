@@ -36,6 +36,9 @@ class Rule(Options):
     streams: Glob = "*"
     labels: Labels = Field({}, description="Labels a stream must have. The values are globs.")
     ignore: bool = Field(False, description="Drop these streams' observations.")
+    fold_histograms: bool = Field(
+        False, description="Watch a classic histogram's mean and p95 in place of its buckets."
+    )
 
 
 class Rulebook:
@@ -52,6 +55,14 @@ class Rulebook:
     def ignores(self, stream: str, labels: Mapping[str, str]) -> bool:
         rule = self._first(stream, labels) if self._any_ignored else None
         return rule is not None and rule.ignore
+
+    def folds(self, stream: str, labels: Mapping[str, str]) -> bool:
+        """Rules that say nothing of folding do not stand in the way of a later one."""
+        for rule in self.rules:
+            decides = rule.ignore or "fold_histograms" in rule.model_fields_set
+            if decides and selects(rule.streams, rule.labels, stream, labels):
+                return rule.fold_histograms and not rule.ignore
+        return False
 
     def options(self, stream: str, labels: Mapping[str, str]) -> dict[str, Any]:
         rule = self._first(stream, labels)

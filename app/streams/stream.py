@@ -9,6 +9,7 @@ import detectors
 from app.ingest.times import SECOND
 from app.streams.alarm import Alarm
 from app.streams.config import Spec, StreamConfig, detector_config, needs_times
+from app.streams.folding import Fold
 from app.streams.history import History, Stretch
 from app.streams.intake import Intake, Points
 from app.streams.rules import Rulebook
@@ -117,6 +118,7 @@ class Stream:
     intake: Intake
     watchers: list[Watcher]
     history: History
+    fold: Fold | None = None  # of a stream that is made from a histogram
 
     @classmethod
     def new(cls, stream_id: str, settings: Settings, rules: Rulebook, now: int) -> Self:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from app.ingest.batch import Batch
+from app.ingest.otlp import parse_protobuf
 from app.ingest.prometheus import compile_parser
 from app.ingest.times import SECOND
 from app.streams.config import StreamConfig
@@ -27,3 +28,4 @@ def compile_detectors() -> None:
     backtest(Batch(values, steps * SECOND), config, now=len(steps) * SECOND)
     compile_rare_kernels()
     compile_parser()
+    parse_protobuf(b"")

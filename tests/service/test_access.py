@@ -14,6 +14,7 @@ PUBLIC = {"GET /healthz", "GET /readyz", "GET /ping", "HEAD /ping"}
 SENDS = {
     "POST /v1/streams/{id}/observations",
     "POST /v1/observations",
+    "POST /v1/metrics",
     "POST /api/v1/write",
     "POST /api/v2/write",
     "POST /write",

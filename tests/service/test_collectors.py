@@ -7,6 +7,7 @@ from http.client import HTTPConnection
 import httpx
 import numpy as np
 import pytest
+from google.rpc.status_pb2 import Status
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
@@ -14,9 +15,8 @@ from influxdb_client.rest import ApiException
 from tests.support.alarms import essence, steps
 from tests.support.processes import Process, Service, free_port, path_of, until
 from tests.support.recipes import recipe
-from tests.support.remote_write import remote_write
+from tests.support.remote_write import SNAPPY, remote_write
 
-SNAPPY = {"Content-Encoding": "snappy", "Content-Type": "application/x-protobuf"}
 GZIP = {"Content-Encoding": "gzip"}
 MEBIBYTE = gzip.compress(bytes(2**20))
 START = 1_700_000_000
@@ -94,6 +94,14 @@ def test_collectors_need_the_token_in_one_of_their_own_ways(guarded):
             reply = http.post("/api/v2/write", content="v1 v=1", headers=as_in_1_8)
             assert reply.status_code == status
     assert count(guarded, "v1.v") == 3
+
+
+def test_otlp_needs_the_write_token_and_is_told_so_in_its_own_way(guarded):
+    headers = {"Content-Type": "application/x-protobuf", "Authorization": "Bearer wrong"}
+    reply = guarded.http.post("/v1/metrics", headers=headers)
+    assert (reply.status_code, "token" in Status.FromString(reply.content).message) == (401, True)
+    headers["Authorization"] = "Bearer the-write-token-0123"
+    assert guarded.http.post("/v1/metrics", headers=headers).status_code == 200
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -185,6 +193,6 @@ def test_a_bad_series_is_named_and_the_rest_stored(service):
     assert count(service, "spared") == count(service, "spared.v") == 1
 
 
-def test_remote_write_2_is_told_to_fall_back(service):
-    kind = {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"}
+def test_an_unknown_remote_write_is_told_to_fall_back(service):
+    kind = {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v3.Request"}
     assert service.http.post("/api/v1/write", content=b"\0", headers=kind).status_code == 415

@@ -1,0 +1,77 @@
+"""Prometheus remote write 2.0: labels point into a table of symbols, and a series has its type."""
+
+from functools import cache
+from typing import Any
+
+from google.protobuf.message import DecodeError
+
+from app.errors import BadInputError
+from app.ingest.batch import Batch
+from app.ingest.histograms import Gatherer
+from app.ingest.metric_types import family_type
+from app.ingest.naming import MOST_NAME_CHARS, Parsed, too_many
+from app.ingest.protobuf import message_class
+from app.ingest.remote_write import FAULTS, Fields, add_histograms, walk
+from app.ingest.series_names import SeriesNames, check_size, place
+
+_FIELDS = Fields(series=5, shared=4, histogram=3, metadata=5)
+_MOST_REFERENCES = 2_048
+
+
+def parse_remote_write_2(body: bytes, names: SeriesNames | None = None) -> Parsed:
+    """Stale markers, exemplars and creation times are passed over."""
+    walked = walk(body, _FIELDS, "2.0 Request")
+    try:
+        symbols = [symbol.decode() for symbol in walked.shared]
+    except UnicodeDecodeError:
+        raise BadInputError("has a symbol that is not valid UTF-8 text", "body") from None
+    parsed, names = Parsed(), names or SeriesNames()
+    parsed.read.samples = walked.samples
+    gatherer, chars = Gatherer(parsed), 0
+    for index, (start, end, first, last, fault) in enumerate(walked.series.tolist()):
+        histograms = walked.histograms.get(index)
+        if first == last and not fault and not histograms:
+            continue
+        unplaced = 0 if fault else last - first
+        try:
+            if fault:
+                raise ValueError(FAULTS[fault])
+            key = texts, family = _describe(walked.data[start:end], symbols)
+            found = names.plain.get(key) or names.folded.get(key)
+            if found is None or histograms:
+                size = check_size(sum(map(len, texts)) + len(texts))
+                if (chars := chars + size) > MOST_NAME_CHARS:
+                    raise too_many()
+                pairs = list(zip(texts[::2], texts[1::2], strict=True))
+                found = found or names.learn(key, 2 * size, pairs, family)
+            if unplaced:
+                batch = Batch(walked.values[first:last], walked.times[first:last])
+                place(found, batch, parsed, gatherer)
+                unplaced = 0
+            if histograms:
+                add_histograms(pairs, histograms, parsed, gatherer)
+        except ValueError as error:
+            parsed.rejected.append(f"series {index + 1} {error}")
+            parsed.read.samples -= unplaced
+    gatherer.finish()
+    return parsed
+
+
+def _describe(raw: bytes, symbols: list[str]) -> tuple[tuple[str, ...], str]:
+    """A series' label names and values in turn, and its family's type."""
+    try:
+        series = _series_class().FromString(raw)
+        references = series.labels_refs
+        if len(references) % 2 or len(references) > _MOST_REFERENCES:
+            raise ValueError(f"has labels_refs that are not up to {_MOST_REFERENCES // 2:,} pairs")
+        return tuple(map(symbols.__getitem__, references)), family_type(series.metadata.type)
+    except DecodeError:
+        raise ValueError("is not a valid TimeSeries message") from None
+    except IndexError:
+        raise ValueError("has a label that is not among the symbols") from None
+
+
+@cache
+def _series_class() -> Any:
+    series = {1: "uint32[] labels_refs", 5: "Metadata metadata"}
+    return message_class({"TimeSeries": series, "Metadata": {1: "int32 type"}})

@@ -1,0 +1,123 @@
+import gzip
+import json
+
+import numpy as np
+import pytest
+from google.rpc.status_pb2 import Status
+from opentelemetry.exporter.otlp.proto.http import Compression
+from opentelemetry.exporter.otlp.proto.http.metric_exporter import OTLPMetricExporter
+from opentelemetry.sdk import metrics as sdk
+from opentelemetry.sdk.metrics.export import AggregationTemporality, PeriodicExportingMetricReader
+from opentelemetry.sdk.metrics.view import ExponentialBucketHistogramAggregation, View
+from opentelemetry.sdk.resources import Resource
+
+from tests.support.processes import path_of
+
+PROTOBUF = {"Content-Type": "application/x-protobuf"}
+START = 1_700_000_000 * 10**9
+
+
+def history(service, stream):
+    return service.ok("GET", f"{path_of(stream)}/history")
+
+
+def export(*metrics, **resource):
+    attributes = [{"key": k, "value": {"stringValue": v}} for k, v in resource.items()]
+    scopes = [{"metrics": list(metrics)}]
+    return {"resourceMetrics": [{"resource": {"attributes": attributes}, "scopeMetrics": scopes}]}
+
+
+def point(second, **fields):
+    return {"timeUnixNano": str(START + second * 10**9), **fields}
+
+
+@pytest.mark.parametrize("temporality", ["CUMULATIVE", "DELTA"])
+def test_opentelemetrys_own_exporter(service, temporality):
+    exporter = OTLPMetricExporter(
+        f"{service.url}/v1/metrics",
+        compression=Compression.Gzip if temporality == "DELTA" else Compression.NoCompression,
+        preferred_temporality=dict.fromkeys(
+            (sdk.Counter, sdk.Histogram), AggregationTemporality[temporality]
+        ),
+    )
+    who = {"service.name": "shop", "service.instance.id": temporality, "process.pid": 7}
+    provider = sdk.MeterProvider(
+        [PeriodicExportingMetricReader(exporter, export_interval_millis=float("inf"))],
+        Resource.create(who | {"service.version": "1.2", "host.name": "web-1"}),
+        views=[View(instrument_name="size", aggregation=ExponentialBucketHistogramAggregation())],
+    )
+    meter = provider.get_meter("test")
+    orders, queue = meter.create_counter("orders"), meter.create_up_down_counter("queue")
+    heat, wait = meter.create_gauge("heat_total"), meter.create_histogram("wait")
+    size = meter.create_histogram("size")
+    sizes = [np.linspace(1, 2, 400), np.linspace(1, 90, 400), np.linspace(500, 900, 400)]
+    for turn, some in enumerate(sizes):
+        orders.add(5, {"paid": True})
+        queue.add(-2)
+        heat.set(20 - turn)
+        for value in [7] * 90 + [20] * 10:
+            wait.record(value)
+        for value in some:
+            size.record(float(value))
+        provider.force_flush()
+    provider.shutdown()
+
+    labels = f'host.name="web-1",instance="{temporality}",job="shop"'
+    listed = service.ok("GET", "/v1/streams", params={"group": temporality})["streams"]
+    assert len(listed) == 9
+
+    def values(name):
+        return history(service, f"{name}{{{labels}}}")["values"][:3]
+
+    assert (values("heat_total"), values("queue")) == ([20, 19, 18], [-2, -4, -6])
+    assert values("wait:mean")[1:] == [8.3] * 2
+    assert values("wait:p95")[1:] == [17.5] * 2  # halfway through the bucket from 10 to 25
+    assert values("size:p95")[1:] == pytest.approx([np.quantile(s, 0.95) for s in sizes[1:]], 0.03)
+    for name, events in ((f'orders{{{labels},paid="true"}}', 5), (f"wait_count{{{labels}}}", 100)):
+        chart = history(service, name)
+        times = np.array([time.rstrip("Z") for time in chart["times"][:3]], "datetime64[ns]")
+        seconds = np.diff(times) / np.timedelta64(1, "s")
+        assert chart["values"][1:3] == pytest.approx(events / seconds, 0.01)
+
+
+def test_json_with_some_bad_points_is_a_partial_success(service):
+    exemplar = {"traceId": "5B8EFFF798038103D269B633813FC60C", "asDouble": 1}
+    points = [
+        point(2, asInt="7", exemplars=[exemplar], fromTheFuture=1),
+        point(1, asDouble="NaN"),
+        point(3, flags=1),
+        {"asDouble": 1},
+        point(4),
+        point(10**9, asDouble=1),
+    ]
+    vague = {"name": "vague", "sum": {"dataPoints": [point(1, asInt=1)]}}
+    document = export(
+        {"name": "j", "gauge": {"dataPoints": points}}, vague, **{"service.name": "a"}
+    )
+    headers = {"Content-Type": "application/json; charset=utf-8", "Content-Encoding": "gzip"}
+    body = gzip.compress(json.dumps(document).encode())
+    partial = service.ok("POST", "/v1/metrics", content=body, headers=headers)["partialSuccess"]
+    assert partial["rejectedDataPoints"] == "4"
+    assert "'vague' has no aggregation temporality" in partial["errorMessage"]
+    name = 'j{instance="a",job="a"}'
+    assert history(service, name)["values"] == [None, 7]
+    assert service.ok("GET", path_of(name))["group"] == "a"
+
+
+def test_a_request_that_is_sent_again_counts_once(service):
+    points = [point(10 * i, asInt=30, startTimeUnixNano=START + (i - 1) * 10**10) for i in (1, 2)]
+    document = export({"name": "again", "sum": {"aggregationTemporality": 1, "dataPoints": points}})
+    assert [service.ok("POST", "/v1/metrics", document) for _ in range(2)] == [{}, {}]
+    assert history(service, "again")["values"] == [3, 3]
+
+
+def test_a_refusal_is_a_status_in_the_requests_encoding(service):
+    assert service.http.post("/v1/metrics", headers=PROTOBUF).status_code == 200
+    reply = service.http.post("/v1/metrics", content=b"\xff", headers=PROTOBUF)
+    assert (reply.status_code, reply.headers["content-type"]) == (400, "application/x-protobuf")
+    assert "OTLP" in Status.FromString(reply.content).message
+    reply = service.http.post("/v1/metrics", json={"resourceMetrics": 5})
+    assert (reply.status_code, "resourceMetrics" in reply.json()["message"]) == (400, True)
+    assert service.http.post("/v1/metrics", content="a 1").status_code == 415
+    crowd = b"\x0a\x00" * 5_000_000
+    assert service.http.post("/v1/metrics", content=crowd, headers=PROTOBUF).status_code == 413
