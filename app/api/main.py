@@ -27,6 +27,7 @@ from app.api import (
     openapi,
     otlp,
     page,
+    past,
     problems,
     rules,
     streams,
@@ -39,7 +40,7 @@ from app.settings import Settings
 _ROUTES = (
     *(observations, streams, alarms, incidents, maintenance, webhooks, rules),
     *(backtest, analysis),
-    *(collectors, otlp, demo, health, page),
+    *(collectors, otlp, past, demo, health, page),
 )
 
 

@@ -64,7 +64,7 @@ def send(
     with connect(url, token) as client:
         pieces, whole = tables(source)
         try:
-            with _progress_bar() as bar:
+            with progress_bar() as bar:
                 task = bar.add_task("Sending", total=None)
                 for batches in _named(pieces, source, stream):
                     if whole:
@@ -91,7 +91,7 @@ def send(
                 tell([_LATE_ADVICE])
 
 
-def _progress_bar() -> "Progress":
+def progress_bar() -> "Progress":
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 

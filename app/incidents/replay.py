@@ -1,5 +1,6 @@
 """The incidents of a file."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from msgspec.structs import replace
@@ -8,6 +9,7 @@ from app.incidents.engine import Engine
 from app.incidents.views import IncidentView, view_of
 from app.ingest.times import FURTHEST, SECOND
 from app.streams.engine import Outcome
+from app.streams.past import Rehearsal
 from app.streams.signals import Changed, Ended
 from app.streams.stream import Stream
 
@@ -39,13 +41,32 @@ def _by_row(signal: Changed | Ended) -> Changed | Ended:
 
 def replay(signals: Sequence[Changed | Ended], group: str, size: int) -> list[IncidentView]:
     """The same, from the signals of a group of `size` streams."""
+    return _run(
+        replace(one, group=group, group_size=size) if isinstance(one, Changed) else one
+        for one in signals
+    )
+
+
+def incidents_of_fleet(streams: Sequence[Rehearsal]) -> list[IncidentView]:
+    """The same, of streams that keep their own groups."""
+    groups, metrics = Counter(s.group for s in streams), Counter(s.metric for s in streams)
+    return _run(
+        replace(one, group_size=groups[stream.group], metric_size=metrics[stream.metric])
+        if isinstance(one, Changed)
+        else one
+        for stream in streams
+        for one in stream.signals
+    )
+
+
+def _run(signals: Iterable[Changed | Ended]) -> list[IncidentView]:
     engine, now = Engine(), -FURTHEST
     for signal in sorted(signals, key=lambda signal: (signal.time, signal.stream)):
         if signal.time > now:
             engine.tick(now := signal.time)
         if isinstance(signal, Changed):
             # The streams say themselves when a change has settled, so no timer need.
-            signal = replace(signal, group=group, group_size=size, resolve_after=4 * FURTHEST)
+            signal = replace(signal, resolve_after=4 * FURTHEST)
         engine.take(signal, now)
     engine.tick(now + _ROW)
     return [view_of(incident) for incident in engine.changes.incidents.values()]

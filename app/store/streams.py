@@ -81,6 +81,15 @@ class Streams:
             self._hush(draft, outcome, now, quiet)
         return Receipt(outcome, stream.ledger.count, stream.status)
 
+    async def change(self, series: Series, work: Callable[[Draft], T]) -> T | None:
+        """Store a series, and work on its stream in the same commit. None if a rule ignores it."""
+
+        def both(draft: Draft) -> T | None:
+            receipt = self._observe(series, time.time_ns(), 0, True, draft)
+            return None if receipt.status == "ignored" else work(draft)
+
+        return await self._one(series.stream, both, _SLOW)
+
     def _hush(self, draft: Draft, outcome: Outcome, now: int, quiet: bool = False) -> None:
         """Mark what was raised as history, or in a mute or a maintenance window."""
         stream, windows = draft.stream, self._maintenance.windows

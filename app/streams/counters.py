@@ -33,8 +33,12 @@ def take_type(stream: Stream, kind: MetricType) -> bool:
     if kind is MetricType.DISPUTED or (kind is MetricType.FAMILY_COUNTER and _has_fallen(stream)):
         counter = stream.settings.sent.get("counter", False)
     watch_as(stream, counter)
-    stream.intake.retype(kind, counter, _has_fallen(stream))
+    weigh_afresh(stream, kind, counter)
     return True
+
+
+def weigh_afresh(stream: Stream, kind: MetricType, counter: bool) -> None:
+    stream.intake.retype(kind, counter, kind.is_guess and _has_fallen(stream))
 
 
 def _has_fallen(stream: Stream) -> bool:

@@ -233,9 +233,8 @@ class Intake:
         self._floats[_TOTAL], self._state[_TOTAL_TIME], self._state[_FELL_FROM] = total, time, 0
 
     def continue_from(self, past: "Intake") -> None:
-        """Take the start, the ticks and the verdict of one that was given a longer past."""
-        self._state = np.concatenate([self._state[:_FIRST_TIME], past._state[_FIRST_TIME:]])
-        self._state[_TICKS], self.type = past.ticks, past.type
+        """Take the start and the ticks of one that was given a longer past."""
+        self._state[[_TICKS, _FIRST_TIME]] = past._state[[_TICKS, _FIRST_TIME]]
 
     def admit(
         self, batch: Batch, now: int, counter: bool

@@ -7,42 +7,21 @@ from http.client import HTTPConnection
 import httpx
 import numpy as np
 import pytest
+import yaml
 from google.rpc.status_pb2 import Status
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
 from tests.support.alarms import essence, steps
-from tests.support.processes import Process, Service, free_port, path_of, until
+from tests.support.processes import Service, path_of, until
+from tests.support.prometheus import NodeExporter, Prometheus
 from tests.support.recipes import recipe
 from tests.support.remote_write import SNAPPY, remote_write
 
 GZIP = {"Content-Encoding": "gzip"}
 MEBIBYTE = gzip.compress(bytes(2**20))
 START = 1_700_000_000
-
-
-class Prometheus(Process):
-    """Scrapes itself, and has `more` added to its config."""
-
-    def __init__(self, folder, more):
-        self.address = f"127.0.0.1:{free_port()}"
-        super().__init__(
-            [
-                "prometheus",
-                "--config.file=prometheus.yml",
-                "--storage.tsdb.path=data",
-                "--storage.remote.flush-deadline=1s",
-                f"--web.listen-address={self.address}",
-            ],
-            folder,
-        )
-        scrape = f"[{{job_name: self, static_configs: [{{targets: ['{self.address}']}}]}}]"
-        config = f"global: {{scrape_interval: 200ms}}\nscrape_configs: {scrape}\n{more}"
-        (self.folder / "prometheus.yml").write_text(config)
-
-    def answers(self):
-        return "Server is ready" in self.log()
 
 
 @pytest.fixture(scope="module")
@@ -64,15 +43,49 @@ def count(service, stream):
     return service.http.get(path_of(stream)).json().get("count", 0)
 
 
-def test_the_prometheus_recipe_makes_a_stream_of_each_series(guarded, tmp_path):
-    with Prometheus(tmp_path, recipe_for(guarded, "yaml")) as prometheus:
-        labels = f'{{instance="{prometheus.address}",job="self"}}'
-        names = ["up", "process_cpu_seconds_total"]
-        until(lambda: all(count(guarded, name + labels) >= 3 for name in names), 90)
-    up, cpu = (guarded.ok("GET", path_of(name + labels)) for name in names)
-    assert up["labels"] == {"instance": prometheus.address, "job": "self"}
-    assert (up["counter"], cpu["counter"]) == (False, True)
-    assert count(guarded, "go_goroutines" + labels) == 0
+def test_the_recipe_goes_from_a_node_exporter_to_an_incident_in_slack(guarded, receiver, tmp_path):
+    rules = yaml.safe_load(recipe("collectors.md", "yaml", guarded.url, place=1))
+    rules["webhooks"][0]["url"] = receiver.url
+    (silence,) = (rule for rule in rules["rules"] if "silence_after" in rule)
+    silence["silence_after"] = "3s"  # time is sped up, here and in the scrapes
+    guarded.ok("PUT", "/v1/rules", rules)
+    config, exporter = yaml.safe_load(recipe_for(guarded, "yaml")), NodeExporter(tmp_path / "node")
+    prometheus = Prometheus(tmp_path / "prometheus")
+    addresses = {"localhost:9100": exporter.address, "localhost:9090": prometheus.address}
+    for job in config["scrape_configs"]:
+        (targets,) = job["static_configs"]
+        targets["targets"] = [addresses[target] for target in targets["targets"]]
+    config["global"]["scrape_interval"] = "500ms"
+    config["remote_write"][0] |= {
+        "queue_config": {"batch_send_deadline": "300ms"},
+        "metadata_config": {"send_interval": "1s"},
+    }
+    prometheus.configure(config)
+
+    def streams(address):
+        page = guarded.ok("GET", "/v1/streams", params={"group": address, "limit": 1_000})
+        return {one["id"].partition("{")[0]: one for one in page["streams"]}
+
+    def is_typed():
+        load = streams(exporter.address).get("node_load1")
+        return load and "metadata" in load["counter_reason"]
+
+    with exporter, prometheus:
+        until(is_typed, 90)
+        node, own = streams(exporter.address), streams(prometheus.address)
+        exporter.stop()
+        told = until(lambda: [r for r in receiver.requests if "silent" in r.json["text"]], 60)
+    guarded.ok("PUT", "/v1/rules", {"rules": [], "webhooks": []})
+    assert exporter.address in told[0].json["text"]
+    assert node["up"]["labels"] == {"instance": exporter.address, "job": "node"}
+    assert (node["node_load1"]["counter"], node["node_cpu_seconds_total"]["counter"]) == (
+        False,
+        True,
+    )
+    assert {"node_memory_MemAvailable_bytes", "node_vmstat_pgmajfault"} < set(node)
+    assert "go_goroutines" not in node
+    latency = "prometheus_http_request_duration_seconds"
+    assert set(own) == {"up", f"{latency}_count", f"{latency}:mean", f"{latency}:p95"}
     assert "non-recoverable" not in prometheus.log()
 
 

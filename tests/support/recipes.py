@@ -5,9 +5,9 @@ import re
 from tests.support.processes import ROOT
 
 
-def recipe(page, language, url):
-    """A page's first block of code in a language, pointed at the service under test."""
+def recipe(page, language, url, place=0):
+    """A page's block of code in a language, pointed at the service under test."""
     text = (ROOT / "docs" / page).read_text()
-    return re.search(f"```{language}\n(.*?)```", text, re.DOTALL)[1].replace(
+    return re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)[place].replace(
         "http://127.0.0.1:8000", url
     )

@@ -38,7 +38,8 @@ function summary(stream) {
     statusBadge(stream.status),
     h("span", {}, counted(stream.count, "observation")),
     stream.last_arrival && h("span", {}, "Last data ", timeAgo(stream.last_arrival)),
-    stream.counter && h("span", {}, "A counter, shown as its rate"),
+    stream.counter &&
+      h("span", { title: stream.counter_reason }, "A counter, shown as its rate"),
     labelChips(stream.labels),
   ];
 }
