@@ -51,6 +51,8 @@ class Scan:
 
     def plot(self, *streams: str) -> "Figure":
         """The named streams, or else up to eight, those with the gravest alarms first."""
+        import matplotlib
+
         from app.cli.plots.changes import draw_changes
         from app.ingest.files import Table
         from app.scanning import scan_table
@@ -63,7 +65,13 @@ class Scan:
                 )
         # Scanning again costs less than keeping every stream's trace in case it is drawn.
         chosen = Table({name: columns[name] for name in streams or self._ranked()[:_MOST_DRAWN]})
-        return draw_changes(scan_table(chosen, self._config, "plot", len(chosen.columns)).drawn)
+        drawn = scan_table(chosen, self._config, "plot", len(chosen.columns)).drawn
+        with matplotlib.rc_context():
+            figure = draw_changes(drawn)
+            figure.savefig(picture := io.BytesIO(), format="png")
+        # A notebook shows a figure unasked only once pyplot has made one.
+        vars(figure)["_repr_png_"] = picture.getvalue
+        return figure
 
     def _ranked(self) -> list[str]:
         gravest = sorted(self.alarms, key=lambda alarm: -alarm["severity"])
@@ -93,8 +101,8 @@ class Scan:
     def _repr_html_(self) -> str:
         changed = len({alarm["stream"] for alarm in self.alarms})
         drawn = self._ranked()[: min(_DRAWN_UNASKED, changed or 1)]
-        self.plot(*drawn).savefig(picture := io.BytesIO(), format="png")
-        source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+        picture = vars(self.plot(*drawn))["_repr_png_"]()
+        source = "data:image/png;base64," + base64.b64encode(picture).decode()
         cell = '<td style="text-align:left">{}</td>'.format
         rows = "".join(f"<tr>{''.join(cell(escape(c)) for c in row)}</tr>" for row in self._rows())
         several = self.incidents[:_MOST_SHOWN] if len(self._table.columns) > 1 else []

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,6 +89,12 @@ def test_the_result_shows_as_a_frame_a_plot_and_a_page_with_names_as_text():
 def test_bad_input_is_a_value_error_with_its_cause(data, options, message):
     with pytest.raises(ValueError, match=message):
         knickpoint.scan(data, **options)
+
+
+def test_plotting_leaves_the_users_own_style_alone():
+    with matplotlib.rc_context({"font.size": 17}):
+        assert knickpoint.scan(VALUES).plot()._repr_png_().startswith(b"\x89PNG")
+        assert matplotlib.rcParams["font.size"] == 17
 
 
 def test_the_example_in_the_docs_runs():

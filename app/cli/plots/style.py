@@ -20,29 +20,33 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
 )
 GREY = "#6b7280"
 
-matplotlib.rcParams.update(
-    {
-        "agg.path.chunksize": 10_000,
-        "axes.formatter.useoffset": False,
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
-        "axes.spines.right": False,
-        "axes.spines.top": False,
-        "axes.titlelocation": "left",
-        "axes.titlesize": 11,
-        "date.converter": "concise",
-        "font.size": 9,
-        "grid.color": "#e5e7eb",
-        "legend.frameon": False,
-        "lines.linewidth": 1.0,
-        "text.usetex": False,
-    }
-)
+
+def _set_look() -> None:
+    """Not on import, which a notebook's own plots would feel."""
+    matplotlib.rcParams.update(
+        {
+            "agg.path.chunksize": 10_000,
+            "axes.formatter.useoffset": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlelocation": "left",
+            "axes.titlesize": 11,
+            "date.converter": "concise",
+            "font.size": 9,
+            "grid.color": "#e5e7eb",
+            "legend.frameon": False,
+            "lines.linewidth": 1.0,
+            "text.usetex": False,
+        }
+    )
 
 
 def figure(width: float = 11, height: float = 6) -> Figure:
     """An empty figure, its size in inches, that needs no display."""
+    _set_look()
     return Figure(figsize=(width, height), dpi=120, layout="constrained")
 
 
