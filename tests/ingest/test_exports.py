@@ -12,7 +12,7 @@ import pytest
 
 from app import limits
 from app.errors import BadInputError, TooLargeError
-from app.ingest.files import ReadOptions, Tail, read_table
+from app.ingest.files import ReadOptions, Tail, nested, read_table
 from tests.ingest.exports import EXPORTS
 from tests.ingest.known import (
     DAYS,
@@ -215,6 +215,12 @@ def test_the_files_of_a_zip_share_the_limits(monkeypatch):
     monkeypatch.setattr(limits, "BODY_BYTES", 2 * len(PLAIN) - 1)
     with pytest.raises(TooLargeError, match="unpacks to more"):
         read_table(data, most_values=10**6)
+
+
+def test_json_of_countless_small_parts_is_refused(monkeypatch):
+    monkeypatch.setattr(nested, "MOST_PARTS", 100)
+    with pytest.raises(TooLargeError, match="parts"):
+        read_table(json.dumps({f"k{i}": {"n": i} for i in range(200)}).encode(), most_values=10**6)
 
 
 def test_parquet_keeps_values_zones_and_categories():

@@ -4,14 +4,16 @@ A series is a list of records or rows with a time in each, arrays side by side, 
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import count, islice
 
+from app.errors import TooLargeError
 from app.ingest.files.cells import is_data, is_text, number_in
 from app.ingest.files.cube import cube_records
 from app.ingest.files.nodes import Node, are_times, facts, names_of, spread, time_field
 
+MOST_PARTS = 100_000  # looked into, of a document from a stranger
 _DEEPEST = 12
 _FEWEST = 3  # items of a series
 _START = re.compile(r"(.*\.)?(start|from|begin)(_?(time|ts|timestamp))?", re.IGNORECASE)
@@ -36,6 +38,7 @@ class Found:
 class _Around:
     """What the parts above a node offer to the arrays in it."""
 
+    visits: Iterator[int] | None  # counts the parts, if they are limited
     name: str = ""
     depth: int = 0
     times: Sequence[Node] = ()
@@ -43,9 +46,9 @@ class _Around:
     clock: tuple[float, float] | None = None  # the first time, and the step
 
 
-def find_series(document: Node) -> list[Found]:
+def find_series(document: Node, bounded: bool) -> list[Found]:
     """Empty if it is a plain list or object of records without times, or holds nothing."""
-    found = _walk(document, _Around())
+    found = _walk(document, _Around(count() if bounded else None))
     if timed := [series for series in found if series.timed]:
         return timed
     if isinstance(document, dict) and not any(isinstance(v, list) for v in document.values()):
@@ -56,12 +59,16 @@ def find_series(document: Node) -> list[Found]:
 def holds_series(node: Node) -> bool:
     if isinstance(node, list) and not any(isinstance(item, dict | list) for item in node):
         return False
-    return any(series.timed and series.length >= _FEWEST for series in _walk(node, _Around()))
+    return any(
+        series.timed and series.length >= _FEWEST for series in _walk(node, _Around(count()))
+    )
 
 
 def _walk(node: Node, around: _Around) -> list[Found]:
     if around.depth > _DEEPEST or not node or not isinstance(node, dict | list):
         return []
+    if around.visits is not None and next(around.visits) > MOST_PARTS:
+        raise TooLargeError(f"the JSON has more than {MOST_PARTS:,} parts to search for series")
     around = replace(around, depth=around.depth + 1)
     if isinstance(node, list):
         return _in_list(node, around)

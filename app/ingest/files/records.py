@@ -33,7 +33,7 @@ def read_records(text: str, most_cells: int | None) -> list[Grid]:
         document: Node = _DECODER.decode(text)
     except (ValueError, RecursionError):
         return _read_lines(text, most_cells)
-    if found := find_series(document):
+    if found := find_series(document, most_cells is not None):
         return _grids(found, most_cells)
     grid = grid_of_records(enumerate(_items(document), 1), most_cells)
     if len(grid.lines) == 1 and grid.cells.size > _MOST_FIELDS_ALONE:
@@ -51,7 +51,10 @@ def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
     records = chain(head, records)
     if head and holds_series(head[0][1]):  # a series a line
         documents = list(records)
-        found, read = find_series([document for _, document in documents]), len(documents)
+        found, read = (
+            find_series([document for _, document in documents], most_cells is not None),
+            len(documents),
+        )
         grids = _grids(found, most_cells) or [grid_of_records(documents, most_cells)]
     else:
         grids = [grid_of_records(records, most_cells)]
