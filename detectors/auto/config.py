@@ -1,10 +1,11 @@
 """The settings of `auto`. None of them needs tuning."""
 
 from typing import Literal, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from detectors.base import Change, ChangeType, Config, FalseAlarmEvery
+from detectors.base import ChangeType, Config, Direction, FalseAlarmEvery
 
 LONGEST_PERIOD = 100_000
 
@@ -31,11 +32,29 @@ class AutoConfig(Config):
     types: tuple[ChangeType, ...] = Field(
         get_args(ChangeType), min_length=1, max_length=16, description="Report only these types."
     )
+    min_change_percent: float | None = Field(
+        None,
+        ge=0,
+        description="Report only changes of at least this percentage of the usual level.",
+    )
+    timezone: str = Field(
+        "UTC",
+        max_length=64,
+        description="Whose clock the stream's days follow and messages give, as Europe/Berlin.",
+    )
 
-    def wants(self, change: Change, size: float) -> bool:
-        """Whether the user cares about `change`, which moved the stream by `size`."""
-        return (
-            change.type in self.types
-            and self.direction in ("both", change.direction)
-            and size >= (self.min_change or 0)
-        )
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as Europe/Berlin") from None
+        return name
+
+    def wants(self, kind: ChangeType, direction: Direction) -> bool:
+        return kind in self.types and self.direction in ("both", direction)
+
+    def least_change(self, level: float) -> float:
+        """The smallest change worth telling, for a stream that is usually at `level`."""
+        return max(self.min_change or 0, abs(level) * (self.min_change_percent or 0) / 100)

@@ -1,80 +1,87 @@
-"""The recent values of a stream, in single precision around an origin that follows the stream."""
+"""The latest values, for refitting the model and for placing and describing a change."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from detectors.auto import robust
-from detectors.auto.state import EXACT, Live
-from detectors.base import Floats
+from detectors import saved
+from detectors.auto.record import Record, inlined
 
-_ROOM = 1_024  # values taken between two moves of the buffer
-LARGEST = 1e30  # in units
+Rows = NDArray[np.void]
+# The calendar's part and its factor on the noise are kept as they were predicted. `gap` is the
+# seconds since the last known time, and `aside` marks what an excursion keeps out of the normal.
+ROW = np.dtype(
+    [("value", "f8"), ("calendar", "f4"), ("factor", "f4"), ("gap", "f4"), ("aside", "?")],
+    align=True,
+)
+_ROOM = 512  # rows added between two moves of the buffer
+
+
+class Position(Record):
+    index: int  # values taken, missing ones too
+    seen: int  # values that were not missing
+    clock: int  # rows written: like `index`, but it skips most of a long gap
+    filled: int  # rows in the buffer
+    keep: int  # of which this many count
+    missing: int  # values in a row
+    time: float  # the last known, in Unix seconds; NaN without times
+    local: float  # the same on the stream's wall clock
+    cadence: float  # the mean seconds between values; 0 without times
+
+
+@inlined
+def append(position: Position, rows: Rows, value: float, time: float, local: float) -> None:
+    row = rows[position.filled]
+    row["value"], row["calendar"], row["factor"], row["aside"] = value, 0.0, 1.0, False
+    row["gap"] = time - position.time if time > position.time else 0.0
+    if not math.isnan(time):
+        position.time, position.local = time, local
+    position.filled += 1
+    position.clock += 1
 
 
 class History:
-    """Values by their time on the stream's own clock, which skips over long gaps."""
+    def __init__(self, position: Position) -> None:
+        self.position = position
+        self.buffer: Rows = np.zeros(0, ROW)
 
-    def __init__(self, live: Live) -> None:
-        self.live = live
-        self.buffer = np.empty(0, np.float32)
+    def last(self, count: int) -> Rows:
+        """A view of the newest `count` rows, or of all that are kept."""
+        filled = self.position.filled
+        return self.buffer[max(filled - min(count, self.position.keep), 0) : filled]
 
-    def __len__(self) -> int:
-        return int(min(self.live.filled, self.live.keep))
+    def since(self, clock: int) -> Rows:
+        return self.last(self.position.clock - clock)
 
-    def kept(self) -> np.ndarray:
-        filled = self.live.filled
-        return self.buffer[max(filled - self.live.keep, 0) : filled]
-
-    def since(self, time: int) -> Floats:
-        """A copy of the values from `time` on, or of all that are kept."""
-        return self.kept()[max(0, len(self) - (self.live.clock - time)) :].astype(np.float64)
-
-    @property
-    def first(self) -> int:
-        return int(self.live.clock) - len(self)
-
-    def replace(self, values: np.ndarray) -> None:
-        """Keep just these, with room for more."""
-        buffer = np.empty(len(values) + min(max(len(values), 64), _ROOM), np.float32)
-        buffer[: len(values)] = values
-        self.buffer, self.live.filled = buffer, len(values)
+    def time_of(self, age: int) -> float:
+        """The time of the row `age` back, where the newest is 1."""
+        return float(self.position.time - self.last(age)["gap"][1:].sum(dtype=float))
 
     def make_room(self) -> None:
-        self.replace(self.kept())
+        self._replace(self.since(0))
+
+    def _replace(self, rows: Rows) -> None:
+        self.buffer = np.zeros(len(rows) + min(max(len(rows), 64), _ROOM), ROW)
+        self.buffer[: len(rows)] = rows
+        self.position.filled = len(rows)
 
     def resize(self, keep: int) -> None:
-        if keep != self.live.keep:
-            self.replace(self.kept()[-keep:])
-            self.live.keep = keep
+        if keep > self.position.keep:  # rows past the old limit must not come back
+            self.make_room()
+        self.position.keep = keep
 
-    def skip(self, steps: int) -> None:
-        """Let `steps` values go missing."""
-        self.replace(np.concatenate((self.kept(), np.full(steps, np.nan, np.float32))))
-        self.live.clock += steps
+    def columns(self) -> saved.State:
+        """For saving. Most columns of most streams are constant, and shrink to one cell."""
+        rows = self.since(0)
+        columns = {name: rows[name] for name in ROW.names or ()}
+        return {"rows": len(rows)} | {
+            name: cells[:1] if (cells == cells[:1]).all() else cells
+            for name, cells in columns.items()
+        }
 
-    def recentre(self, start: int) -> None:
-        """Move origin and unit to the values since `start`, if single precision needs that."""
-        live = self.live
-        count = min(EXACT, live.seen, robust.count(self.since(start)))
-        exact = live.exact[(live.seen - count + np.arange(count)) % EXACT]
-        if not count:
-            return
-        origin = float(np.sort(exact)[count // 2])
-        distances = np.abs(exact - origin)
-        size = robust.median(distances[distances > 0])
-        far = abs(origin - live.origin) > 300 * size and origin != live.origin
-        if live.centred and not far and 1e-6 < size / live.unit < 1e6:
-            return
-        size = size or abs(origin - live.origin) or abs(origin) or live.unit
-        unit = 2.0 ** max(round(math.log2(size)), -1_000)
-        with np.errstate(over="ignore"):
-            values = (self.since(0) * live.unit + (live.origin - origin)) / unit
-            values[np.flatnonzero(values == values)[-count:]] = (exact - origin) / unit
-        self.replace(values.clip(-LARGEST, LARGEST))
-        live.origin, live.unit, live.centred = origin, unit, True
-
-    def grain(self, values: Floats) -> float:
-        """The least difference among these values that is not rounding, in units."""
-        size = robust.median(np.abs(values[-256:])) + robust.spread(values[-256:])
-        return 1e-6 * size + 1e-25 + 1e-15 * abs(float(self.live.origin)) / float(self.live.unit)
+    def restore(self, columns: saved.State) -> None:
+        rows = np.zeros(columns["rows"], ROW)
+        for name in ROW.names or ():
+            rows[name] = columns[name]
+        self._replace(rows)

@@ -1,4 +1,4 @@
-"""Predict, part three: what the last few values say about the next (an autoregression)."""
+"""What the last few values say about the next (an autoregression)."""
 
 import math
 
@@ -8,7 +8,6 @@ from detectors.auto import robust
 from detectors.base import Floats
 from detectors.compiled import kernel
 
-MOST_LAGS = 32
 _MOST_FITTED = 16
 _PATIENCE = 3  # lags tried beyond the best so far
 # Dickey and Fuller's statistic must pass this before a stream counts as returning to its level.

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from detectors.auto import correlation, robust
+from detectors.auto import robust
+from detectors.auto.expect import correlation
 from detectors.base import Floats
 from detectors.compiled import kernel
 from detectors.ssa import subspace

@@ -1,4 +1,4 @@
-"""Predict, part two: the profile of a season whose period is known."""
+"""The profile of a season whose period is known."""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.auto import correlation, robust
+from detectors.auto import robust
+from detectors.auto.expect import correlation
+from detectors.auto.record import Singles
 from detectors.base import Floats
 from detectors.compiled import kernel
 
-Singles = NDArray[np.float32]
 _NEIGHBOURS = 8  # harmonics judged together
 
 

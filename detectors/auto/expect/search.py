@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.auto import correlation, proposals, robust, seasons
-from detectors.auto.seasons import Season, Singles
+from detectors.auto import robust
+from detectors.auto.expect import correlation, profile, proposals
+from detectors.auto.expect.profile import Season
+from detectors.auto.record import Singles
 from detectors.base import Floats
 
 LONGEST_FOUND = 2_016
@@ -14,13 +16,6 @@ FEWEST_CYCLES = 2
 _PER_HOUR = (1, 2, 3, 4, 6, 12, 30, 60, 120, 240, 360, 720, 3_600)
 _SLACK = 1.02  # a period at the limit may at first be measured a little over it
 _ENTRY = 9.0  # nats that a period must gain for having been picked from many
-
-
-@dataclass(frozen=True, slots=True)
-class Hints:
-    known: list[float]  # periods that the stream has had
-    given: float | None
-    explore: bool = True  # whether to look for others
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +31,10 @@ class Trial:
 class Search:
     """Finds up to two seasons in values that have no trend."""
 
-    def __init__(self, values: Floats, floor: float, given: float | None) -> None:
+    def __init__(self, values: Floats, floor: float, given: float | None, longest: float) -> None:
         self.values, self.floor, self.given = values, floor, given
         self.seen = robust.count(values)
-        self.longest = min(LONGEST_FOUND * _SLACK, len(values) / FEWEST_CYCLES, self.seen / 1.5)
+        self.longest = min(longest * _SLACK, len(values) / FEWEST_CYCLES, self.seen / 1.5)
 
     def run(self, known: list[float], explore: bool = True) -> Trial:
         """The best seasons, starting from the periods `known` so far."""
@@ -91,9 +86,9 @@ class Search:
     def _pays_at_all_hours(self, trial: Trial, best: Trial, errors: Floats) -> bool:
         """Whether `trial` still wins once the noisy hours of the known season count for less."""
         period, length = best.seasons[0].period, len(errors)
-        sums, counts = seasons.fold(errors * errors, period, min(12, int(period)))
+        sums, counts = profile.fold(errors * errors, period, min(12, int(period)))
         noise = np.sqrt((sums + sums.mean() / 20) / np.maximum(counts, 1))
-        scale = seasons.render(
+        scale = profile.render(
             (noise / max(noise.max(), 1e-300)).astype(np.float32), period, -float(length), length
         )
         new = correlation.whiten(trial.rest, trial.weights)
@@ -145,7 +140,7 @@ class Search:
         return Trial(found, rest, weights, self.seen * math.log(noise) + penalty)
 
     def _with(self, start: Trial, period: float) -> Trial:
-        season = seasons.fit(start.rest, period, self.floor)
+        season = profile.fit(start.rest, period, self.floor)
         return self._trial((*start.seasons, season), start.rest - season.past(len(self.values)))
 
     def _add(self, start: Trial, period: float) -> Trial:
@@ -202,8 +197,8 @@ class Search:
     def _measure(self, trial: Trial) -> tuple[float, float]:
         """A better period for the last season, by a Gauss-Newton step, and its standard error."""
         season, length = trial.seasons[-1], len(self.values)
-        ahead = seasons.render(season.profile, season.period, 0.5 - length, length)
-        behind = seasons.render(season.profile, season.period, -0.5 - length, length)
+        ahead = profile.render(season.profile, season.period, 0.5 - length, length)
+        behind = profile.render(season.profile, season.period, -0.5 - length, length)
         drift = (ahead - behind) * np.arange(-length / 2, length / 2)
         stretch, strength = robust.regress(
             correlation.whiten(trial.rest, trial.weights), correlation.whiten(drift, trial.weights)
@@ -232,11 +227,11 @@ def day(period: float) -> float:
     return period / 7 if period % 168 == 0 else period
 
 
-def has_days(profile: Singles, period: float) -> bool:
+def has_days(cycle: Singles, period: float) -> bool:
     """Whether this season is a week whose days are much alike."""
-    if period % 168 or len(profile) != period:
+    if period % 168 or len(cycle) != period:
         return False
-    week = profile.astype(float)
+    week = cycle.astype(float)
     return bool(week.reshape(7, -1).mean(axis=0).var() > 0.3 * week.var())
 
 

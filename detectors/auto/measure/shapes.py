@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.auto.seasons import Singles
+from detectors.auto.record import Singles
 from detectors.base import Floats
 from detectors.compiled import kernel
 
@@ -60,6 +60,13 @@ class Graph:
         chance = np.exp((scores**2 - best**2) / 2) * (scores > 0)
         pieces = 1 + float((chance * np.arange(len(scores))).sum() / max(chance.sum(), 1e-300))
         return now - self.end + round(pieces * PIECE), best
+
+    def likeness(self, age: int) -> tuple[float, float]:
+        """The share of the last `age` values' links that lead further back: by chance, and really."""
+        pieces = min(max(age // PIECE, 1), len(self.offsets) - 1)
+        offsets = self.offsets[-pieces:]
+        back = (offsets + np.arange(pieces)[:, None] < 0).sum() / max(np.count_nonzero(offsets), 1)
+        return 1 - pieces / len(self.offsets), float(back)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Describe: what does a person need to read?"""

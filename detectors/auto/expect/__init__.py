@@ -1,0 +1,1 @@
+"""Expect: what should this value be?"""

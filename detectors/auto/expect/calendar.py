@@ -1,0 +1,261 @@
+"""What the time of day, the day of the week and the place in the month say about a value.
+
+Each has a table of means by bin, updated whenever the stream leaves a bin, so that any cadence
+will do. A table is used only while it has predicted better than its parent: nothing for the day,
+the day for the week, and the better of those for the month.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.auto.record import Record, Singles, inlined
+from detectors.base import Floats
+from detectors.compiled import kernel
+
+HOUR, DAY = 3_600.0, 86_400.0
+WEEK, MONTH = 7 * DAY, 31 * DAY
+Bins = NDArray[np.void]
+# `last` is the latest visit's mean; `streak` counts surprises in a row, with their sign.
+BIN = np.dtype([("mean", "f4"), ("last", "f4"), ("visits", "u1"), ("streak", "i1")], align=True)
+
+_WIDTHS = (300.0, 600.0, 900.0, 1_200.0, 1_800.0, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR)
+_FINEST_IN_WEEK = 1_800.0
+_VISITS_KEPT = 16
+_SURE = 3  # visits
+_SURPRISE = 4.0  # typical misses; a visit further off counts for no more
+_FURTHEST_MISS = 8.0  # of the parent's typical one, so that one incident cannot decide on a table
+_CYCLES_JUDGED = 4
+_WORTH_USING = 0.2  # the share of the parent's squared error that a table must save
+_LEAST_EVIDENCE = 3.5  # standard errors of that saving
+_LAST_DAYS = 3  # of a month are counted from its end
+
+
+class Table(Record):
+    period: float
+    width: float
+    first: int  # its place among the bins of all tables
+    size: int  # 0 if the cadence is too slow for it
+    smooth: bool  # a bin holds several values, so neighbours are joined by lines
+    used: bool
+    centre: float  # of the means, fixed when it comes into use
+    drift: float  # how far the stream has moved since the means were learnt
+    # The present visit
+    at: int
+    count: int
+    total: float
+    parent_total: float
+    left_behind: float  # the mean of the bin before, without today's visit
+    # How it has done
+    visits: int
+    judged: float
+    offsets: Annotated[Singles, 2]  # what the table and its parent are off by, lately
+    misses: Annotated[Singles, 2]
+    loss: float
+    saving: float
+    saving_square: float
+
+
+class Calendar(Record):
+    day: Table
+    week: Table
+    month: Table
+    changed: bool  # a table has come into use or gone out of it
+
+
+def lay_out(calendar: Calendar, cadence: float) -> Bins:
+    """Choose the bins for a stream with `cadence` seconds between values."""
+    width = next((width for width in _WIDTHS if width >= 0.9 * cadence), DAY)
+    first = 0
+    for table, period, wide, wanted in (
+        (calendar.day, DAY, width, width < DAY),
+        (calendar.week, WEEK, max(width, _FINEST_IN_WEEK), cadence < 2 * DAY),
+        (calendar.month, MONTH, width, HOUR <= width and cadence < 2 * DAY),
+    ):
+        table.period, table.width, table.first, table.at = period, wide, first, -1
+        table.size, table.smooth = round(period / wide) * wanted, wide > 1.5 * cadence
+        first += table.size
+    return np.zeros(first, BIN)
+
+
+@kernel
+def day_of_month(days: int) -> tuple[int, int]:
+    """For a day since 1970: how many days of its month lie before it, and how many after."""
+    # Years are counted from March, which puts the leap day last.
+    of_era = (days + 719_468) % 146_097
+    year = (of_era - of_era // 1_460 + of_era // 36_524 - of_era // 146_096) // 365
+    of_year = of_era - (365 * year + year // 4 - year // 100)
+    month = (5 * of_year + 2) // 153
+    before = of_year - (153 * month + 2) // 5
+    length = (153 * month + 155) // 5 - (153 * month + 2) // 5
+    if month == 11:
+        year += 1
+        length = 28 + (year % 4 == 0 and (year % 100 != 0 or year % 400 == 0))
+    return before, length - 1 - before
+
+
+@inlined
+def _in_month(local: float) -> float:
+    days = math.floor(local / DAY)
+    before, after = day_of_month(days)
+    return (30 - after if after < _LAST_DAYS else before) * DAY + local - days * DAY
+
+
+@inlined
+def expect(calendar: Calendar, bins: Bins, local: float, seen: float) -> float:
+    """The calendar's part of the value at this time, which is `seen` away from the level."""
+    by_day = _look_up(calendar, calendar.day, bins, local, 0.0, seen)
+    by_week = _look_up(calendar, calendar.week, bins, local, by_day, seen)
+    best = by_week if calendar.week.used else by_day
+    if calendar.month.size:
+        by_month = _look_up(calendar, calendar.month, bins, _in_month(local), 0.0, seen - best)
+        calendar.month.total -= best  # the month learns what the others leave
+        best += by_month
+    return best
+
+
+@inlined
+def learn(calendar: Calendar, value: float) -> None:
+    """Add the value to the visits that `expect` has just begun or gone on with."""
+    calendar.day.total += value
+    calendar.week.total += value
+    calendar.month.total += value
+
+
+@inlined
+def _look_up(
+    calendar: Calendar, table: Table, bins: Bins, local: float, parent: float, seen: float
+) -> float:
+    if not table.size:
+        return 0.0
+    # A value that is due on the edge of a bin belongs to it even if it comes a little early.
+    place = (local / table.width) + (0.0 if table.smooth else 0.25)
+    whole = math.floor(place)
+    at = whole % table.size
+    if at != table.at:
+        calendar.changed |= _leave(table, bins[table.first : table.first + table.size], at)
+    table.count += 1
+    table.parent_total += parent
+    here = bins[table.first + at]
+    if not table.used:
+        return 0.0
+    if not here["visits"]:
+        return parent
+    mean, along = float(here["mean"]), place - whole - 0.5
+    if table.smooth:
+        ahead = bins[table.first + (at + 1 if at + 1 < table.size else 0)]
+        if along < 0:
+            mean -= along * (table.left_behind - mean)
+        elif ahead["visits"]:
+            mean += along * (ahead["mean"] - mean)
+    mean -= table.centre
+    if here["visits"] < _SURE and abs(mean - parent) > _SURPRISE * table.misses[0]:
+        return min(max(seen, min(mean, parent)), max(mean, parent))  # either may be right
+    return mean
+
+
+@kernel
+def _leave(table: Table, bins: Bins, next_at: int) -> bool:
+    """End the present visit. Returns whether the table has come into use or gone out of it."""
+    used, table.left_behind = table.used, bins[next_at]["mean"]
+    if table.count:
+        visit, parent = table.total / table.count, table.parent_total / table.count
+        cell = bins[table.at]
+        if cell["visits"]:
+            if (table.at + 1) % table.size == next_at:
+                table.left_behind = cell["mean"]
+            _judge(table, visit - cell["mean"], visit - parent)
+        _update(table, bins, visit, parent)
+        table.visits += 1
+        if table.visits % max(table.size // 8, 1) == 0:
+            _follow_drift(table, bins)
+        _decide_on_use(table, bins)
+    table.at, table.count, table.total, table.parent_total = next_at, 0, 0.0, 0.0
+    return table.used != used
+
+
+@inlined
+def _judge(table: Table, own: float, parents: float) -> None:
+    if not table.judged:
+        table.offsets[0], table.offsets[1] = own, parents
+    table.judged = min(table.judged + 1, _CYCLES_JUDGED * table.size)
+    share = 1 / table.judged
+    reach = _FURTHEST_MISS * max(table.misses[0], table.misses[1])
+    squares = (0.0, 0.0)
+    for k, error in enumerate((own, parents)):
+        miss = error - table.offsets[k]
+        table.offsets[k] += miss * max(share, 1 / table.size)
+        size = min(abs(miss), reach) if reach else abs(miss)
+        table.misses[k] += share * (size - table.misses[k])
+        squares = (squares[1], size * size)
+    saving = squares[1] - squares[0]
+    table.loss += share * (squares[1] - table.loss)
+    table.saving += share * (saving - table.saving)
+    table.saving_square += share * (saving * saving - table.saving_square)
+
+
+@inlined
+def _update(table: Table, bins: Bins, visit: float, parent: float) -> None:
+    """One odd visit barely moves a bin. Several alike replace it."""
+    cell = bins[table.at]
+    miss, tolerance = visit - table.drift - cell["mean"], _SURPRISE * table.misses[0]
+    cell["last"] = visit
+    if cell["visits"] and abs(miss) > tolerance:
+        side = 1 if miss > 0 else -1
+        cell["streak"] = side + (cell["streak"] if cell["streak"] * side > 0 else 0)
+        # A day's bin sits out a weekend. Of two first visits, the less remarkable is believed.
+        enough = 3 if table.period == DAY and cell["visits"] > 2 else 2
+        usual = parent + table.offsets[1]
+        plainer = cell["visits"] == 1 and abs(visit - usual) < abs(visit - miss - usual)
+        if plainer or abs(cell["streak"]) >= enough:
+            cell["visits"] = 0
+        else:
+            cell["mean"] += side * tolerance / (cell["visits"] + 1)
+            return
+    cell["visits"], cell["streak"] = min(cell["visits"] + 1, _VISITS_KEPT), 0
+    cell["mean"] += miss / cell["visits"]
+
+
+@kernel
+def _follow_drift(table: Table, bins: Bins) -> None:
+    """By the median over a whole cycle, which no season and no short outage moves."""
+    offsets, count = np.empty(len(bins)), 0
+    for cell in bins:
+        if cell["visits"]:
+            offsets[count] = cell["last"] - cell["mean"]
+            count += 1
+    table.drift = _middle(offsets[:count])
+
+
+@kernel
+def _middle(values: Floats) -> float:
+    """The median, by halving. numba's own takes seconds to compile."""
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    for _ in range(60):
+        guess, below, under, over = (low + high) / 2, 0, low, high
+        for value in values:
+            below += value <= guess
+            under = value if under < value <= guess else under
+            over = value if guess < value < over else over
+        low, high = (low, under) if 2 * below >= len(values) else (over, high)
+        if low >= high:
+            break
+    return float(low)
+
+
+@inlined
+def _decide_on_use(table: Table, bins: Bins) -> None:
+    if table.used:
+        table.used = table.saving > 0
+    elif table.saving > _WORTH_USING * table.loss and table.judged >= min(table.size / 2, 48):
+        variance = table.saving_square - table.saving**2
+        if table.saving**2 * table.judged > _LEAST_EVIDENCE**2 * variance:
+            total = count = 0.0
+            for cell in bins:
+                total += cell["mean"]
+                count += cell["visits"] > 0
+            table.used, table.centre = True, total / count

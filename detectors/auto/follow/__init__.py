@@ -1,0 +1,1 @@
+"""Follow: has something begun, grown, ended, or become the new normal?"""

@@ -1,0 +1,91 @@
+"""The one excursion that may be open, with the normal from before it, and the test for its end."""
+
+from detectors.auto.expect.model import Model
+from detectors.auto.measure.scores import Scores
+from detectors.auto.record import Record, inlined
+
+NONE, LEVEL, NOISE, STUCK = range(4)
+_SURE = 12.0  # nats that the stream is back
+_MOST_A_VALUE = 2.0  # of those, so that it takes six values
+_LEAP = 2.0  # times the furthest so far, in one value
+_SIZE_SPAN = 64
+_NEARLY_BACK = 0.1  # of the excursion's size
+
+
+class Suspicion(Record):
+    """A measure has passed its bar, and the next values must show what has happened."""
+
+    since: int  # on the history's clock, the first value that was out; 0 if there is none
+    measure: int
+    wild: bool  # it began with one value far out
+    severity: float
+    due: int  # when to look again
+    horizon: int  # no change can start before this: it has been dealt with
+    # The last spike or excursion, to tell a burst once
+    last_end: int
+    last_size: float
+
+
+class Course(Record):
+    """A departure from some normal, and the evidence that it is over."""
+
+    side: float  # 1 or -1
+    since: int  # on the history's clock
+    normal: float  # the level without the seasons, or the noise
+    slope: float
+    distance: float  # of the newest value
+    size: float  # its recent mean
+    own_variance: float
+    furthest: float
+    ordinary: float  # a distance at which the stream is not far off
+    variance: float  # of the normal, allowing for correlation
+    back: float
+    back_since: int
+
+
+class Excursion(Record):
+    kind: int
+    course: Course
+    nested: bool  # it has changed again, and may yet take back just that
+    latest: Course
+    latest_regime: int
+    start: float  # on the stream's wall clock
+    time: float  # and in Unix seconds
+    told: int  # the `index` of its latest alarm; -1 while it is untold
+    severity: float
+    as_trend: bool
+    reached: float  # the furthest it had been when the model last learnt it
+    owed_size: float  # an untold one is told past this size or this clock; 0 for never
+    owed_at: int
+    settling: bool  # the model still holds the normal from before, and learns nothing
+    restorable: bool  # `model` and `scores` still fit the seasons
+    model: Model
+    scores: Scores
+
+
+@inlined
+def has_leapt(course: Course, deseasoned: float) -> bool:
+    distance = (deseasoned - course.normal) * course.side
+    return distance > _LEAP * course.furthest + course.ordinary
+
+
+@inlined
+def is_over(course: Course, deseasoned: float, scale: float, clock: int) -> bool:
+    """A CUSUM chart of the old normal against the excursion's level."""
+    course.normal += course.slope
+    course.distance = distance = (deseasoned - course.normal) * course.side
+    course.furthest = max(course.furthest, distance)
+    size, ordinary = course.size, course.ordinary * scale
+    boundary = min(size / 2, max(ordinary, _NEARLY_BACK * size))
+    variance = max(course.variance * scale * scale, course.own_variance)
+    gain = size * ((size / 2 if distance < boundary else boundary) - distance) / variance
+    gain = -_SURE if distance < -2 * max(ordinary, boundary) else min(gain, _MOST_A_VALUE)
+    if course.back <= 0:
+        course.back_since = clock - 1
+        if distance > boundary:
+            share = 1 / min(clock - course.since + 1, _SIZE_SPAN)
+            square = min((distance - size) ** 2, 4 * size * size)
+            course.size += share * (distance - size)
+            course.own_variance += share * (square - course.own_variance)
+    course.back = max(course.back + gain, 0.0)
+    return course.back >= _SURE

@@ -1,0 +1,117 @@
+"""For each kind of change, the start that best explains the latest errors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.base import ChangeType, Floats
+from detectors.compiled import kernel
+
+# What each explanation must gain, in nats, to be preferred to a plain step.
+_PRICE: dict[ChangeType, float] = {"level": 0.0, "trend": 0.7, "variance": 0.0, "pattern": 1.0}
+_PER_PARAMETER = 1.5
+_OWN_NOISE = 3.2
+_LEAST_VARIANCE = 0.02
+
+
+class Explanation(NamedTuple):
+    gain: float  # in log likelihood over "no change", less its price
+    type: ChangeType
+    age: int  # values since the change, the newest too
+
+
+def shifts(errors: Floats, weights: Floats, side: float, youngest: int) -> list[Explanation]:
+    """A step and a ramp, as the lags' `weights` would pass them on to standardised `errors`."""
+    step, ramp = _shift_gains(errors, weights, side)
+    step[len(step) - youngest :] = ramp[len(ramp) - youngest :] = -1e9
+    return [_best("level", step), _best("trend", ramp)]
+
+
+def others(errors: Floats, seasons: list[Floats]) -> list[Explanation]:
+    """New noise; and new lag weights, or a season of another size or phase, or both."""
+    lags = [np.concatenate((np.zeros(lag), errors[:-lag]))[: len(errors)] for lag in (1, 2)]
+    options = [lags[:1], lags, *([seasons[:1], seasons, seasons + lags] if seasons else [])]
+    patterns = [_regression_gains(errors, np.array(columns)) for columns in options]
+    noise = _regression_gains(errors, np.zeros((0, len(errors)))) + _OWN_NOISE
+    # Beside a great change of noise, a slight one of correlation is not the news.
+    pattern = np.max(patterns, axis=0) - 0.04 * max(noise.max(), 0.0) * (not seasons)
+    return [_best("variance", noise), _best("pattern", pattern)]
+
+
+def _best(kind: ChangeType, gains: Floats) -> Explanation:
+    gain, start = _median_start(gains)
+    return Explanation(gain - _PRICE[kind], kind, len(gains) - start)
+
+
+@kernel
+def _median_start(gains: Floats) -> tuple[float, int]:
+    """The median of the likelihood over starts misses by less than its peak does."""
+    best, total = gains[0], 0.0
+    for gain in gains:
+        best = max(best, gain)
+    for gain in gains:
+        total += math.exp(gain - best)
+    below = 0.0
+    for start in range(len(gains)):
+        below += math.exp(gains[start] - best)
+        if below >= total / 2:
+            break
+    return best, start
+
+
+@kernel
+def _gain(explained: float, total: float, count: int) -> float:
+    """The log likelihood ratio of a fit, with the old noise or, at a price, with its own."""
+    rest = max(total - explained, 1e-12 * total)
+    variance = max((rest + 1) / (count + 1), _LEAST_VARIANCE)
+    return max(total - rest, total - rest / variance - count * math.log(variance) - 2 * _OWN_NOISE) / 2
+
+
+@kernel
+def _shift_gains(errors: Floats, weights: Floats, side: float) -> tuple[Floats, Floats]:
+    """By start. `side` is the direction that they must have, or 0 for either."""
+    length = len(errors)
+    steps, ramps = np.zeros(length), np.zeros(length)
+    step = ramp = total = step_norm = ramp_norm = climb = 0.0
+    response = 1.0
+    for age in range(length):
+        t = length - 1 - age
+        step += errors[t]
+        for k in range(min(len(weights), age)):
+            step -= weights[k] * errors[t + 1 + k]
+        ramp += step
+        total += errors[t] * errors[t]
+        response -= weights[age - 1] if 0 < age <= len(weights) else 0.0
+        climb += response
+        step_norm, ramp_norm = step_norm + response * response, ramp_norm + climb * climb
+        steps[t] = _gain(step * step / step_norm * (step * side >= 0), total, age + 1)
+        ramps[t] = _gain(ramp * ramp / ramp_norm * (ramp * side >= 0) * (age > 1), total, age + 1)
+    return steps, ramps
+
+
+@kernel
+def _regression_gains(errors: Floats, columns: Floats) -> Floats:
+    """By start, the gain from multiples of `columns` from there on."""
+    width, length = columns.shape
+    sums, work = np.zeros((width, width + 1)), np.zeros((width, width + 1))
+    gains, total = np.zeros(length), 0.0
+    for t in range(length - 1, -1, -1):
+        total += errors[t] * errors[t]
+        for a in range(width):
+            for b in range(width + 1):
+                sums[a, b] += columns[a, t] * (columns[b, t] if b < width else errors[t])
+                work[a, b] = sums[a, b]
+        explained = 0.0
+        for a in range(width):  # Gaussian elimination
+            if work[a, a] > 1e-9 * sums[a, a] and length - t > 2 * width:
+                explained += work[a, width] ** 2 / work[a, a]
+                for b in range(a + 1, width):
+                    factor = work[b, a] / work[a, a]
+                    for c in range(a, width + 1):
+                        work[b, c] -= factor * work[a, c]
+        gains[t] = _gain(explained, total, length - t) - _PER_PARAMETER * max(width - 1, 0)
+        if not width:  # with nothing fitted, only a noise of its own is a change
+            variance = max((total + 1) / (length - t + 1), _LEAST_VARIANCE)
+            gains[t] = (total - total / variance - (length - t) * math.log(variance)) / 2 - _OWN_NOISE
+    return gains

@@ -1,0 +1,1 @@
+"""Remember: has this stream often been that far off, for that long?"""

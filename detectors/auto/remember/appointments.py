@@ -1,0 +1,61 @@
+"""Excursions that keep an appointment: a job each night, each Sunday, or at the end of each month.
+
+These are too rare for the peaks to learn soon, and too short for the calendar's bins.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from detectors.auto.expect.calendar import DAY, HOUR, WEEK, day_of_month
+from detectors.auto.record import Record
+from detectors.base import Floats
+
+_KEPT = 24
+_LATE = HOUR  # how far from its usual time a job may start
+_ROOM = 1.5  # how much larger or longer than before it may be
+
+
+class Appointments(Record):
+    """The latest excursions and spikes, as a ring."""
+
+    count: int
+    start: Annotated[Floats, _KEPT]  # on the stream's wall clock
+    length: Annotated[Floats, _KEPT]  # in values
+    size: Annotated[Floats, _KEPT]  # signed
+
+
+class Allowance(NamedTuple):
+    size: float
+    length: int
+
+
+def note(past: Appointments, start: float, length: int, size: float) -> None:
+    if not math.isnan(start):
+        at = past.count % _KEPT
+        past.start[at], past.length[at], past.size[at] = start, length, size
+        past.count += 1
+
+
+def allowance(past: Appointments, start: float, side: float) -> Allowance | None:
+    """How far an excursion may go unremarked, if the last two such times had one too."""
+    if past.count < 2 or math.isnan(start):
+        return None
+    ago = start - past.start
+    days = np.round(ago / DAY)
+    punctual = (np.abs(ago - days * DAY) <= _LATE) & (past.size * side > 0) & (days > 0)
+    if punctual.sum() < 2:
+        return None
+    today = math.floor(start / DAY)
+    rhythms = [(days == 1, days == 2), (days * DAY == WEEK, days * DAY == 2 * WEEK)]
+    for end in (0, 1):  # counted from the month's start, or from its end
+        same = np.array([day_of_month(today - int(back))[end] for back in days])
+        same = same == day_of_month(today)[end]
+        rhythms.append((same & (days <= 31), same & (days > 31) & (days <= 62)))
+    for last, earlier in rhythms:
+        if (last & punctual).any() and (earlier & punctual).any():
+            kept = (last | earlier) & punctual
+            size, length = np.abs(past.size[kept]).max(), past.length[kept].max()
+            return Allowance(_ROOM * float(size), math.ceil(_ROOM * length) + 2)
+    return None
