@@ -5,11 +5,12 @@ import numpy as np
 from detectors import saved
 from detectors.auto import clock, learning, loop
 from detectors.auto.config import AutoConfig
+from detectors.auto.describe import status
+from detectors.auto.expect.calendar import BIN
 from detectors.auto.follow.decide import Follower
 from detectors.auto.follow.finding import LOOKBACK
-from detectors.auto.measure.shapes import Graph
-from detectors.auto.expect.calendar import BIN
 from detectors.auto.history import History
+from detectors.auto.measure.shapes import Graph
 from detectors.auto.state import Learnt, State
 from detectors.base import SCORE, THRESHOLD, Change, Detector, Floats, Status
 
@@ -57,7 +58,7 @@ class Auto(Detector[AutoConfig]):
         self._follower.adopt()
 
     def status(self) -> Status:
-        return Status(True, 1.0)
+        return status.of(self._learnt, self.config)
 
     @property
     def watching(self) -> bool:

@@ -12,7 +12,7 @@ from detectors.auto.expect.review import cycles_past, framed
 from detectors.auto.expect.search import LONGEST_FOUND
 from detectors.auto.follow import excursion
 from detectors.auto.history import History
-from detectors.auto.measure import charts, scores, shapes
+from detectors.auto.measure import charts, scores
 from detectors.auto.measure.measures import (
     BETWEEN,
     CHART,
@@ -37,7 +37,40 @@ _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 TUNE = np.zeros(32)
-TUNE[:32] = [8, 64, 0, 4, 8, 15, 3, 1, 0.08, 2, 2, 3, 1.3, 4, 0.1, .5, 1.6, 8, 1.5, 200, 50000, 48, 2, 1, 4, 3, 1, 3, 2, 4,1,300]
+TUNE[:32] = [
+    8,
+    64,
+    0,
+    4,
+    8,
+    15,
+    3,
+    1,
+    0.08,
+    2,
+    2,
+    3,
+    1.3,
+    4,
+    0.1,
+    0.5,
+    1.6,
+    8,
+    1.5,
+    200,
+    50000,
+    48,
+    2,
+    1,
+    4,
+    3,
+    1,
+    3,
+    2,
+    4,
+    1,
+    300,
+]
 _GROUPS = {
     Part.RANGE: slice(RANGE, DEPARTURE),
     Part.DEPARTURES: slice(DEPARTURE, JUMP),
@@ -76,7 +109,9 @@ def refit(learnt: Learnt, config: AutoConfig) -> None:
             expect_anew(state)
         if explore:
             age = position.clock - state.cycles.since
-            schedule.search = position.seen + min(age // 3 if age < position.keep else age, _LONGEST_WAIT)
+            schedule.search = position.seen + min(
+                age // 3 if age < position.keep else age, _LONGEST_WAIT
+            )
     past, departures, errors = fit.fit_regime(learnt)
     _fit_scores(state, past.values[~past.rows["aside"]], errors)
     _size_up(state, past.values, first)
@@ -206,19 +241,35 @@ def set_bars(state: State, config: AutoConfig) -> None:
     memory.strictness = max(1 + rarity / 6, 0.5)
     bank = state.measures.charts
     excess = max(bank.usual - 3.1 - TUNE[24] / math.sqrt(bank.count + 1), 0.0)
-    memory.chart_bar = charts.threshold(config.false_alarm_every) * (1 + TUNE[5] / max(model.support, 1)) * (1 + TUNE[22] * excess)
+    memory.chart_bar = (
+        charts.threshold(config.false_alarm_every)
+        * (1 + TUNE[5] / max(model.support, 1))
+        * (1 + TUNE[22] * excess)
+    )
     # Where the model has earned trust it is the keener test, and the peaks catch only the gross.
-    trust = 0.0 if state.off & Part.TRUST else state.schedule.restlessness ** -TUNE[18] * math.exp(-TUNE[23] * excess)
+    trust = (
+        0.0
+        if state.off & Part.TRUST
+        else state.schedule.restlessness ** -TUNE[18] * math.exp(-TUNE[23] * excess)
+    )
     earned = state.position.seen / (state.position.seen + TUNE[31])
     memory.wary, memory.trust = trust < 0.3, trust * earned
     memory.margin = (TUNE[16] + (TUNE[17] - TUNE[16]) * trust * earned) * memory.strictness
-    memory.often = min(1 + state.position.seen // int(TUNE[19]), int(TUNE[27])) * (not state.off & Part.ROUTINE)
+    memory.often = min(1 + state.position.seen // int(TUNE[19]), int(TUNE[27])) * (
+        not state.off & Part.ROUTINE
+    )
     off = np.zeros(MEASURES, bool)
     if state.off:
         for part, group in _GROUPS.items():
             off[group] = bool(state.off & part)
     off[JUMP:CHART] |= model.noise > 0.7 * model.scatter
-    if TUNE[30] and not (model.swing or state.hours.used or model.slope or away.kind or memory.muted[:DEPARTURE].any()):
+    if TUNE[30] and not (
+        model.swing
+        or state.hours.used
+        or model.slope
+        or away.kind
+        or memory.muted[:DEPARTURE].any()
+    ):
         off[DEPARTURE:JUMP] = True
     if model.slope:
         memory.muted[RANGE + (model.slope < 0) : DEPARTURE : 2] = True

@@ -9,7 +9,7 @@ from detectors.auto.expect.calendar import Bins
 from detectors.auto.follow import excursion
 from detectors.auto.history import Rows
 from detectors.auto.measure import charts, measures, scores
-from detectors.auto.measure.measures import DEPARTURE, JUMP, MEASURES, RANGE, SPAN, CHART
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, MEASURES, RANGE, SPAN
 from detectors.auto.parts import Part
 from detectors.auto.record import Singles, inlined
 from detectors.auto.remember import peaks
@@ -83,7 +83,9 @@ def _take(
 
     # Expect
     if timed and len(bins) and away.kind != excursion.STUCK:
-        row["calendar"] = calendar.expect(state.calendar, bins, position.local, y - season - fit.level)
+        row["calendar"] = calendar.expect(
+            state.calendar, bins, position.local, y - season - fit.level
+        )
         calendar.learn(state.calendar, y - season)
         row["factor"] = factor = hours.factor(state.hours, position.local)
         season += row["calendar"]
@@ -140,8 +142,8 @@ def _take(
     if score >= 1 and not suspicion.since:
         which, share = peaks.strongest(bars, now.now, RANGE, CHART, 1)
         if share < 1:
-            which = RECORD if record >= 1 else peaks.strongest(bars, now.now, 0, MEASURES, math.inf)[0]
-        _suspect(state, which, score)
+            which = peaks.strongest(bars, now.now, RANGE, MEASURES, math.inf)[0]
+        _suspect(state, RECORD if record >= 1 else which, score)
     if suspicion.since:
         suspicion.severity = max(suspicion.severity, score)
         if position.clock >= suspicion.due and event == NOTHING:

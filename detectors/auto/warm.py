@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from detectors.auto import locate, motifs
 from detectors.auto.config import AutoConfig
-from detectors.auto.learner import Learner
+from detectors.auto.detector import Auto
+from detectors.auto.measure.shapes import Graph
+from detectors.auto.remember import peaks
+from detectors.auto.state import State
 
 
 def compile_rare_kernels() -> None:
-    values = np.sin(np.arange(400.0))
-    graph = motifs.Graph()
-    graph.extend(values.astype(np.float32), len(values))
-    graph.split(len(values), len(values))
-    learner = Learner(AutoConfig())
-    learner.history.replace(values + np.random.default_rng(0).normal(size=len(values)))
-    learner.live.clock = len(values)
-    learner.refit()
-    locate.explanations(learner.review(16), 32)
+    steps, noise = np.arange(2_400), np.random.default_rng(0).normal(size=2_400)
+    graph = Graph()
+    graph.extend(np.sin(steps[:400]).astype(np.float32), 400)
+    graph.split(400, 400)
+    peaks.fade(State.zeros().peaks, 0.0)
+    eventful = 3 * np.sin(steps / 2.1) + noise * (1 + (steps > 1_500))
+    eventful += 30 * ((steps % 168 < 4) & (steps > 300))
+    for times in (None, 3_600.0 * steps):
+        Auto(AutoConfig()).update(eventful, times=times)

@@ -88,7 +88,9 @@ def _level(learnt: Learnt, found: Finding) -> Figures | None:
     state = learnt.state
     if state.model.swing and not found.from_last:
         old, new = words.pair(before, after)
-        when = "time" if state.calendar.day.used or state.calendar.week.used else "point of its cycle"
+        when = (
+            "time" if state.calendar.day.used or state.calendar.week.used else "point of its cycle"
+        )
         summary = f"Level {'rose' if after > before else 'fell'} to {new}"
         summary += f"{percent(learnt, before, after)} where {old} is usual at this {when}"
     return Figures("level", before, after, after - before, before, summary)
@@ -104,7 +106,9 @@ def _trend(learnt: Learnt, found: Finding) -> Figures | None:
         return _level(learnt, found)
     cadence, size, per = state.position.cadence, 1.0, "an observation"
     if cadence:
-        seconds, per = next((pair for pair in _UNITS_OF_TIME if pair[0] >= cadence), _UNITS_OF_TIME[-1])
+        seconds, per = next(
+            (pair for pair in _UNITS_OF_TIME if pair[0] >= cadence), _UNITS_OF_TIME[-1]
+        )
         size = seconds / cadence
     pace, was = (words.number(abs(slope) * size, 2) for slope in (after, before))
     ways = ["rising" if slope > 0 else "falling" for slope in (after, before)]
@@ -151,10 +155,16 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
         options = [
             ("miss", " the typical miss", [_miss(part) * unit for part in (old, new)]),
             ("step", " the typical step between values", steps),
-            ("swing", " the swing", [noise(part) * unit for part in (values[:-age], values[-age:])]),
+            (
+                "swing",
+                " the swing",
+                [noise(part) * unit for part in (values[:-age], values[-age:])],
+            ),
         ][not state.model.swing :]
     for measure, name, (before, after) in options:
-        before, after = (0.0 if size <= state.peaks.grain * unit else float(size) for size in (before, after))
+        before, after = (
+            0.0 if size <= state.peaks.grain * unit else float(size) for size in (before, after)
+        )
         if measure == "miss" and after < before and found.kind == "pattern":
             return None  # the model fits better than it did
         if _differ(before, after):

@@ -29,7 +29,9 @@ class Teller:
     def __init__(self, learnt: Learnt, config: AutoConfig) -> None:
         self.learnt, self.config = learnt, config
 
-    def alarm(self, facts: Figures, age: int, severity: float, opens: bool = False) -> Change | None:
+    def alarm(
+        self, facts: Figures, age: int, severity: float, opens: bool = False
+    ) -> Change | None:
         """None if the user has asked not to hear of such a change."""
         direction: Direction = "up" if facts.side > 0 else "down"
         large = abs(facts.shift) >= self.config.least_change(facts.level)
@@ -52,7 +54,9 @@ class Teller:
     def all_clear(self, age: int) -> Change:
         """For the open excursion, which ended `age` values ago."""
         state, away = self.learnt.state, self.learnt.state.excursion
-        kind: ChangeType = "variance" if away.kind != LEVEL else "trend" if away.as_trend else "level"
+        kind: ChangeType = (
+            "variance" if away.kind != LEVEL else "trend" if away.as_trend else "level"
+        )
         direction: Direction = "down" if away.course.side > 0 else "up"
         lasted = state.position.clock - age - away.course.since
         found = finding.look_back(self.learnt, "level", min(age + min(lasted, 64), LOOKBACK))
@@ -62,11 +66,16 @@ class Teller:
         if away.kind == LEVEL:
             before, after = robust.mean(values[during]), robust.mean(values[since])
             if not robust.count(values[during]) or (before - after) * away.course.side <= 0:
-                then = away.course.normal + found.past.season[-1] + away.course.side * away.course.size
+                then = (
+                    away.course.normal + found.past.season[-1] + away.course.side * away.course.size
+                )
                 before = figures.expected(self.learnt, then)
             summary = f"Level is back to normal at {words.pair(before, after)[1]}"
         else:
-            before, after = away.course.size * state.frame.unit, away.course.normal * state.frame.unit
+            before, after = (
+                away.course.size * state.frame.unit,
+                away.course.normal * state.frame.unit,
+            )
             old, new = words.pair(before, after)
             summary = f"Noise is back to normal at about {new}, from {old}"
             if away.kind == STUCK:

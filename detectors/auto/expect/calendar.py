@@ -72,7 +72,7 @@ def lay_out(calendar: Calendar, cadence: float) -> Bins:
     for table, period, wide, wanted in (
         (calendar.day, DAY, width, width < DAY),
         (calendar.week, WEEK, max(width, _FINEST_IN_WEEK), cadence < 2 * DAY),
-        (calendar.month, MONTH, width, HOUR <= width and cadence < 2 * DAY),
+        (calendar.month, MONTH, width, width >= HOUR and cadence < 2 * DAY),
     ):
         table.period, table.width, table.first, table.at = period, wide, first, -1
         table.size, table.smooth = round(period / wide) * wanted, wide > 1.5 * cadence

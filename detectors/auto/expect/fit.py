@@ -45,7 +45,11 @@ def fit_cycles(learnt: Learnt, given: float | None, explore: bool) -> bool:
     found = tuple(sorted(found, key=lambda season: -float(season.profile.std(dtype=float))))
     cycles.count, cycles.phase, first = len(found), 0.0, 0
     for k, season in enumerate(found):
-        cycles.period[k], cycles.first[k], cycles.bins[k] = season.period, first, len(season.profile)
+        cycles.period[k], cycles.first[k], cycles.bins[k] = (
+            season.period,
+            first,
+            len(season.profile),
+        )
         first += len(season.profile)
     learnt.profiles = np.concatenate([np.zeros(0, np.float32), *(one.profile for one in found)])
     new = any(all(abs(one.period / old - 1) > 0.05 for old in known) for one in found)
@@ -58,7 +62,11 @@ def _baseline(values: Floats, regime: int) -> Floats:
     if not 0 < regime < len(values):
         return whole
     parts = np.concatenate((_line(values[:-regime]), _line(values[-regime:])))
-    return parts if robust.deviation(values - parts) < 0.7 * robust.deviation(values - whole) else whole
+    return (
+        parts
+        if robust.deviation(values - parts) < 0.7 * robust.deviation(values - whole)
+        else whole
+    )
 
 
 def _line(values: Floats) -> Floats:
@@ -81,7 +89,9 @@ def fit_regime(learnt: Learnt) -> tuple[Review, Floats, Floats]:
     past = review(learnt, learnt.history.since(model.since))
     rest = np.where(past.rows["aside"], np.nan, past.values - past.season)
     model.swing = robust.deviation(past.season)
-    model.grain = floor = grain(learnt, rest) + _LEAST_NOISE * model.swing * bool(state.cycles.count)
+    model.grain = floor = grain(learnt, rest) + _LEAST_NOISE * model.swing * bool(
+        state.cycles.count
+    )
     centre, slope = _level_or_line(robust.tamed(rest, 0.002), floor)
     if slope and state.peaks.wary and len(rest) < 512:
         centre, slope = robust.mean(rest), 0.0

@@ -14,7 +14,7 @@ from detectors.auto.expect.calendar import WEEK
 from detectors.auto.follow import finding
 from detectors.auto.follow.excursion import LEVEL, NOISE, NONE, STUCK, Course
 from detectors.auto.follow.finding import LOOKBACK, Finding
-from detectors.auto.learning import TUNE, WARMUP
+from detectors.auto.learning import WARMUP
 from detectors.auto.measure import shapes
 from detectors.auto.measure.measures import CHART, DEPARTURE, RANGE, REST
 from detectors.auto.parts import Part
@@ -98,8 +98,8 @@ class Follower:
         size, start = facts.shift / self.state.frame.unit, self._wall_clock(found.age)
         allowed = self._allowance(start, size)
         appointments.note(self.state.appointments, start, 1, size)
-        in_burst = clock - suspicion.last_end <= _BURST and 0 < suspicion.last_size * size
-        in_burst &= abs(size) < 2 * abs(suspicion.last_size)
+        in_burst = clock - suspicion.last_end <= _BURST and suspicion.last_size * size > 0
+        in_burst &= abs(size) < 2 * abs(suspicion.last_size) and suspicion.measure != loop.RECORD
         suspicion.last_size = max(suspicion.last_size, size, key=abs) if in_burst else size
         suspicion.last_end = suspicion.horizon = clock
         self.learnt.history.last(found.age)["aside"] = True
@@ -191,7 +191,11 @@ class Follower:
         if away.kind == NOISE and found.kind == "variance":
             if (facts.after / unit - math.sqrt(course.normal * course.size)) * course.side < 0:
                 return self._close(found.age)
-        if away.kind == LEVEL and found.kind == "stuck" and self.position.index - away.told <= found.age + _SUDDEN:
+        if (
+            away.kind == LEVEL
+            and found.kind == "stuck"
+            and self.position.index - away.told <= found.age + _SUDDEN
+        ):
             return None  # the change that was told, seen again
         serious = away.kind == LEVEL and away.told >= 0 and away.severity >= _UNKNOWN_SEVERITY
         opens = found.kind == "stuck" or (found.kind == "variance" and not serious)
@@ -205,7 +209,9 @@ class Follower:
             if facts.side > 0:
                 wider = 2 * min(course.size / max(course.normal, self.model.grain), 1e12)
                 centre = self.peaks.centre[:DEPARTURE]
-                self.peaks.least = centre + np.maximum(wider * (self.peaks.bar[:DEPARTURE] - centre), 6 * course.size)
+                self.peaks.least = centre + np.maximum(
+                    wider * (self.peaks.bar[:DEPARTURE] - centre), 6 * course.size
+                )
         if found.kind in ("pattern", "shape"):
             state.cycles.breaks += bool(state.cycles.count)
             state.cycles.count *= bool(self.config.period)
@@ -217,7 +223,9 @@ class Follower:
 
     def _on_return(self) -> Change | None:
         away = self.away
-        return self._close(1 if away.kind == STUCK else self.position.clock - away.course.back_since)
+        return self._close(
+            1 if away.kind == STUCK else self.position.clock - away.course.back_since
+        )
 
     def _on_partial_return(self) -> Change | None:
         """The latest change has been taken back, but not the one before it."""
@@ -226,13 +234,23 @@ class Follower:
         if away.severity < _UNKNOWN_SEVERITY:  # that one was slight, and has become the normal
             self._end_runs(RANGE, DEPARTURE)
             self.state.measures.anchor += away.latest.normal - away.course.normal
-            away.course, away.time = away.latest, self.learnt.history.time_of(self.position.clock - away.latest.since)
-            away.model, away.scores, away.model.since = self.model, self.state.scores, away.latest_regime
+            away.course, away.time = (
+                away.latest,
+                self.learnt.history.time_of(self.position.clock - away.latest.since),
+            )
+            away.model, away.scores, away.model.since = (
+                self.model,
+                self.state.scores,
+                away.latest_regime,
+            )
             return self._close(age)
         if away.course.back > 0:
             return None
         found = finding.look_back(self.learnt, "level", age)
-        facts = figures.of(self.learnt, replace(found, expected=found.expected + away.latest.side * away.latest.size))
+        facts = figures.of(
+            self.learnt,
+            replace(found, expected=found.expected + away.latest.side * away.latest.size),
+        )
         change = self.teller.alarm(facts, age, 1.0, opens=True) if facts else None
         if change:
             self._note_told(change)
@@ -273,7 +291,9 @@ class Follower:
     def _on_owed(self) -> Change | None:
         """An excursion that was too small to tell, or routine, has outgrown that."""
         away, course = self.away, self.away.course
-        found = finding.look_back(self.learnt, "level", min(self.position.clock - course.since, LOOKBACK))
+        found = finding.look_back(
+            self.learnt, "level", min(self.position.clock - course.since, LOOKBACK)
+        )
         normal = found.past.line(course.normal + course.slope, course.slope)
         found = replace(found, expected=normal + found.past.season)
         ramp = found.age > _SETTLING and abs(found.shift) < 0.7 * course.distance
@@ -293,7 +313,11 @@ class Follower:
             return None
         if away.settling:
             course = away.latest if away.nested else away.course
-            if away.kind == LEVEL and course.back > 0 and position.clock - course.back_since < _SETTLING:
+            if (
+                away.kind == LEVEL
+                and course.back > 0
+                and position.clock - course.back_since < _SETTLING
+            ):
                 self.schedule.refit = position.seen + peaks.BLOCK
                 return None
             if away.kind == NOISE and self._is_as_noisy_as_before():

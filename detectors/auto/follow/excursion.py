@@ -8,7 +8,7 @@ NONE, LEVEL, NOISE, STUCK = range(4)
 _SURE = 12.0  # nats that the stream is back
 _MOST_A_VALUE = 2.0  # of those, so that it takes six values
 _LEAP = 2.0  # times the furthest so far, in one value
-_SIZE_SPAN = 64
+_SIZE_SPAN = 128
 _NEARLY_BACK = 0.1  # of the excursion's size
 
 
@@ -82,10 +82,11 @@ def is_over(course: Course, deseasoned: float, scale: float, clock: int) -> bool
     gain = -_SURE if distance < -2 * max(ordinary, boundary) else min(gain, _MOST_A_VALUE)
     if course.back <= 0:
         course.back_since = clock - 1
-        if distance > boundary:
-            share = 1 / min(clock - course.since + 1, _SIZE_SPAN)
-            square = min((distance - size) ** 2, 4 * size * size)
-            course.size += share * (distance - size)
-            course.own_variance += share * (square - course.own_variance)
+    # Where the two overlap, leaving out the near values would make the excursion seem larger.
+    if size < ordinary or (distance > boundary and course.back <= 0):
+        share = 1 / min(clock - course.since + 1, _SIZE_SPAN)
+        square = min((distance - size) ** 2, 4 * size * size)
+        course.size = max(size + share * (distance - size), course.ordinary / 16)
+        course.own_variance += share * (square - course.own_variance)
     course.back = max(course.back + gain, 0.0)
     return course.back >= _SURE

@@ -8,8 +8,8 @@ import numpy as np
 from detectors.auto import robust
 from detectors.auto.expect import correlation, states
 from detectors.auto.expect.review import Review, cycles_past, framed, review
-from detectors.auto.follow import excursion, locate
-from detectors.auto.loop import LEAP, RECORD
+from detectors.auto.follow import locate
+from detectors.auto.loop import LEAP
 from detectors.auto.measure import charts, scores
 from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, REST, SPAN
 from detectors.auto.state import Learnt
@@ -86,7 +86,10 @@ def is_borne_out(learnt: Learnt, found: Finding, rose: bool) -> bool:
     if found.kind == "spike" and found.past.rows["factor"][-found.age] > 1:
         return learnt.state.suspicion.severity >= 2  # this hour is known to be noisy
     if found.kind == "spike":
-        return bool(out.max() > max(-out.min(), learnt.state.peaks.tune[28] * model.scatter * (measure < JUMP)))
+        return bool(
+            out.max()
+            > max(-out.min(), learnt.state.peaks.tune[28] * model.scatter * (measure < JUMP))
+        )
     chance = model.scatter * min(model.redundancy / found.age, 1.0) ** 0.5
     return bool(out.mean() > learnt.state.peaks.tune[28] * chance * (measure < JUMP))
 
@@ -153,7 +156,9 @@ def _after_wild_value(learnt: Learnt, waited: int) -> Finding | int | None:
     if (side * out[-3:] >= far).all() and (steady or not cyclic):
         if following or steady:
             return Finding("level", waited, found.past, expected, following)
-        return _locate(learnt, min(64, max(state.position.clock - state.suspicion.horizon, 1)), side)
+        return _locate(
+            learnt, min(64, max(state.position.clock - state.suspicion.horizon, 1)), side
+        )
     if waited < _PATIENCE:
         return 1
     return Finding("level", waited, found.past, expected) if one_sided else None
@@ -174,7 +179,10 @@ def _locate(learnt: Learnt, reach: int, side: float = 0.0) -> Finding:
         youngest = min(int(SPAN[measure]) // 4, reach - 1) if by_mean and not side else 0
         options = locate.shifts(errors, np.zeros(0), side or 1.0 - 2 * (measure % 2), youngest)
         step, ramp = options
-        options = [step, ramp._replace(gain=ramp.gain - 0.05 * step.gain - model.redundancy**0.5 + 1)]
+        options = [
+            step,
+            ramp._replace(gain=ramp.gain - 0.05 * step.gain - model.redundancy**0.5 + 1),
+        ]
         if not (by_mean and _is_cyclic(learnt)):
             best = max(options)
             return Finding(best.type, best.age, past, found.expected)

@@ -65,7 +65,9 @@ def _gain(explained: float, total: float, count: int) -> float:
     """The log likelihood ratio of a fit, with the old noise or, at a price, with its own."""
     rest = max(total - explained, 1e-12 * total)
     variance = max((rest + 1) / (count + 1), _LEAST_VARIANCE)
-    return max(total - rest, total - rest / variance - count * math.log(variance) - 2 * _OWN_NOISE) / 2
+    return (
+        max(total - rest, total - rest / variance - count * math.log(variance) - 2 * _OWN_NOISE) / 2
+    )
 
 
 @kernel
@@ -113,5 +115,7 @@ def _regression_gains(errors: Floats, columns: Floats) -> Floats:
         gains[t] = _gain(explained, total, length - t) - _PER_PARAMETER * max(width - 1, 0)
         if not width:  # with nothing fitted, only a noise of its own is a change
             variance = max((total + 1) / (length - t + 1), _LEAST_VARIANCE)
-            gains[t] = (total - total / variance - (length - t) * math.log(variance)) / 2 - _OWN_NOISE
+            gains[t] = (
+                total - total / variance - (length - t) * math.log(variance)
+            ) / 2 - _OWN_NOISE
     return gains

@@ -94,7 +94,11 @@ def weigh(charts: Charts, scores: Floats) -> float:
     z = np.empty(len(scores))
     for t in range(len(scores)):
         z[t] = min(max(scores[t], -LARGEST_SCORE), LARGEST_SCORE)
-    level, noise, neighbours = _dispersions(z), _dispersions(np.abs(z)), _dispersions(z[1:] * z[:-1])
+    level, noise, neighbours = (
+        _dispersions(z),
+        _dispersions(np.abs(z)),
+        _dispersions(z[1:] * z[:-1]),
+    )
     rough = min(math.sqrt(noise[1]), 2.0)  # in a rough spell every chart runs high
     for family, dispersions in enumerate((level, level, noise, noise, neighbours, neighbours)):
         for k in range(_EACH):

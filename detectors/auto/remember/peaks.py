@@ -90,7 +90,7 @@ def end_block(peaks: Peaks, now: Floats, held: int, learning: bool, age: int) ->
         if m < DEPARTURE and m % 2 == held:
             continue
         over = recent - centre <= (peaks.peak[m] - centre) / 2
-        if peaks.muted[m] and recent > peaks.bar[m]:
+        if peaks.muted[m] and recent >= peaks.bar[m]:
             continue
         longest = max(peaks.tune[0] * SPAN[m], peaks.tune[1], age * peaks.tune[2])
         if over or (m < CHART and peaks.length[m] > longest):
@@ -158,7 +158,10 @@ def set_bar(peaks: Peaks, m: int, fresh: bool) -> None:
     total, gaps = _tail(top, first)
     youth = 1 + tune[3] / (gaps + 1)
     if m >= REST:
-        bar = max(base + tune[4] * peaks.strictness * (total + 0.25 * base) / (gaps + 1), 7.0 if m == REST + 2 else 12.0 if m == BETWEEN else 20.0)
+        bar = max(
+            base + tune[4] * peaks.strictness * (total + 0.25 * base) / (gaps + 1),
+            7.0 if m == REST + 2 else 12.0 if m == BETWEEN else 20.0,
+        )
     elif m >= CHART:
         bar = peaks.chart_bar
         if gaps > 2:
@@ -170,13 +173,17 @@ def set_bar(peaks: Peaks, m: int, fresh: bool) -> None:
             margin *= tune[12]
         if SPAN[m] > 16:
             margin *= tune[26]
-        bar = base + min(margin * scale * youth, tune[25] * peaks.strictness * max(base - centre, 2.5 * size))
+        bar = base + min(
+            margin * scale * youth, tune[25] * peaks.strictness * max(base - centre, 2.5 * size)
+        )
         if m >= DEPARTURE:
             bar = max(bar, tune[13] * size * peaks.strictness)
         bar = max(bar, centre + peaks.grain)
         if SPAN[m] > 1 and m < JUMP:  # a few values of a routine size are no news
             single = m - (m % DEPARTURE) + m % 2
-            routine = max(peaks.ordinary[single, 2], peaks.outstanding[single, max(peaks.often, 1) - 1])
+            routine = max(
+                peaks.ordinary[single, 2], peaks.outstanding[single, max(peaks.often, 1) - 1]
+            )
             bar = max(bar, centre + min(tune[29] * 2 / (SPAN[m] + 1), 1.0) * (routine - centre))
     peaks.usual_bar[m] = bar
     if peaks.often and peaks.outstanding[m, peaks.often - 1] > centre:
@@ -187,7 +194,13 @@ def set_bar(peaks: Peaks, m: int, fresh: bool) -> None:
             scale = max(scale, peaks.trust * (base - centre))
         scale = base if m >= REST else min(scale, base - centre) * 1.1
         if SPAN[m] > 1 and m < JUMP:  # several routine events in a row are no news either
-            scale = max(scale, min(2 * (base - centre), (peaks.outstanding[m - m % DEPARTURE + m % 2, peaks.often - 1] - base) / 2))
+            scale = max(
+                scale,
+                min(
+                    2 * (base - centre),
+                    (peaks.outstanding[m - m % DEPARTURE + m % 2, peaks.often - 1] - base) / 2,
+                ),
+            )
         bar = max(bar, base + peaks.strictness * scale)
     if m < DEPARTURE:
         bar = max(bar, peaks.least[m])
@@ -242,5 +255,5 @@ def end_runs(peaks: Peaks, now: Floats, first: int, end: int) -> None:
 def mute_beyond(peaks: Peaks, now: Floats) -> None:
     """A measure is looked into once a run."""
     for m in range(MEASURES):
-        if now[m] > peaks.bar[m] and not CHART <= m < REST:
+        if now[m] >= peaks.bar[m] and not CHART <= m < REST:
             peaks.muted[m], peaks.per_bar[m] = True, 0.0
