@@ -151,7 +151,10 @@ class Detector(ABC, Generic[C]):
             raise saved.NewerFormatError(f"{config['kind']} detector", version, cls.format)
         try:
             detector = cls(cls.config_type.model_validate(config))  # type: ignore[arg-type]
-            detector._restore(state)
+            if version < cls.format:
+                detector._upgrade(version, state)
+            else:
+                detector._restore(state)
         except (KeyError, TypeError, ValueError) as error:
             raise saved.StateError(f"not a saved {cls.__name__} detector: {error}") from error
         return detector
@@ -189,6 +192,10 @@ class Detector(ABC, Generic[C]):
     @abstractmethod
     def nbytes(self) -> int:
         """About how much memory it holds."""
+
+    def _upgrade(self, version: int, state: saved.State) -> None:
+        """`_restore`, from an earlier format."""
+        raise ValueError(f"format {version} is unknown")
 
     @abstractmethod
     def _state(self) -> saved.State: ...

@@ -2,11 +2,13 @@
 
 import random
 import zlib
+from collections.abc import Sequence
 
 from app.errors import NotFoundError, UnreadableError
 from app.ingest.batch import Batch, Parts
-from app.store import keys, records, snapshots
+from app.store import keys, records, snapshots, upgrade
 from app.streams import engine, reporting
+from app.streams.alarm import Alarm
 from app.streams.engine import Outcome, Raised
 from app.streams.grouping import place_of
 from app.streams.idle import Uptime, next_deadline
@@ -35,6 +37,7 @@ class Draft:
         "_indexed",
         "_most_entries",
         "_operation",
+        "_outdated",
         "_pending",
         "_placed",
         "_room",
@@ -62,6 +65,7 @@ class Draft:
         self.raised: list[Raised] = []
         self.signals: list[Signal] = []
         self._placed = False  # whether the census is known to have the stream
+        self._outdated = False  # whether the stored snapshot is of format 1
         self._stream: Stream | None = None
         self._salvaged = Settings()
         self._indexed: dict[str, str] | None = None
@@ -93,13 +97,22 @@ class Draft:
     def has_news(self) -> bool:
         return bool(self.raised or self.signals)
 
+    @property
+    def held(self) -> bytes:
+        """This stream's argument to fetch.lua. One of format 1 is only ever loaded whole."""
+        return self.version + b"%d" % (0 if self._outdated else self.elements)
+
     def is_slow(self, count: int) -> bool:
         return self._stream is not None and self._stream.is_refit_due(count)
 
-    def catch_up(self, known: int, elements: list[bytes]) -> None:
-        """Take the stored elements that follow the first `known`."""
+    def catch_up(self, known: int, elements: list[bytes], told: Sequence[Alarm] = ()) -> None:
+        """Take the stored elements that follow the first `known`.
+
+        `told` are the stream's latest alarms, which only a snapshot of format 1 needs.
+        """
         if not known:
             self._stream, self._indexed, self.version = None, None, NO_VERSION
+            self._outdated = upgrade.is_due(elements)
         self.elements = known + len(elements)
         try:
             for element in elements:
@@ -107,10 +120,14 @@ class Draft:
                     self._salvaged = snapshots.settings_of(element[8:])
                     self._stream = snapshots.unpack(self.id, element[8:])
                     self._indexed, self._room = self._stream.config.labels, _room_after(element)
+                    if self._outdated:
+                        upgrade.begin(self._stream)
                 else:
                     snapshots.replay(self._stream, element[8:])
                     self._room -= len(element)
                 self.version = element[:8]
+            if self._outdated and self._stream is not None:
+                upgrade.finish(self._stream, told)
         except records.DamagedError as error:
             cure = "POST to its /reset to start it again, or DELETE it"
             self._stream, self.error = None, records.DamagedError(f"{error}: {cure}")
@@ -150,7 +167,8 @@ class Draft:
             self.raised += outcome.raised
             self.signals += outcome.signals
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)
-            if self._room < 0 or self.elements > self._most_entries:
+            # No entry of ours may follow those that an earlier release has judged.
+            if self._room < 0 or self.elements > self._most_entries or self._outdated:
                 self.rewrite()
             elif self._operation in b"CA":
                 self._operation = b"A"
@@ -191,6 +209,7 @@ class Draft:
             self.version, self.elements = self._pending, self.elements + 1
         elif self._stream is not None and self.changed:
             self.version, self.elements = self._pending, 1
+            self._outdated = False
             self._indexed = self._stream.config.labels
         if self.changed and self.elements % 16 == 1:
             self._measure()

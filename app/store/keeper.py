@@ -16,9 +16,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from app.errors import KnickpointError, UnavailableError
+from app.store import upgrade
 from app.store.connection import Argument, Connection, Script
 from app.store.draft import Draft, Effect
 from app.store.log import AlarmLog
+from app.streams.alarm import Alarm
 from app.streams.idle import Uptime
 
 log = logging.getLogger(__name__)
@@ -65,7 +67,7 @@ class _Turn:
     def __init__(self, draft: Draft, jobs: list[Job]) -> None:
         self.draft, self.jobs = draft, jobs
         self.points = jobs[0].points if len(jobs) == 1 else sum(job.points for job in jobs)
-        self.fetched: tuple[int, list[bytes]] | None = None
+        self.fetched: tuple[int, list[bytes], Sequence[Alarm]] | None = None
         self.change = b""
         self.effects: Sequence[Effect] = ()
         self.lost_at = 0.0  # when it first lost a race
@@ -186,10 +188,16 @@ class Keeper:
         if not behind:
             return False
         drafts = [turn.draft for turn in behind]
-        known = [draft.version + b"%d" % draft.elements for draft in drafts]
-        replies = await self._redis.run(_FETCH, [draft.key for draft in drafts], known)
-        for turn, reply in zip(behind, replies, strict=True):
-            turn.fetched = reply
+        held = [draft.held for draft in drafts]
+        replies = await self._redis.run(_FETCH, [draft.key for draft in drafts], held)
+        outdated = [
+            draft.id
+            for draft, (known, elements) in zip(drafts, replies, strict=True)
+            if not known and upgrade.is_due(elements)
+        ]
+        told = await upgrade.latest_alarms(self._alarms, outdated)
+        for turn, (known, elements) in zip(behind, replies, strict=True):
+            turn.fetched = known, elements, told.get(turn.draft.id, ())
         return any(not known or len(elements) > 32 for known, elements in replies)
 
     def _work(self, turns: list[_Turn], until: float = math.inf) -> list[_Turn]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from detectors import saved
-from detectors.auto import clock, learning, loop
+from detectors.auto import clock, learning, loop, upgrade
 from detectors.auto.config import AutoConfig
 from detectors.auto.describe import status
 from detectors.auto.expect.calendar import BIN
@@ -29,6 +29,7 @@ class Auto(Detector[AutoConfig]):
     config_type = AutoConfig
     format = 2
     adjustable = frozenset(AutoConfig.model_fields) - {"kind", "period"}
+    handover: upgrade.Handover | None = None  # if the stream began in format 1
 
     def __init__(self, config: AutoConfig) -> None:
         super().__init__(config)
@@ -46,6 +47,8 @@ class Auto(Detector[AutoConfig]):
             arrays = learnt.history.buffer, learnt.bins, learnt.profiles
             at = loop.run(state, *arrays, values, times, local, trace, at)
             if at < 0:
+                if self.handover:
+                    return self.handover.vet(changes, values, trace, state.position.index)
                 return changes
             if state.event == loop.FULL:
                 learnt.history.make_room()
@@ -87,9 +90,15 @@ class Auto(Detector[AutoConfig]):
             "bins": learnt.bins.tobytes(),
             "profiles": learnt.profiles,
             "graph": [graph.start, graph.end, graph.offsets, graph.gaps],
+            "handover": self.handover and self.handover.fields(),
         }
 
+    def _upgrade(self, version: int, state: saved.State) -> None:
+        upgrade.take_over(self, state)
+
     def _restore(self, stored: saved.State) -> None:
+        if stored["handover"]:
+            self.handover = upgrade.Handover.restored(stored["handover"])
         state = State.from_bytes(stored["state"])
         history = History(state.position)
         history.restore(stored["history"])

@@ -1,4 +1,7 @@
-"""A saved sample of everything that is stored. Run it once for each new format, to write one."""
+"""A saved sample of everything that is stored.
+
+`python -m tests.store.sample` writes the present format's. Once that is released, it must stay.
+"""
 
 import base64
 import json
@@ -65,7 +68,7 @@ def write():
             },
         }
     FOLDER.mkdir(exist_ok=True)
-    with open(FOLDER / f"format-{records.FORMAT}.json", "x") as file:
+    with open(FOLDER / f"format-{records.FORMAT}.json", "w") as file:
         json.dump(sample, file, indent=1)
 
 
