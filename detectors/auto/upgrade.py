@@ -36,7 +36,7 @@ _HEAD = np.dtype(
     ]
 )
 _OLD_LONG_GAP = 128  # it wrote no more missing values in a row than this
-_WEEKS = (336, 672, 1_008, 2_016)  # which it may have measured a few values off
+_WEEKS = (336.0, 672.0, 1_008.0, 2_016.0)  # which it may have measured a few values off
 _SOON_FOUND = 64  # a period this short needs no hint
 # How many values format 1 might still have taken to tell a change that lasts, or one that is over.
 _SLOWEST, _SLOWEST_IF_OVER = 64, 16
