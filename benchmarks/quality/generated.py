@@ -1,15 +1,15 @@
 """Scores on generated streams, where the truth is known."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import fmean, median
 
 import numpy as np
 from numpy.random import default_rng
 
-from benchmarks.quality.peers import Detect, auto
+from benchmarks.quality.peers import Auto, Detect, Row, waking
 from benchmarks.quality.streams import CHANGE_AT, CHANGES, QUIET, RESTLESS, SETTLED
 
-Row = tuple[str, dict[str, float]]
 _IN_TIME = 300
 
 
@@ -19,7 +19,7 @@ def quiet(detect: Detect, seed: int, runs: int = 2, length: int = 50_000) -> Ite
     for number, (name, family) in enumerate(QUIET.items()):
         settled = SETTLED.get(name, 1_000)
         streams = (family(default_rng([seed, number, run]), time) for run in range(runs))
-        late = [alarm.index >= settled for values in streams for alarm in detect(values)]
+        late = [alarm.index >= settled for values in streams for alarm in waking(detect(values))]
         rate = 100_000 * sum(late) / (runs * (length - settled))
         yield name, {"per 100,000": rate, "while learning": (len(late) - sum(late)) / runs}
 
@@ -30,7 +30,9 @@ def changes(detect: Detect, seed: int, runs: int = 20) -> Iterator[Row]:
         streams = (
             case.make(default_rng([seed, number, run]), CHANGE_AT + 1_000) for run in range(runs)
         )
-        after = [[one for one in detect(values) if one.index >= CHANGE_AT] for values in streams]
+        after = [
+            [one for one in waking(detect(values)) if one.index >= CHANGE_AT] for values in streams
+        ]
         lasting = ([one for one in alarms if one.type != "spike"] for alarms in after)
         firsts = [run[0] for run in lasting if run and run[0].index < CHANGE_AT + _IN_TIME]
         scores = {"found": len(firsts) / runs, "alarms": fmean(map(len, after))}
@@ -68,7 +70,7 @@ def frequencies(detect: Detect, seed: int, runs: int = 20) -> Iterator[Row]:
         yield f"noise {size}", {"within 15": in_time, "early": fmean(at < 300 for at in firsts)}
 
 
-def promise(seed: int, expected: int = 30) -> Iterator[Row]:
+def promise(auto: Auto, seed: int, expected: int = 30) -> Iterator[Row]:
     """The measured run between `auto`'s false alarms, over the one asked for."""
     names = (
         "gaussian",
@@ -83,6 +85,6 @@ def promise(seed: int, expected: int = 30) -> Iterator[Row]:
         ratios = {}
         for asked in (1_000, 10_000):
             values = QUIET[name](default_rng([seed, number]), np.arange(float(expected * asked)))
-            alarms = auto(values, false_alarm_every=asked)
+            alarms = waking(replace(auto, false_alarm_every=asked)(values))
             ratios[f"asked {asked:,}"] = expected / max(len(alarms), 1)
         yield name, ratios

@@ -1,29 +1,17 @@
-"""Scores on public series that people have labelled.
+"""Scores on public series that people have labelled."""
 
-The folder holds `tcpd`, `tssb` and `nab`. Each has a NAME.csv with a `value` column for each
-series, and a labels.json that maps NAME to {"changes": a list of rows for each annotator} or, for
-NAB, {"windows": the first and last row of each incident}.
-"""
-
-import csv
-import json
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
-from benchmarks.quality.generated import Row
-from benchmarks.quality.peers import Detect
-from detectors.base import Floats
+from benchmarks.quality.data import Series, read
+from benchmarks.quality.peers import Detect, Row, waking
 
-
-def _series(folder: Path) -> Iterator[tuple[Floats, Any]]:
-    for name, labels in json.loads((folder / "labels.json").read_text()).items():
-        rows = csv.DictReader((folder / f"{name}.csv").read_text().splitlines())
-        yield np.array([row["value"] or "nan" for row in rows], float), labels
+_FALSE_ALARM_COST = 0.11  # NAB's standard profile, in which a miss costs 1
+_EARLY, _LATE = 2, 10  # rows by which an alarm may lie outside a window of `cloud`
 
 
 def _matched(marked: set[int], found: set[int], margin: int) -> int:
@@ -58,21 +46,88 @@ def cover(annotators: list[list[int]], starts: list[int], length: int) -> float:
     return fmean(scores)
 
 
-def real(detect: Detect, folder: Path) -> Iterator[Row]:
+def segments(detect: Detect, folder: Path) -> Iterator[Row]:
+    """An all-clear marks a change too, but a spike does not."""
     for name in ("tcpd", "tssb"):
         f1s, covers = [], []
-        for values, labels in _series(folder / name):
-            starts = [alarm.start for alarm in detect(values) if alarm.type != "spike"]
-            f1s.append(f1(labels["changes"], starts, 5 if name == "tcpd" else len(values) // 100))
-            covers.append(cover(labels["changes"], starts, len(values)))
+        for series in read(folder / name):
+            marks, length = series.labels.changes, len(series.values)
+            starts = [alarm.start for alarm in detect(series.values) if alarm.type != "spike"]
+            f1s.append(f1(marks, starts, 5 if name == "tcpd" else length // 100))
+            covers.append(cover(marks, starts, length))
         yield name, {"F1": fmean(f1s), "cover": fmean(covers)}
+
+
+def _raised(detect: Detect, series: Series) -> list[int]:
+    """The rows that woke someone. As in the service, a row is skipped unless its time is new."""
+    times = series.times
+    assert times is not None
+    rows = np.flatnonzero(np.diff(np.maximum.accumulate(times), prepend=-np.inf) > 0)
+    raised = (int(rows[one.index]) for one in waking(detect(series.values[rows], times[rows])))
+    return [row for row in raised if row >= series.probation]
+
+
+def _sigmoid(position: float) -> float:
+    """NAB's worth of an alarm, by its place: -1 at a window's start, and 0 at its end."""
+    return float(-np.tanh(2.5 * position))
+
+
+def nab(detect: Detect, folder: Path) -> Iterator[Row]:
+    """The standard score of Lavin and Ahmad (2015): 0 for silence, 100 for perfection."""
+    worths: list[float] = []  # of each window
+    costs: list[float] = []  # of each alarm outside them
+    scored = 0
+    for series in read(folder / "nab"):
+        windows, earliest = series.labels.windows, dict[int, int]()
+        for row in _raised(detect, series):
+            begun = [window for window in windows if window[0] <= row]
+            first, last = begun[-1] if begun else (0, 0)
+            if begun and row <= last:
+                earliest.setdefault(first, row)
+            else:
+                costs.append(-_sigmoid((row - last) / (last - first)) if begun else 1.0)
+        for first, last in windows:
+            place = (earliest.get(first, 0) - first) / (last + 1 - first) - 1
+            worths.append(_sigmoid(place) / _sigmoid(-1) if first in earliest else -1.0)
+        scored += len(series.values) - series.probation
+    mean = (sum(worths) - _FALSE_ALARM_COST * sum(costs)) / len(worths)
+    yield (
+        "nab",
+        {
+            "score": 100 * (mean + 1) / 2,
+            "caught": fmean(worth > -1 for worth in worths),
+            "outside per 10,000": 10_000 * len(costs) / scored,
+        },
+    )
+
+
+def _incidents(series: Series) -> list[range]:
+    """The rows in which an alarm counts for each. Windows that all but touch are one incident."""
+    incidents: list[range] = []
+    for first, last in series.labels.windows:
+        rows = range(first - _EARLY, last + _LATE + 1)
+        if incidents and rows.start < incidents[-1].stop:
+            incidents[-1] = range(incidents[-1].start, rows.stop)
+        elif last >= series.probation:
+            incidents.append(rows)
+    return incidents
+
+
+def cloud(detect: Detect, folder: Path) -> Iterator[Row]:
+    """F1 by events: an incident counts once, and so does each alarm outside all of them."""
     caught: list[bool] = []
     outside = scored = 0
-    for values, labels in _series(folder / "nab"):
-        probation = min(int(0.15 * len(values)), 750)  # NAB's own rule
-        at = {alarm.index for alarm in detect(values) if alarm.index >= probation}
-        incidents = [set(range(first, last + 1)) for first, last in labels["windows"]]
-        caught += [not at.isdisjoint(incident) for incident in incidents]
-        outside += len(at.difference(*incidents))
-        scored += len(values) - probation
-    yield "nab", {"caught": fmean(caught), "outside per 10,000": 10_000 * outside / scored}
+    for series in read(folder / "cloud"):
+        raised, incidents = set(_raised(detect, series)), _incidents(series)
+        caught += [not raised.isdisjoint(rows) for rows in incidents]
+        outside += len(raised.difference(*incidents))
+        scored += len(series.values) - series.probation
+    found, missed = caught.count(True), caught.count(False)
+    yield (
+        "cloud",
+        {
+            "F1": found / (found + (missed + outside) / 2),
+            "caught": fmean(caught),
+            "outside per 10,000": 10_000 * outside / scored,
+        },
+    )

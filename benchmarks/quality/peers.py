@@ -1,28 +1,59 @@
-"""The detectors that are scored, each as a function from values to alarms."""
+"""The detectors that are scored, each as a function from a stream to its alarms."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from math import nan
+from typing import Any, Protocol
 
 import numpy as np
 
-from detectors import Auto, AutoConfig
-from detectors.base import Floats
+import detectors
+from detectors.auto.parts import Part
+from detectors.base import Direction, Floats
+
+Row = tuple[str, dict[str, float]]  # what was scored, and its scores
 
 
 @dataclass(frozen=True)
 class Alarm:
     index: int
     start: int
-    type: str | None = None  # the peers do not say
+    # The peers do not say the rest.
+    type: str | None = None
+    direction: Direction | None = None
+    before: float = nan
+    after: float = nan
+    clears: bool = False  # it is an all-clear, which wakes nobody
 
 
-Detect = Callable[[Floats], list[Alarm]]
+class Detect(Protocol):
+    def __call__(
+        self, values: Floats, times: Floats | None = None, timezone: str = "UTC", /
+    ) -> list[Alarm]: ...
 
 
-def auto(values: Floats, **settings: Any) -> list[Alarm]:
-    changes = Auto(AutoConfig(**settings)).update(values)
-    return [Alarm(change.index, change.start_index, change.type) for change in changes]
+def waking(alarms: Iterable[Alarm]) -> list[Alarm]:
+    return [alarm for alarm in alarms if not alarm.clears]
+
+
+@dataclass(frozen=True)
+class Auto:
+    without: frozenset[Part] = frozenset()
+    false_alarm_every: float = detectors.AutoConfig().false_alarm_every
+
+    def __call__(
+        self, values: Floats, times: Floats | None = None, timezone: str = "UTC"
+    ) -> list[Alarm]:
+        config = detectors.AutoConfig(false_alarm_every=self.false_alarm_every, timezone=timezone)
+        detector = detectors.Auto(config)
+        detector._learnt.state.off = sum(self.without)
+        return [
+            Alarm(
+                *(one.index, one.start_index, one.type, one.direction, one.before, one.after),
+                clears=one.ends is not None,
+            )
+            for one in detector.update(values, times=times)
+        ]
 
 
 def _present(values: Floats) -> list[tuple[int, float]]:
@@ -39,19 +70,19 @@ def _river(detector: Any, values: Floats) -> list[Alarm]:
     return alarms
 
 
-def adwin(values: Floats) -> list[Alarm]:
+def adwin(values: Floats, *_: object) -> list[Alarm]:
     from river.drift import ADWIN
 
     return _river(ADWIN(), values)
 
 
-def page_hinkley(values: Floats) -> list[Alarm]:
+def page_hinkley(values: Floats, *_: object) -> list[Alarm]:
     from river.drift import PageHinkley
 
     return _river(PageHinkley(), values)
 
 
-def focus(values: Floats, warmup: int = 30, threshold: float = 15) -> list[Alarm]:
+def focus(values: Floats, *_: object, warmup: int = 30, threshold: float = 15) -> list[Alarm]:
     """FOCuS for a change in mean, standardised on the first values of each regime."""
     from changepoint_online import Focus, Gaussian
 
@@ -72,9 +103,9 @@ def focus(values: Floats, warmup: int = 30, threshold: float = 15) -> list[Alarm
 
 
 DETECTORS: dict[str, Detect] = {
-    "auto": auto,
+    "auto": Auto(),
     "adwin": adwin,
     "page-hinkley": page_hinkley,
     "focus": focus,
-    "never": lambda values: [],
+    "never": lambda *_: [],
 }
