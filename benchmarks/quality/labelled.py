@@ -1,5 +1,6 @@
 """Scores on public series that people have labelled."""
 
+import time
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -7,6 +8,9 @@ from statistics import fmean
 
 import numpy as np
 
+from app.ingest.batch import Batch
+from app.ingest.times import SECOND
+from app.streams.intake import Intake
 from benchmarks.quality.data import Series, read
 from benchmarks.quality.peers import Detect, Row, waking
 
@@ -59,12 +63,16 @@ def segments(detect: Detect, folder: Path) -> Iterator[Row]:
 
 
 def _raised(detect: Detect, series: Series) -> list[int]:
-    """The rows that woke someone. As in the service, a row is skipped unless its time is new."""
-    times = series.times
-    assert times is not None
-    rows = np.flatnonzero(np.diff(np.maximum.accumulate(times), prepend=-np.inf) > 0)
-    raised = (int(rows[one.index]) for one in waking(detect(series.values[rows], times[rows])))
-    return [row for row in raised if row >= series.probation]
+    """The rows that woke someone. As in the service, late rows are skipped and gaps are missing."""
+    assert series.times is not None
+    stamps = series.times.astype(np.int64) * SECOND
+    points, values, *_ = Intake().admit(Batch(series.values, stamps), time.time_ns(), False)
+    ticks = points["tick"] - points["tick"][0]
+    filled = np.full((2, ticks[-1] + 1), np.nan)
+    filled[:, ticks] = values, points["time"] / SECOND
+    raised = ticks.searchsorted([alarm.index for alarm in waking(detect(filled[0], filled[1]))])
+    rows = np.maximum.accumulate(stamps).searchsorted(points["time"][raised])
+    return [row for row in rows.tolist() if row >= series.probation]
 
 
 def _sigmoid(position: float) -> float:
