@@ -1,10 +1,16 @@
-"""python -m benchmarks.performance [PART ...]; with no part, all of them. Needs wrk and river."""
+"""python -m benchmarks.performance [PART ...] [--data FOLDER]
 
-import sys
+With no part, all of them. Needs wrk and river.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 from benchmarks.performance import growth, latency, throughput
 
-PARTS = {
+PARTS: dict[str, Callable[[], None]] = {
     "library": throughput.library,
     "http": throughput.http,
     "remote-write": throughput.remote_write,
@@ -18,7 +24,15 @@ PARTS = {
     "start": growth.start,
 }
 
-if unknown := set(sys.argv[1:]) - set(PARTS):
-    sys.exit(f"no part named {', '.join(unknown)}: there are {', '.join(PARTS)}")
-for part in sys.argv[1:] or PARTS:
+parser = argparse.ArgumentParser(usage=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART")
+parser.add_argument("--data", type=Path, help="for the part `real`; see benchmarks/quality/data.py")
+options = parser.parse_args()
+if options.data:
+    PARTS = {"real": partial(throughput.real_streams, options.data)} | PARTS
+if unknown := set(options.parts) - set(PARTS):
+    parser.error(
+        f"no part named {', '.join(unknown)}: there are {', '.join(PARTS)}; real needs --data"
+    )
+for part in options.parts or PARTS:
     PARTS[part]()

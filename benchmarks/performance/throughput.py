@@ -13,6 +13,8 @@ import numpy as np
 
 import detectors
 from benchmarks.performance.rig import MATURE, START, Bare, fill, served, show, signal, wrk
+from benchmarks.quality import real
+from benchmarks.quality.peers import Auto
 from tests.support.processes import Service
 
 STREAMS = 500
@@ -20,16 +22,11 @@ SERIES, PER_REQUEST = 20_000, 2_000
 
 
 def library() -> None:
-    from river.drift import ADWIN
-
     rng, size = np.random.default_rng(0), 500_000
     inputs = {"noise": rng.normal(size=size), "a cycle": signal(rng, 0, size)}
 
     def adwin(values: np.ndarray) -> float:
-        update, listed, began = ADWIN().update, values.tolist(), time.process_time()
-        for value in listed:
-            update(value)
-        return size / (time.process_time() - began)
+        return size / real.adwin_seconds(values)
 
     def ours(kind: str, values: np.ndarray) -> float:
         detector, began = detectors.create({"kind": kind}), time.process_time()
@@ -48,6 +45,10 @@ def library() -> None:
             f"{kind} on {name}, points/s",
             [(ours(kind, inputs[name]), adwin(inputs[name])) for _ in range(5)],
         )
+
+
+def real_streams(folder: Path) -> None:
+    _paired("auto on real streams, points/s", real.rates(Auto(), folder, runs=5))
 
 
 def _paired(name: str, pairs: list[tuple[float, float]]) -> None:

@@ -40,7 +40,6 @@ def _scores(detect: Detect, data: Path | None, seed: int) -> dict[str, Callable[
             "cloud": lambda: labelled.cloud(detect, data),
             "segments": lambda: labelled.segments(detect, data),
             "truth": lambda: real.truth(detect, data),
-            "speed": lambda: real.speed(detect, data),
             "planted": lambda: real.planted(detect, data, seed),
         }
     scores |= {
@@ -52,6 +51,8 @@ def _scores(detect: Detect, data: Path | None, seed: int) -> dict[str, Callable[
     }
     if isinstance(detect, Auto):
         scores["promise"] = lambda: generated.promise(detect, seed)
+        if data is not None:
+            scores["speed"] = lambda: real.speed(detect, data)
     return scores
 
 

@@ -1,6 +1,8 @@
 """What each part of `auto` earns: the main scores with that part off, as a Markdown table."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -32,13 +34,15 @@ def _cells(detect: Auto, folder: Path, seed: int) -> dict[str, str]:
 
 
 def table(folder: Path, seed: int) -> Iterator[str]:
-    whole = _cells(Auto(), folder, seed)
-    yield _line("without", *whole)
-    yield "|---" * (len(whole) + 1) + "|"
-    yield _line("nothing", *whole.values())
-    for part in Part:
-        cells = _cells(Auto(frozenset({part})), folder, seed)
-        yield _line(part.name.lower().replace("_", " "), *cells.values())
+    rows = {"nothing": Auto()}
+    rows |= {part.name.lower().replace("_", " "): Auto(frozenset({part})) for part in Part}
+    with ProcessPoolExecutor() as pool:
+        scored = pool.map(partial(_cells, folder=folder, seed=seed), rows.values())
+        for name, cells in zip(rows, scored, strict=True):
+            if name == "nothing":
+                yield _line("without", *cells)
+                yield "|---" * (len(cells) + 1) + "|"
+            yield _line(name, *cells.values())
 
 
 def _line(*cells: str) -> str:

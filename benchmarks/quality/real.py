@@ -93,7 +93,7 @@ def truth(detect: Detect, folder: Path) -> Iterator[Row]:
         yield "figures", {"alarms": len(verdicts), "contradicted": fmean(verdicts)}
 
 
-def _adwin_seconds(values: Floats) -> float:
+def adwin_seconds(values: Floats) -> float:
     """Nothing but its updates, on values that are Python's floats already."""
     from river.drift import ADWIN
 
@@ -104,24 +104,23 @@ def _adwin_seconds(values: Floats) -> float:
     return time.process_time() - began
 
 
-def speed(detect: Detect, folder: Path, runs: int = 3) -> Iterator[Row]:
-    """In processor time, learning included: a new detector takes each stream in one batch."""
-    streams, rounds = metrics(folder), []
+def rates(detect: Detect, folder: Path, runs: int) -> list[tuple[float, float]]:
+    """Values a second of processor time, and ADWIN's. Each stream is learnt anew, in one batch."""
+    streams, pairs = metrics(folder), []
+    count = sum(len(values) for values, _ in streams)
     for _ in range(runs + 1):
         ours = theirs = 0.0
         for values, times in streams:
             began = time.process_time()
             detect(values, times)
             ours += time.process_time() - began
-            theirs += _adwin_seconds(values)
-        rounds.append((ours, theirs))
-    del rounds[0]  # it loads the compiled code
-    count = sum(len(values) for values, _ in streams)
-    yield (
-        "nab and cloud",
-        {
-            "µs a value": 1e6 * median(ours for ours, _ in rounds) / count,
-            "ADWIN's": 1e6 * median(theirs for _, theirs in rounds) / count,
-            "speed beside ADWIN": median(theirs / ours for ours, theirs in rounds),
-        },
-    )
+            theirs += adwin_seconds(values)
+        pairs.append((count / ours, count / theirs))
+    return pairs[1:]  # the first run loads the compiled code
+
+
+def speed(detect: Detect, folder: Path, runs: int = 3) -> Iterator[Row]:
+    pairs = rates(detect, folder, runs)
+    ours, theirs = map(median, zip(*pairs, strict=True))
+    ratio = median(one / other for one, other in pairs)
+    yield "nab and cloud", {"µs a value": 1e6 / ours, "ADWIN's": 1e6 / theirs, "speed ratio": ratio}
