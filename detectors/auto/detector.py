@@ -11,6 +11,7 @@ from detectors.auto.follow.decide import Follower
 from detectors.auto.follow.finding import LOOKBACK
 from detectors.auto.history import History
 from detectors.auto.measure.shapes import Graph
+from detectors.auto.remember import trust
 from detectors.auto.state import Learnt, State
 from detectors.base import SCORE, THRESHOLD, Change, Detector, Floats, Status
 
@@ -104,5 +105,7 @@ class Auto(Detector[AutoConfig]):
         history.restore(stored["history"])
         bins = np.frombuffer(stored["bins"], BIN).copy()
         self._hold(Learnt(state, history, bins, stored["profiles"], Graph(*stored["graph"])))
-        if self.watching:
-            learning.set_bars(state, self.config)
+        asked = state.bars.chart_threshold
+        learning.configure(state, self.config)
+        if self.watching and state.bars.chart_threshold != asked:
+            trust.set_bars(state)

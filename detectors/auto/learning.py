@@ -6,79 +6,32 @@ import numpy as np
 
 from detectors.auto import robust
 from detectors.auto.config import AutoConfig
-from detectors.auto.expect import calendar, fit, states
+from detectors.auto.expect import calendar, cycles, regime, states
 from detectors.auto.expect.calendar import WEEK, Bins, Calendar
-from detectors.auto.expect.review import cycles_past, framed
+from detectors.auto.expect.review import review
 from detectors.auto.expect.search import LONGEST_FOUND
-from detectors.auto.follow import excursion
 from detectors.auto.history import History
 from detectors.auto.measure import charts, scores
 from detectors.auto.measure.measures import (
-    BETWEEN,
-    CHART,
     DEPARTURE,
     JUMP,
     MEASURES,
-    RANGE,
     REST,
-    SPAN,
 )
 from detectors.auto.parts import Part
-from detectors.auto.remember import peaks
+from detectors.auto.remember import peaks, trust
 from detectors.auto.state import Learnt, State
 from detectors.base import Floats
 from detectors.compiled import kernel
 
 WARMUP = 30
 USUAL_RUN = 100_000.0
-_GROWTH = 0.5  # of the values behind a fit, before the next
 _WITH_TIMES, _WITHOUT = 1_024, 2_048  # rows of history
 _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 TUNE = np.zeros(32)
-TUNE[:32] = [
-    8,
-    64,
-    0,
-    4,
-    8,
-    15,
-    3,
-    1,
-    0.08,
-    2,
-    2,
-    3,
-    1.3,
-    4,
-    0.1,
-    0.5,
-    1.6,
-    8,
-    1.5,
-    200,
-    50000,
-    48,
-    2,
-    1,
-    4,
-    3,
-    1,
-    3,
-    2,
-    4,
-    1,
-    300,
-]
-_GROUPS = {
-    Part.RANGE: slice(RANGE, DEPARTURE),
-    Part.DEPARTURES: slice(DEPARTURE, JUMP),
-    Part.JUMPS: slice(JUMP, CHART),
-    Part.STATES: slice(BETWEEN, MEASURES),
-    Part.CHARTS: slice(CHART, REST),
-    Part.RESTS: slice(REST, BETWEEN),
-}
+TUNE[:32] = [8, 64, 0, 4, 8, 15, 3, 1, 0.08, 2, 2, 2, 1.3, 4, 0.1, .5, 1.6, 8, 1.5, 200, 50000, 48, 2, 1, 4, 3, 1, 3, 2, 4,1,300]  # fmt: skip
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:
@@ -86,42 +39,43 @@ def nothing_yet(config: AutoConfig) -> Learnt:
     state.position.time = state.position.local = math.nan
     state.position.keep = max(_SEARCHED, math.ceil(_CYCLES_KEPT * (config.period or 0)))
     state.schedule.refit, state.excursion.told = WARMUP, -1
-    state.peaks.tune, state.peaks.least = TUNE, -np.inf
+    state.bars.tune, state.bars.least = TUNE, -np.inf
+    state.schedule.restlessness = 1.0
+    configure(state, config)
     return Learnt(state, History(state.position))
 
 
 def refit(learnt: Learnt, config: AutoConfig) -> None:
     state = learnt.state
     schedule, position, model = state.schedule, state.position, state.model
-    first = not state.frame.unit
-    if first:
+    if not state.frame.unit:
         _begin(learnt)
     if not position.cadence:
         _look_at_times(learnt)
-    regime = learnt.history.since(model.since)
-    usable = np.count_nonzero((regime["value"] == regime["value"]) & ~regime["aside"])
+    rows = learnt.history.since(model.since)
+    usable = np.count_nonzero((rows["value"] == rows["value"]) & ~rows["aside"])
     if usable < min(max(model.support // 2, WARMUP // 2), 256):
-        schedule.refit = position.seen + max(len(regime) // 4, WARMUP // 2)
+        schedule.refit = position.seen + max(len(rows) // 4, WARMUP // 2)
         return
     if not state.off & Part.CYCLES:
         explore = position.seen >= schedule.search
-        if fit.fit_cycles(learnt, config.period, explore):
+        if cycles.fit(learnt, config.period, explore):
             expect_anew(state)
         if explore:
             age = position.clock - state.cycles.since
             schedule.search = position.seen + min(
                 age // 3 if age < position.keep else age, _LONGEST_WAIT
             )
-    past, departures, errors = fit.fit_regime(learnt)
-    _fit_scores(state, past.values[~past.rows["aside"]], errors)
-    _size_up(state, past.values, first)
+    values, errors = regime.fit(state, rows, learnt.profiles)
+    _fit_scores(state, values, errors)
     _resize(learnt, config)
-    wait = int(_GROWTH * len(regime)) * (1 + (len(regime) >= position.keep))
+    # Without times, a period must be found soon after its second cycle.
+    wait = len(rows) // (1 if position.cadence else 2) * (1 + (len(rows) >= position.keep))
     schedule.refit = position.seen + max(wait, WARMUP // 2)
-    shapely = not state.off & Part.SHAPES and _is_shapely(state, past.values)
+    shapely = not state.off & Part.SHAPES and _is_shapely(state, values)
     schedule.shapes = (schedule.shapes or position.seen) if shapely else 0
     _fade(state, config)
-    set_bars(state, config)
+    trust.set_bars(state)
 
 
 def expect_anew(state: State) -> None:
@@ -138,7 +92,7 @@ def _begin(learnt: Learnt) -> None:
     origin = float(values[len(values) // 2])
     size = robust.median(np.abs(values - origin)[values != origin]) or abs(origin) or 1.0
     state.frame.origin, state.frame.unit = origin, 2.0 ** max(round(math.log2(size)), -900)
-    values = robust.present(framed(learnt, learnt.history.since(0)))
+    values = robust.present(review(learnt, learnt.history.since(0)).values)
     measures = state.measures
     measures.lowest, measures.highest, measures.last = values.min(), values.max(), values[-1]
     peaks.forget(state.peaks, 0, MEASURES)
@@ -154,7 +108,8 @@ def _look_at_times(learnt: Learnt) -> None:
     if not learnt.state.off & Part.CALENDAR:
         learnt.bins = calendar.lay_out(learnt.state.calendar, position.cadence)
         local = position.local - gaps.sum() + gaps.cumsum()
-        values = np.where(gaps > 0, framed(learnt, rows) - cycles_past(learnt, len(rows)), np.nan)
+        past = review(learnt, rows)
+        values = np.where(gaps > 0, past.values - past.season, np.nan)
         _teach(learnt.state.calendar, learnt.bins, local, values)
 
 
@@ -167,43 +122,43 @@ def _teach(tables: Calendar, bins: Bins, local: Floats, values: Floats) -> None:
 
 
 def _fit_scores(state: State, values: Floats, errors: Floats) -> None:
-    model, order = state.model, robust.ordered(values)
-    steps = np.diff(order)
-    width = 4 * model.grain
-    if np.count_nonzero(steps) < 0.5 * len(steps):  # counts, rounded values, or many zeros
-        width = max(width, model.noise / 2, min(robust.median(steps[steps > 0]), 30 * model.noise))
-    state.scores.dither = width
-    states.fit(state.states, order, width)
-    errors = robust.present(scores.dithered(errors, width, state.position.clock))
-    scores.fit(state.scores, np.sort(errors))
+    order = robust.ordered(values)
+    errors = _break_ties(state, order, errors)
+    _calibrate(state, errors, np.sort(errors), robust.spread(order))
+
+
+@kernel
+def _break_ties(state: State, order: Floats, errors: Floats) -> Floats:
+    """Counts, rounded values and many zeros get a little noise, or ranks would say little."""
+    model, distinct, step = state.model, 0, math.inf
+    for k in range(1, len(order)):
+        if order[k] > order[k - 1]:
+            distinct, step = distinct + 1, min(step, order[k] - order[k - 1])
+    state.bars.step = 0.0
+    if 2 * distinct < len(order):
+        state.bars.step = max(model.noise / 2, min(step, 30 * model.noise))
+    state.scores.dither = max(4 * model.grain, state.bars.step)
+    states.fit(state.states, order, state.scores.dither)
+    return robust.present(scores.dithered(errors, state.scores.dither, state.position.clock))
+
+
+@kernel
+def _calibrate(state: State, errors: Floats, order: Floats, spread: float) -> None:
+    scores.fit(state.scores, order)
     past = scores.of(state.scores, errors)
-    scores.restart(state.scores, past, bool(model.slope) and not model.wanders)
+    scores.restart(state.scores, past, state.model.slope != 0 and not state.model.wanders)
     restlessness = charts.weigh(state.measures.charts, past)
     # One calm stretch does not undo what the stream has shown.
     state.schedule.restlessness = max(restlessness, state.schedule.restlessness**0.8)
-
-
-def _size_up(state: State, values: Floats, first: bool) -> None:
-    """Give each measure at least the size that the model predicts for it."""
-    model, memory = state.model, state.peaks
-    squares = model.scatter**2 * np.minimum(model.redundancy / SPAN, 1.0)
-    squares[JUMP:CHART] = model.noise**2
-    if first:
-        state.measures.anchor = robust.median(values)
-        memory.count[:DEPARTURE] = WARMUP // peaks.BLOCK
-        memory.square[:DEPARTURE] = robust.spread(values) ** 2
-    fresh = memory.count[DEPARTURE:CHART] == 0
-    memory.count[DEPARTURE:CHART][fresh] = WARMUP // peaks.BLOCK
-    np.maximum(memory.square[DEPARTURE:], squares[DEPARTURE:], out=memory.square[DEPARTURE:])
-    memory.grain = 8 * model.grain
+    trust.size_up(state, spread)
 
 
 def _resize(learnt: Learnt, config: AutoConfig) -> None:
-    position, cycles = learnt.state.position, learnt.state.cycles
+    position, known = learnt.state.position, learnt.state.cycles
     keep = _WITH_TIMES if position.cadence else _WITHOUT
-    if not position.cadence and position.clock - cycles.since < _SEARCHED:
+    if not position.cadence and position.clock - known.since < _SEARCHED:
         keep = _SEARCHED
-    longest = max([config.period or 0, *cycles.period[: cycles.count]])
+    longest = max([config.period or 0, *known.period[: known.count]])
     if longest % 24 == 0 and not position.cadence and 7 * longest <= LONGEST_FOUND:
         longest *= 7 * (longest > 72)  # a week may be still to come
     learnt.history.resize(max(keep, math.ceil(_CYCLES_KEPT * longest)))
@@ -234,54 +189,6 @@ def _fade(state: State, config: AutoConfig) -> None:
         schedule.faded = position.seen
 
 
-def set_bars(state: State, config: AutoConfig) -> None:
-    """Choose the measures that may alarm, and how far the stream's own peaks are to be passed."""
-    memory, model, away = state.peaks, state.model, state.excursion
-    rarity = math.log(config.false_alarm_every / USUAL_RUN)
-    memory.strictness = max(1 + rarity / 6, 0.5)
-    bank = state.measures.charts
-    excess = max(bank.usual - 3.1 - TUNE[24] / math.sqrt(bank.count + 1), 0.0)
-    memory.chart_bar = (
-        charts.threshold(config.false_alarm_every)
-        * (1 + TUNE[5] / max(model.support, 1))
-        * (1 + TUNE[22] * excess)
-    )
-    # Where the model has earned trust it is the keener test, and the peaks catch only the gross.
-    trust = (
-        0.0
-        if state.off & Part.TRUST
-        else state.schedule.restlessness ** -TUNE[18] * math.exp(-TUNE[23] * excess)
-    )
-    earned = state.position.seen / (state.position.seen + TUNE[31])
-    memory.wary, memory.trust = trust < 0.3, trust * earned
-    memory.margin = (TUNE[16] + (TUNE[17] - TUNE[16]) * trust * earned) * memory.strictness
-    memory.often = min(1 + state.position.seen // int(TUNE[19]), int(TUNE[27])) * (
-        not state.off & Part.ROUTINE
-    )
-    off = np.zeros(MEASURES, bool)
-    if state.off:
-        for part, group in _GROUPS.items():
-            off[group] = bool(state.off & part)
-    off[JUMP:CHART] |= model.noise > 0.7 * model.scatter
-    if TUNE[30] and not (
-        model.swing
-        or state.hours.used
-        or model.slope
-        or away.kind
-        or memory.muted[:DEPARTURE].any()
-    ):
-        off[DEPARTURE:JUMP] = True
-    if model.slope:
-        memory.muted[RANGE + (model.slope < 0) : DEPARTURE : 2] = True
-    if away.settling:
-        off[JUMP:REST] = True
-        off[REST:] |= away.kind == excursion.STUCK
-        off[BETWEEN] = True
-        if away.kind == excursion.LEVEL:
-            course = away.latest if away.nested else away.course
-            off[DEPARTURE + (course.side < 0) : JUMP : 2] = True
-            off[RANGE + (away.course.side < 0) : DEPARTURE : 2] = True
-        else:
-            off[DEPARTURE * (away.kind != excursion.STUCK) : JUMP] = True
-    memory.off = off
-    peaks.set_bars(memory)
+def configure(state: State, config: AutoConfig) -> None:
+    state.bars.chart_threshold = charts.threshold(config.false_alarm_every)
+    state.bars.strictness = max(1 + math.log(config.false_alarm_every / USUAL_RUN) / 6, 0.5)

@@ -9,9 +9,10 @@ from detectors.auto.expect.calendar import Bins
 from detectors.auto.follow import excursion
 from detectors.auto.history import Rows
 from detectors.auto.measure import charts, measures, scores
-from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, MEASURES, RANGE, SPAN
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, SPAN
 from detectors.auto.parts import Part
 from detectors.auto.record import Singles, inlined
+from detectors.auto.remember import bars as limits
 from detectors.auto.remember import peaks
 from detectors.auto.state import State
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER, Floats
@@ -22,6 +23,7 @@ FULL, RESUMED, NOTHING, REFIT, SUSPECT, OVER, OWED, SEASON, SHAPES, PARTLY_OVER 
 RECORD = -1  # in place of a measure: the value lies far beyond all before it
 LEAP = -2  # or an excursion has leapt further
 LONG_GAP = 128
+LONGEST_SPIKE = 2
 _POSTPONEMENT = 64  # values for which a refit waits for a rising score to come to something
 # A value is news if it passes the stream's range by this share of it, and by more while young.
 _RECORD_MARGIN, _RECORD_YOUTH = 0.7, 100.0
@@ -77,8 +79,9 @@ def _take(
     state: State, rows: Rows, bins: Bins, value: float, season: float, timed: bool
 ) -> tuple[float, float, float]:
     """Returns the value's score, and the band in which it was expected."""
-    position, fit, now, bars = state.position, state.model, state.measures, state.peaks
+    position, fit, now, bars = state.position, state.model, state.measures, state.bars
     away, suspicion, row = state.excursion, state.suspicion, rows[state.position.filled - 1]
+    memory = state.peaks
     y, factor = model.framed(state.frame, value), 1.0
 
     # Expect
@@ -95,7 +98,7 @@ def _take(
 
     # Measure
     margin = (_RECORD_MARGIN + _RECORD_YOUTH / position.seen) * bars.strictness
-    reach = margin * (now.highest - now.lowest) + bars.grain
+    reach = margin * (now.highest - now.lowest) + memory.grain + bars.step / 2
     record = max(y - now.highest, now.lowest - y) / reach
     record = min(record, abs(departure) * scale / reach) * (not state.off & Part.RECORDS)
     learning = not (away.settling or suspicion.since)
@@ -106,7 +109,7 @@ def _take(
     if fit.guessed and fit.lags:  # its error is that of several steps
         fit.guessed, error, raw = 0, 0.0, state.scores.bias
     side = DEPARTURE + (departure < 0)
-    now.burst = now.burst + 1 if bars.usual_bar[side] < abs(departure) < bars.bar[side] else 0
+    now.burst = now.burst + 1 if bars.usual[side] < abs(departure) < bars.bar[side] else 0
     if not 0 < now.burst <= peaks.BLOCK:  # a short burst of a routine size is not scored
         z = scores.standardise(state.scores, raw, learning)
         measures.of_error(now, error, z, season / scale / fit.swing if fit.swing else 0.0)
@@ -114,11 +117,14 @@ def _take(
         now.now[JUMP], now.now[JUMP + 1] = error, -error
 
     # Remember
-    score = max(peaks.watch(bars, now.now), record)
+    score = max(limits.watch(bars, memory, now.now), record)
     if position.seen % peaks.BLOCK == 0 and not suspicion.since:
         held = (0 if away.course.side > 0 else 1) if away.kind == excursion.LEVEL else -1
-        peaks.end_block(bars, now.now, held, learning, position.seen)
+        peaks.end_block(memory, now.now, bars.usual, bars.bar, held)
+        # The sizes that young bars rest on move quickly.
+        limits.update(bars, memory, position.seen % (32 if position.seen < 512 else 256) == 0)
         if learning:
+            peaks.learn_sizes(memory, now.now, bars.bar, DEPARTURE * (held >= 0))
             charts.take_stock(now.charts)
 
     # Follow
@@ -140,10 +146,7 @@ def _take(
     elif away.kind == excursion.STUCK and not now.repeats:
         event = OVER
     if score >= 1 and not suspicion.since:
-        which, share = peaks.strongest(bars, now.now, RANGE, CHART, 1)
-        if share < 1:
-            which = peaks.strongest(bars, now.now, RANGE, MEASURES, math.inf)[0]
-        _suspect(state, RECORD if record >= 1 else which, score)
+        _suspect(state, RECORD if record >= 1 else limits.strongest(bars, memory, now.now), score)
     if suspicion.since:
         suspicion.severity = max(suspicion.severity, score)
         if position.clock >= suspicion.due and event == NOTHING:
@@ -171,7 +174,8 @@ def _take(
 def _suspect(state: State, measure: int, severity: float) -> None:
     suspicion, clock = state.suspicion, state.position.clock
     suspicion.since, suspicion.measure, suspicion.severity = clock, measure, severity
-    suspicion.due, suspicion.wild = clock, measure < 0 or (measure < CHART and SPAN[measure] == 1)
+    suspicion.wild = measure < 0 or (measure < CHART and SPAN[measure] == 1)
+    suspicion.due = clock + LONGEST_SPIKE * suspicion.wild
 
 
 @inlined

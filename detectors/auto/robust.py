@@ -11,9 +11,13 @@ from detectors.compiled import kernel
 GAUSSIAN_SPREAD = math.sqrt(math.pi / 2)
 
 
+@kernel
 def present(values: Floats) -> Floats:
-    known: Floats = values[values == values]
-    return known
+    known, seen = np.empty(len(values)), 0
+    for value in values:
+        known[seen] = value
+        seen += value == value
+    return known[:seen]
 
 
 def ordered(values: Floats) -> Floats:
@@ -74,17 +78,37 @@ def deviation(values: Floats) -> float:
     return math.sqrt(total / max(seen - 1, 1))
 
 
-def tamed(values: Floats, share: float = 0.02) -> Floats:
+@kernel
+def _beyond(values: Floats, rank: int, sign: float) -> float:
+    """The value with `rank` others beyond it, upwards for a `sign` of 1 and downwards for -1."""
+    top = np.empty(rank + 1)
+    filled = 0
+    for value in values:
+        value *= sign
+        if value == value and (filled <= rank or value > top[rank]):
+            at = min(filled, rank)
+            filled += 1
+            while at and top[at - 1] < value:
+                top[at] = top[at - 1]
+                at -= 1
+            top[at] = value
+    return float(sign * top[rank])
+
+
+@kernel
+def tamed(values: Floats, share: float) -> Floats:
     """`values`, with any that lie far beyond the outer `share` on either side pulled in."""
-    order = ordered(values)
-    if len(order) < 5:
-        return values
-    outer = max(1, int(share * len(order)))
-    low, high = order[outer], order[-1 - outer]
-    if high - low <= 1e-4 * (order[-1] - order[0]) and order[-3] - order[2] > 3 * (high - low):
-        low, high = order[2], order[-3]  # nearly all are equal, and the rest are the stream
-    margin = (high - low) / 4
-    return np.asarray(np.minimum(np.maximum(values, low - margin), high + margin))
+    result, seen = values.copy(), count(values)
+    if seen < 5:
+        return result
+    outer = min(max(1, int(share * seen)), 24)
+    low, high = _beyond(values, outer, -1.0), _beyond(values, outer, 1.0)
+    if high == low:  # nearly all are equal, and the rest are the stream
+        low, high = _beyond(values, 2, -1.0), _beyond(values, 2, 1.0)
+    low, high = low - (high - low) / 4, high + (high - low) / 4
+    for t in range(len(values)):
+        result[t] = low if values[t] < low else high if values[t] > high else values[t]
+    return result
 
 
 def normal_scores(values: Floats) -> Floats:

@@ -15,6 +15,7 @@ from detectors.auto.measure.scores import Scores
 from detectors.auto.measure.shapes import Graph
 from detectors.auto.record import Record, Singles
 from detectors.auto.remember.appointments import Appointments
+from detectors.auto.remember.bars import Bars
 from detectors.auto.remember.peaks import Peaks
 
 
@@ -44,6 +45,7 @@ class State(Record):
     scores: Scores
     measures: Measures
     peaks: Peaks
+    bars: Bars
     appointments: Appointments
     suspicion: Suspicion
     excursion: Excursion

@@ -100,7 +100,7 @@ def _trend(learnt: Learnt, found: Finding) -> Figures | None:
     state, unit = learnt.state, learnt.state.frame.unit
     steps = np.arange(1.0, found.age + 1)
     rise, _ = robust.regress(found.departures[-found.age :].copy(), steps)
-    old = np.diff((found.expected - found.past.season)[-2:]).item()
+    old = found.slope
     before, after = float(old * unit), float((old + rise) * unit)
     if not _differ(before, after):
         return _level(learnt, found)

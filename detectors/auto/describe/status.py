@@ -73,12 +73,12 @@ def _undecided(learnt: Learnt) -> str | None:
 
 
 def _note(learnt: Learnt, config: AutoConfig) -> str | None:
-    state, memory = learnt.state, learnt.state.peaks
+    state, bars = learnt.state, learnt.state.bars
     if config.period and not state.cycles.count:
         return f"The period of {config.period:,g} is used once two whole cycles have been seen."
-    if memory.often and memory.outstanding[RANGE : RANGE + 2, memory.often - 1].max() > -1e38:
+    if bars.often and state.peaks.outstanding[RANGE : RANGE + 2, bars.often - 1].max() > -1e38:
         return "Spikes or excursions keep coming, so only larger or longer ones are news."
-    if memory.wary and state.position.seen < config.false_alarm_every:
+    if bars.wary and state.position.seen < config.false_alarm_every:
         return (
             "The stream is restless, so news is what goes beyond its own past. "
             "Alarms grow rarer as that past grows longer."

@@ -9,6 +9,8 @@ from detectors.base import Floats
 from detectors.compiled import kernel
 
 _MOST_FITTED = 16
+_WINDOWS = (8, 16, 32)  # of the smoothers
+_TAMED = 0.02  # the share of values on either side that may be pulled in
 _PATIENCE = 3  # lags tried beyond the best so far
 # Dickey and Fuller's statistic must pass this before a stream counts as returning to its level.
 _RETURNS = 4.0
@@ -54,8 +56,8 @@ def burg(values: Floats, most: int) -> Floats:
 def whiten(values: Floats, weights: Floats) -> Floats:
     """What `weights` fail to predict. NaN where a value or one of its lags is missing."""
     errors = values.copy()
-    errors[: len(weights)] = np.nan
     for k in range(min(len(weights), len(values))):
+        errors[k] = np.nan
         later, weight = errors[k + 1 :], weights[k]
         for t in range(len(later)):
             later[t] -= weight * values[t]
@@ -71,75 +73,97 @@ def spectrum(weights: Floats, frequencies: Floats) -> Floats:
     return np.asarray(1 / np.maximum(response.real**2 + response.imag**2, 1e-12))
 
 
+@kernel
 def errors(values: Floats, weights: Floats) -> Floats:
     """Like `whiten`, but a missing lag is taken to equal the value before it."""
-    if not len(weights):
-        return values.copy()
-    known = robust.filled(values)
-    lead = np.full(len(weights), robust.mean(values[:4]))
-    result = whiten(np.concatenate((lead, known)), weights)[len(weights) :]
-    result[values != values] = result[0] = np.nan
+    lags, last = len(weights), robust.mean(values[:4])
+    known, result = np.empty(lags + len(values)), values.copy()
+    for t in range(len(known)):
+        last = known[t] = values[t - lags] if t >= lags and values[t - lags] == values[t - lags] else last
+    for k in range(lags):
+        earlier, weight = known[lags - 1 - k :], weights[k]
+        for t in range(len(values)):
+            result[t] -= weight * earlier[t]
+    if lags:
+        result[0] = np.nan
     return result
 
 
-def _smoothers() -> list[Floats]:
+def _smoothers() -> Floats:
     """Lag weights that follow a drifting level through noise, or a drifting slope."""
-    found = []
-    for window in (8, 16, 32):
+    found = np.zeros((len(_WINDOWS), 2, max(_WINDOWS)))
+    for k, window in enumerate(_WINDOWS):
         lag = np.arange(1.0, window + 1)
-        fading = (1 - 3.5 / window) ** lag
-        found.append(fading / fading.sum())
-        fading = window + 1 - lag
-        first, second = (fading * lag).sum(), (fading * lag * lag).sum()
-        straight = fading * (second - first * lag)
-        found.append(straight / straight.sum())
+        fading, weight = (1 - 3.5 / window) ** lag, window + 1 - lag
+        straight = weight * ((weight * lag * lag).sum() - (weight * lag).sum() * lag)
+        found[k, :, :window] = fading / fading.sum(), straight / straight.sum()
     return found
 
 
 _SMOOTHERS = _smoothers()
 
 
+@kernel
 def fit(values: Floats) -> tuple[Floats, bool]:
     """Lag weights for `values`, and whether they wander with no level to return to."""
-    tame = robust.tamed(values)
-    tame = tame - robust.mean(tame)
+    tame = _centred(robust.tamed(values, _TAMED))
     if robust.deviation(tame) <= 1e-6 * robust.deviation(values):
         return np.zeros(0), False
     weights, wanders = _autoregression(values, tame)
     seen = robust.count(values)
-    if weights.sum() > 0.3 or _drifts(tame):
+    if _total(weights) > 0.3 or _drifts(tame):
         size = robust.deviation(errors(tame, weights)) * math.exp((2 * len(weights) - 3) / seen)
-        for smoother in _SMOOTHERS:
-            if (
-                len(smoother) <= seen / 2
-                and (ours := robust.deviation(errors(tame, smoother))) < size
-            ):
-                size, weights, wanders = ours, smoother, True
+        for k in range(len(_WINDOWS)):
+            for kind in range(2 * (_WINDOWS[k] <= seen / 2)):
+                smoother = _SMOOTHERS[k, kind, : _WINDOWS[k]].copy()
+                ours = robust.deviation(errors(tame, smoother))
+                if ours < size:
+                    size, weights, wanders = ours, smoother, True
+                elif ours > 1.25 * size:  # a longer window would lag further still
+                    return weights, wanders
     return weights, wanders
 
 
+@kernel
+def _centred(values: Floats) -> Floats:
+    mean = robust.mean(values)
+    for t in range(len(values)):
+        values[t] -= mean
+    return values
+
+
+@kernel
+def _total(values: Floats) -> float:
+    return robust.mean(values) * robust.count(values)
+
+
+@kernel
 def _drifts(values: Floats) -> bool:
-    blocks = np.where(values == values, values, 0.0)[len(values) % 16 :].reshape(-1, 16).sum(axis=1)
-    return bool(len(blocks) > 2 and (blocks * blocks).mean() > 1.4 * 16 * robust.mean(values**2))
+    blocks, squares = len(values) // 16, 0.0
+    for block in range(blocks):
+        squares += _total(values[16 * block : 16 * block + 16]) ** 2
+    return blocks > 2 and squares / blocks > 1.4 * 16 * robust.deviation(values) ** 2
 
 
+@kernel
 def _autoregression(values: Floats, tame: Floats) -> tuple[Floats, bool]:
     """In doubt it is a random walk: the opposite mistake takes every stroll for a change."""
     weights = burg(tame, _MOST_FITTED)
     if not len(weights):
         return weights, False
-    rest = whiten(tame, weights)
-    pull = 1 - float(weights.sum())
+    rest, pull = whiten(tame, weights), 1 - _total(weights)
     noise, size = robust.spread(rest), robust.spread(tame)
     if pull < 0.6 and pull * size * math.sqrt(robust.count(rest)) < _RETURNS * noise:
-        steps = robust.tamed(np.diff(values))
-        of_steps = burg(steps - robust.mean(steps), _MOST_FITTED - 1)
-        return np.diff(np.concatenate(([-1.0], of_steps, [0.0]))), True
+        steps = whiten(values, np.zeros(1))
+        for t in range(1, len(values)):
+            steps[t] -= values[t - 1]
+        of_steps = burg(_centred(robust.tamed(steps, _TAMED)), _MOST_FITTED - 1)
+        weights = np.zeros(len(of_steps) + 1)
+        weights[0] = 1.0
+        for k in range(len(of_steps)):
+            weights[k], weights[k + 1] = weights[k] + of_steps[k], -of_steps[k]
+        return weights, True
     # Two large values that happen to be neighbours are no correlation.
-    if _typical_size(rest) >= _typical_size(tame) and robust.count(rest) < 1_000:
-        return weights[:0], False
+    if noise >= size and robust.count(rest) < 1_000:
+        return np.zeros(0), False
     return weights, False
-
-
-def _typical_size(values: Floats) -> float:
-    return robust.mean(np.abs(values - robust.median(values)))

@@ -10,6 +10,7 @@ from detectors.base import Floats
 from detectors.compiled import kernel
 from detectors.ssa import subspace
 
+_CLEAR_RISE = 0.35
 _SHORT = 100  # values; with fewer, a spectral peak is too broad to stand out
 
 
@@ -39,6 +40,16 @@ def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[f
     if not found and correlated and length < _SHORT:
         found = _by_esprit(rest)
     return [_nearly_whole(period, length) for period in found]
+
+
+def repeats(values: Floats, longest: float) -> bool:
+    """A quick look: whether the autocorrelation, having fallen, clearly rises again."""
+    size = 1 << int(1.5 * len(values)).bit_length()
+    tame = robust.tamed(values, 0.005)
+    waves = np.fft.rfft(np.where(tame == tame, tame - robust.mean(tame), 0.0), size)
+    echoes = np.fft.irfft(waves.real**2 + waves.imag**2)[: int(longest) + 2]
+    rise = echoes - np.minimum.accumulate(echoes)
+    return bool(rise.max() > (_CLEAR_RISE + 3 / math.sqrt(len(values))) * echoes[0])
 
 
 def _by_esprit(values: Floats) -> list[float]:

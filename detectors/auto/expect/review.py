@@ -1,18 +1,19 @@
 """The latest rows of the history, taken apart as the model sees them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.auto.expect import profile
-from detectors.auto.expect.model import HEIGHTS, LARGEST
+from detectors.auto.expect.model import Cycles, framed, height_factor
 from detectors.auto.history import Rows
-from detectors.auto.state import Learnt
+from detectors.auto.record import Singles
+from detectors.auto.state import Learnt, State
 from detectors.base import Floats
+from detectors.compiled import kernel
 
 
-@dataclass(frozen=True, slots=True)
-class Review:
+class Review(NamedTuple):
     """Oldest first, and in the frame's units but for `rows`."""
 
     rows: Rows
@@ -24,28 +25,31 @@ class Review:
         return next_value + slope * np.arange(-len(self.values), 0)
 
 
-def framed(learnt: Learnt, rows: Rows) -> Floats:
-    frame = learnt.state.frame
-    learnt.state.schedule.work += len(rows)
-    with np.errstate(over="ignore"):
-        values = (rows["value"] - frame.origin) / frame.unit
-    return np.minimum(np.maximum(values, -LARGEST), LARGEST)
+def review(learnt: Learnt, rows: Rows) -> Review:
+    return Review(rows, *take_apart(learnt.state, rows, learnt.profiles))
 
 
-def cycles_past(learnt: Learnt, length: int, early: float = 0.0) -> Floats:
+@kernel
+def take_apart(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats, Floats]:
+    values, scale = np.empty(len(rows)), np.empty(len(rows))
+    season = cycles_past(state.cycles, profiles, len(rows), 0.0)
+    for t in range(len(rows)):
+        value = rows[t]["value"]
+        values[t] = framed(state.frame, value) if value == value else value
+        season[t] += rows[t]["calendar"]
+        scale[t] = rows[t]["factor"] * height_factor(state.model, season[t])
+    state.schedule.work += len(rows)
+    return values, season, scale
+
+
+@kernel
+def cycles_past(cycles: Cycles, profiles: Singles, length: int, early: float) -> Floats:
     """The cycles' part of the last `length` values, had they come `early` values sooner."""
-    cycles, total = learnt.state.cycles, np.zeros(length)
+    total = np.zeros(length)
     for k in range(cycles.count):
         first, bins, period = cycles.first[k], cycles.bins[k], cycles.period[k]
         start = cycles.phase[k] * period / bins - length + early
-        total += profile.render(learnt.profiles[first : first + bins], period, start, length)
+        part = profile.render(profiles[first : first + bins], period, start, length)
+        for t in range(length):
+            total[t] += part[t]
     return total
-
-
-def review(learnt: Learnt, rows: Rows) -> Review:
-    model = learnt.state.model
-    season, scale = rows["calendar"] + cycles_past(learnt, len(rows)), rows["factor"].astype(float)
-    if model.per_height:
-        heights = model.lowest + np.arange(HEIGHTS) / model.per_height
-        scale *= np.interp(season, heights, model.by_height)
-    return Review(rows, framed(learnt, rows), season, scale)

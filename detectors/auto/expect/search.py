@@ -33,7 +33,7 @@ class Search:
 
     def __init__(self, values: Floats, floor: float, given: float | None, longest: float) -> None:
         self.values, self.floor, self.given = values, floor, given
-        self.seen = robust.count(values)
+        self.seen, self.work = robust.count(values), 0
         self.longest = min(longest * _SLACK, len(values) / FEWEST_CYCLES, self.seen / 1.5)
 
     def run(self, known: list[float], explore: bool = True) -> Trial:
@@ -129,6 +129,7 @@ class Search:
         return trials
 
     def _trial(self, found: tuple[Season, ...], rest: Floats) -> Trial:
+        self.work += len(rest)
         weights = correlation.burg(rest - robust.mean(rest), 6)
         noise = robust.deviation(correlation.whiten(rest, weights))
         # Lags can follow a noiseless cycle exactly, but only a season survives a gap.

@@ -16,9 +16,9 @@ from detectors.auto.follow.excursion import LEVEL, NOISE, NONE, STUCK, Course
 from detectors.auto.follow.finding import LOOKBACK, Finding
 from detectors.auto.learning import WARMUP
 from detectors.auto.measure import shapes
-from detectors.auto.measure.measures import CHART, DEPARTURE, RANGE, REST
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST
 from detectors.auto.parts import Part
-from detectors.auto.remember import appointments, peaks
+from detectors.auto.remember import appointments, bars, peaks, trust
 from detectors.auto.state import Learnt
 from detectors.base import Change
 
@@ -36,7 +36,8 @@ class Follower:
     def __init__(self, learnt: Learnt, config: AutoConfig) -> None:
         self.learnt, self.config, self.teller = learnt, config, Teller(learnt, config)
         self.state = state = learnt.state
-        self.position, self.model, self.peaks = state.position, state.model, state.peaks
+        self.position, self.model = state.position, state.model
+        self.peaks, self.bars, self.measures = state.peaks, state.bars, state.measures
         self.away, self.suspicion, self.schedule = state.excursion, state.suspicion, state.schedule
 
     def on(self, event: int) -> Change | None:
@@ -51,8 +52,8 @@ class Follower:
         if away.kind == LEVEL:
             self.state.measures.anchor += away.course.side * away.course.size
         away.kind, away.told, away.nested = NONE, -1, False
-        self.peaks.least = -np.inf
-        learning.set_bars(self.state, self.config)
+        self.bars.least = -np.inf
+        trust.set_bars(self.state)
 
     def _on_suspicion(self) -> Change | None:
         suspicion = self.suspicion
@@ -63,7 +64,7 @@ class Follower:
         suspicion.since = 0
         flat = self.model.noise <= 2 * self.model.grain
         severity = min(suspicion.severity, _UNKNOWN_SEVERITY) if flat else suspicion.severity
-        peaks.mute_beyond(self.peaks, self.state.measures.now)
+        bars.mute_beyond(self.bars, self.peaks, self.measures.now)
         facts = None if self._is_way_back(found) else figures.of(self.learnt, found)
         if facts is None or not finding.is_borne_out(self.learnt, found, facts.side > 0):
             if CHART <= suspicion.measure < REST:  # the model is out of date
@@ -88,10 +89,10 @@ class Follower:
 
     def _end_runs(self, first: int, end: int) -> None:
         """Remember how far the measures went, and start them afresh: an event leaves no shadow."""
-        measures = self.state.measures
-        peaks.end_runs(self.peaks, measures.now, first, end)
+        peaks.end_event(self.peaks, self.measures.now, self.bars.usual, first, end)
+        bars.update(self.bars, self.peaks, False)
         if end > CHART:
-            measures.charts.sums = measures.charts.last = measures.charts.second = 0.0
+            self.measures.charts.sums = 0.0
 
     def _on_spike(self, found: Finding, facts: Figures, severity: float) -> Change | None:
         suspicion, clock = self.suspicion, self.position.clock
@@ -124,7 +125,7 @@ class Follower:
         distance = (level - course.normal) * course.side if away.kind == LEVEL else 0.0
         if distance > 0:
             pace = course.furthest / (self.position.clock - course.since)
-            known = self.peaks.wary and found.age > _SUDDEN and distance < 1.5 * away.reached
+            known = self.bars.wary and found.age > _SUDDEN and distance < 1.5 * away.reached
             news = abs(shift) / found.age >= _QUICKER * pace and not known
             if news and not away.settling:
                 away.nested, away.latest_regime = True, self.model.since
@@ -183,7 +184,7 @@ class Follower:
         self.away.settling, self.model.since = True, position.clock - age
         self.suspicion.horizon, self.schedule.strikes = position.clock, 0
         self.schedule.refit = position.seen + max(wait - age, WARMUP // 2)
-        learning.set_bars(self.state, self.config)
+        trust.set_bars(self.state)
 
     def _on_other(self, found: Finding, facts: Figures, severity: float) -> Change | None:
         state, away, course = self.state, self.away, self.away.course
@@ -209,8 +210,8 @@ class Follower:
             if facts.side > 0:
                 wider = 2 * min(course.size / max(course.normal, self.model.grain), 1e12)
                 centre = self.peaks.centre[:DEPARTURE]
-                self.peaks.least = centre + np.maximum(
-                    wider * (self.peaks.bar[:DEPARTURE] - centre), 6 * course.size
+                self.bars.least = centre + np.maximum(
+                    wider * (self.bars.bar[:DEPARTURE] - centre), 6 * course.size
                 )
         if found.kind in ("pattern", "shape"):
             state.cycles.breaks += bool(state.cycles.count)
@@ -269,7 +270,7 @@ class Follower:
         self._end_runs(RANGE, REST)
         self.learnt.history.since(course.since)["aside"] = True
         away.kind, away.told, away.nested = NONE, -1, False
-        self.peaks.least = -np.inf
+        self.bars.least = -np.inf
         if away.restorable:
             state.model, state.scores = away.model, away.scores
             self.model.level += self.model.slope * (clock - course.since)
@@ -286,7 +287,7 @@ class Follower:
         self.away.settling, model.since, self.suspicion.horizon = False, regime, self.position.clock
         model.recent = (back.departures[-1] + model.level - model.centre) / back.past.scale[-1]
         self.schedule.refit = self.position.seen + max(min(model.support // 2, 512), WARMUP)
-        learning.set_bars(self.state, self.config)
+        trust.set_bars(self.state)
 
     def _on_owed(self) -> Change | None:
         """An excursion that was too small to tell, or routine, has outgrown that."""
@@ -339,7 +340,7 @@ class Follower:
         memory, course = self.peaks, self.away.course
         side = slice(int(course.side < 0), DEPARTURE, 2)
         reached = np.maximum(memory.peak[side] - memory.centre[side], course.size)
-        memory.least[side] = memory.centre[side] + 1.5 * reached + course.ordinary
+        self.bars.least[side] = memory.centre[side] + 1.5 * reached + course.ordinary
         memory.muted[side] = False
 
     def _is_as_noisy_as_before(self) -> bool:
@@ -365,7 +366,7 @@ class Follower:
             if table.saving > 0.4 * table.loss:
                 learning.expect_anew(state)
         if state.hours.changed:
-            peaks.forget(self.peaks, DEPARTURE, loop.JUMP)
+            peaks.forget(self.peaks, DEPARTURE, JUMP)
         state.calendar.changed = state.hours.changed = away.restorable = away.nested = False
         state.cycles.since = self.position.clock
         self._set_aside(0, WARMUP)

@@ -7,16 +7,15 @@ import numpy as np
 
 from detectors.auto import robust
 from detectors.auto.expect import correlation, states
-from detectors.auto.expect.review import Review, cycles_past, framed, review
+from detectors.auto.expect.review import Review, cycles_past, review
 from detectors.auto.follow import locate
-from detectors.auto.loop import LEAP
+from detectors.auto.loop import LEAP, LONGEST_SPIKE
 from detectors.auto.measure import charts, scores
 from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, REST, SPAN
 from detectors.auto.state import Learnt
 from detectors.base import Floats
 
 LOOKBACK = 1_024
-LONGEST_SPIKE = 2
 _PATIENCE = 8  # values after which a wild stretch is named, whatever it looks like
 _SHORT_CYCLE = 64  # a change in a cycle this short shows its kind within those
 _LEAST_REPEATS = 4
@@ -30,6 +29,12 @@ class Finding:
     past: Review
     expected: Floats  # each value of `past`, had nothing happened
     from_last: bool = False  # that is judged by the values just before, more than by the season
+
+    @property
+    def slope(self) -> float:
+        """Of what was expected, without the seasons."""
+        last, now = (self.expected - self.past.season)[-2:]
+        return float(now - last) if abs(now - last) > 1e-12 * np.abs(self.expected[-2:]).max() else 0.0
 
     @property
     def departures(self) -> Floats:
@@ -88,10 +93,10 @@ def is_borne_out(learnt: Learnt, found: Finding, rose: bool) -> bool:
     if found.kind == "spike":
         return bool(
             out.max()
-            > max(-out.min(), learnt.state.peaks.tune[28] * model.scatter * (measure < JUMP))
+            > max(-out.min(), learnt.state.bars.tune[28] * model.scatter * (measure < JUMP))
         )
     chance = model.scatter * min(model.redundancy / found.age, 1.0) ** 0.5
-    return bool(out.mean() > learnt.state.peaks.tune[28] * chance * (measure < JUMP))
+    return bool(out.mean() > learnt.state.bars.tune[28] * chance * (measure < JUMP))
 
 
 def _reach(measure: int) -> float:
@@ -104,7 +109,7 @@ def _between(learnt: Learnt) -> Finding:
     found = look_back(learnt, "state", int(state.measures.now[BETWEEN]))
     value = found.past.values[-1]
     edge = min(state.states.gaps[states.gap_of(state.states, value)], key=lambda y: abs(y - value))
-    values = robust.present(framed(learnt, learnt.history.since(0)))
+    values = robust.present(review(learnt, learnt.history.since(0)).values)
     beyond = values[(values - edge) * (edge - value) > 0]
     usual = robust.median(beyond) if len(beyond) else edge
     return Finding("state", found.age, found.past, np.full(len(found.expected), usual), True)
@@ -130,9 +135,7 @@ def _jumped(found: Finding, repeats: int) -> bool:
 def _after_wild_value(learnt: Learnt, waited: int) -> Finding | int | None:
     """A spike if the stream comes straight back, a step if it stays. None if it does neither."""
     state = learnt.state
-    measure, bars, away = state.suspicion.measure, state.peaks, state.excursion
-    if waited <= LONGEST_SPIKE:
-        return int(LONGEST_SPIKE + 1 - waited)
+    measure, bars, away = state.suspicion.measure, state.bars, state.excursion
     found = look_back(learnt, "spike", waited)
     waited, departures, expected = found.age, found.departures, found.expected
     before = robust.present(departures[:-waited])
@@ -166,7 +169,7 @@ def _after_wild_value(learnt: Learnt, waited: int) -> Finding | int | None:
 
 def _is_cyclic(learnt: Learnt) -> bool:
     cycles = learnt.state.cycles
-    return bool(cycles.count and cycles.period[0] <= _SHORT_CYCLE and not learnt.state.peaks.wary)
+    return bool(cycles.count and cycles.period[0] <= _SHORT_CYCLE and not learnt.state.bars.wary)
 
 
 def _locate(learnt: Learnt, reach: int, side: float = 0.0) -> Finding:
@@ -197,7 +200,8 @@ def _locate(learnt: Learnt, reach: int, side: float = 0.0) -> Finding:
     errors = np.nan_to_num(errors[-reach:])
     seasons = []
     if model.swing:
-        slope = cycles_past(learnt, reach, 0.5) - cycles_past(learnt, reach, -0.5)
+        early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
+        slope = early - late
         seasons = [part / past.scale[-reach:] for part in (past.season[-reach:], slope)]
     options = locate.shifts(errors, weights, 0.0, 0)
     if not (model.noise <= 2 * model.grain and measure >= CHART):

@@ -1,0 +1,96 @@
+"""Fits the cycles to all the history since the last change of pattern."""
+
+import numpy as np
+
+from detectors.auto import robust
+from detectors.auto.expect import proposals
+from detectors.auto.expect.calendar import DAY
+from detectors.auto.expect.regime import grain
+from detectors.auto.expect.review import review
+from detectors.auto.expect.search import LONGEST_FOUND, Search
+from detectors.auto.state import Learnt
+from detectors.base import Floats
+from detectors.compiled import kernel
+
+_WORTH_HAVING = 0.75  # of a restless stream's spread, the most that its cycles may leave
+_MUCH = 0.7  # a fit that leaves less than this share of the deviation explains much
+_MOST_CYCLES_ASKED = 6
+
+
+def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
+    """Returns whether new periods explain much that the old ones did not."""
+    state = learnt.state
+    cycles, position, wary = state.cycles, state.position, state.bars.wary
+    known = cycles.period[: cycles.count].tolist()
+    if not (known or given or explore):
+        return False
+    rows = learnt.history.since(cycles.since)
+    if len(rows) < 2 * max(known, default=4):
+        return False
+    past = review(learnt, rows)
+    values, rest = _levelled(
+        past.values - rows["calendar"],
+        past.season - rows["calendar"],
+        rows["aside"].copy(),
+        position.clock - state.model.since,
+    )
+    # With times, a day and anything longer is the calendar's to learn. A stream that has been
+    # restless, or whose cycles keep ending, must show more of them.
+    longest = min(LONGEST_FOUND, len(rows) / min(2 + wary + 2 * cycles.breaks, _MOST_CYCLES_ASKED))
+    if 0 < position.cadence < DAY / 2:
+        longest = min(longest, 0.8 * DAY / position.cadence)
+    if explore and (wary or position.cadence):
+        explore = proposals.repeats(rest, longest)
+    if not (known or given or explore):
+        return False
+    search = Search(values, grain(state.frame, values), given, longest)
+    best = search.run(known, explore)
+    state.schedule.work += search.work
+    found, left = best.seasons, best.rest
+    if wary and not given and robust.spread(left) > _WORTH_HAVING * robust.spread(values):
+        found = ()
+    found = tuple(sorted(found, key=lambda season: -float(season.profile.std(dtype=float))))
+    cycles.count, first = len(found), 0
+    for k, season in enumerate(found):
+        cycles.period[k], cycles.phase[k] = season.period, 0.0
+        cycles.first[k], cycles.bins[k] = first, len(season.profile)
+        first += len(season.profile)
+    learnt.profiles = np.concatenate([np.zeros(0, np.float32), *(one.profile for one in found)])
+    new = any(all(abs(one.period / old - 1) > 0.05 for old in known) for one in found)
+    return new and robust.deviation(left) < _MUCH * robust.deviation(rest)
+
+
+@kernel
+def _levelled(values: Floats, known: Floats, aside: Floats, regime: int) -> tuple[Floats, Floats]:
+    """`values` without their line, and without the `known` cycles too. Overwrites both.
+
+    Where the last change explains most of the values, each side of it has a line of its own.
+    """
+    low, high = np.inf, -np.inf
+    for t in range(len(values)):
+        if not aside[t] and values[t] == values[t]:
+            low, high = min(low, values[t]), max(high, values[t])
+    for t in range(len(values)):
+        if aside[t] and low <= high and values[t] == values[t]:
+            values[t] = min(max(values[t], low), high)
+        known[t] = values[t] - known[t]
+    rest, parts = known.copy(), known.copy()
+    _take_out_line(rest)
+    if 0 < regime < len(values):
+        _take_out_line(parts[:-regime])
+        _take_out_line(parts[-regime:])
+        if robust.deviation(parts) < _MUCH * robust.deviation(rest):
+            rest = parts
+    for t in range(len(values)):
+        values[t] += rest[t] - known[t]
+    return values, rest
+
+
+@kernel
+def _take_out_line(values: Floats) -> None:
+    """Its slope only if that explains a quarter of the values: a few cycles can tilt it."""
+    mean, middle, slope, leverage = robust.line(values)
+    if 4 * slope * slope * leverage < robust.count(values) * robust.deviation(values) ** 2:
+        slope = 0.0
+    for t in range(len(values)):
+        values[t] -= mean + slope * (t - middle)

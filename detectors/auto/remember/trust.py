@@ -1,0 +1,84 @@
+"""How far the model is trusted, and so which measures may alarm and how keenly.
+
+Where its scores have behaved as theory says, the charts give the rate that was asked and find
+small changes, and the peaks catch only the gross. Elsewhere the stream's own peaks set the bar.
+"""
+
+import math
+
+from detectors.auto.follow.excursion import LEVEL, STUCK
+from detectors.auto.measure.measures import (
+    BETWEEN,
+    CHART,
+    DEPARTURE,
+    JUMP,
+    MEASURES,
+    RANGE,
+    REST,
+    SPAN,
+)
+from detectors.auto.parts import Part
+from detectors.auto.record import inlined
+from detectors.auto.remember import bars
+from detectors.auto.state import State
+from detectors.compiled import kernel
+
+_FIRST_BLOCKS = 3  # what the model's word on a measure's size counts for
+
+
+@kernel
+def set_bars(state: State) -> None:
+    limits, bank, seen = state.bars, state.measures.charts, state.position.seen
+    tune = limits.tune
+    excess = max(bank.usual - 3.1 - tune[24] / math.sqrt(bank.count + 1), 0.0)
+    trust = state.schedule.restlessness ** -tune[18] * math.exp(-tune[23] * excess)
+    if state.off & Part.TRUST:
+        excess, trust = 0.0, 1.0
+    youth = 1 + tune[5] / max(state.model.support, 1)
+    limits.chart_bar = limits.chart_threshold * youth * (1 + tune[22] * excess)
+    limits.wary, limits.trust = trust < 0.3, trust * seen / (seen + tune[31])
+    limits.often = min(1 + seen // int(tune[19]), int(tune[27])) * (not state.off & Part.ROUTINE)
+    if state.model.slope:  # a line leaves its range all the time
+        for m in range(RANGE + (state.model.slope < 0), DEPARTURE, 2):
+            state.peaks.muted[m] = True
+    blunt = False
+    for m in range(RANGE, DEPARTURE):
+        blunt |= state.peaks.muted[m] > 0
+    for m in range(MEASURES):
+        limits.off[m] = _is_off(state, m, blunt)
+    bars.update(limits, state.peaks, True)
+
+
+@inlined
+def _is_off(state: State, m: int, blunt: bool) -> bool:
+    model, away, off = state.model, state.excursion, state.off
+    course = away.latest if away.nested else away.course
+    leaving = away.kind == LEVEL and m % 2 == (course.side < 0)
+    if m < DEPARTURE:
+        left = away.kind == LEVEL and m % 2 == (away.course.side < 0)
+        return off & Part.RANGE > 0 or (away.settling and (left or away.kind == STUCK))
+    if m < JUMP:
+        # With no season to take out, the range says the same and does not drift.
+        needed = model.swing > 0 or state.hours.used or away.kind > 0 or blunt
+        frozen = away.settling and (leaving or away.kind != LEVEL)
+        return off & Part.DEPARTURES > 0 or frozen or not (needed or off & Part.RANGE > 0)
+    if m < CHART:
+        return off & Part.JUMPS > 0 or away.settling or model.noise > 0.7 * model.scatter
+    if m < REST:
+        return off & Part.CHARTS > 0 or away.settling
+    if m < BETWEEN:
+        return off & Part.RESTS > 0 or away.kind == STUCK
+    return off & Part.STATES > 0 or away.settling
+
+
+@kernel
+def size_up(state: State, spread: float) -> None:
+    """Give each measure at least the size that the model predicts. `spread` is the values' own."""
+    model, memory = state.model, state.peaks
+    memory.grain = 8 * model.grain
+    for m in range(CHART):
+        size = model.scatter * math.sqrt(min(model.redundancy / SPAN[m], 1.0))
+        size = model.noise if m >= JUMP else size if m >= DEPARTURE else spread
+        if m >= DEPARTURE or not memory.count[m]:
+            memory.square[m] = max(memory.square[m], size * size)
+        memory.count[m] = max(memory.count[m], _FIRST_BLOCKS)
