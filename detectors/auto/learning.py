@@ -31,7 +31,7 @@ _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 TUNE = np.zeros(32)
-TUNE[:32] = [8, 64, 0, 4, 8, 15, 3, 1, 0.08, 2, 2, 2, 1.3, 4, 0.1, .5, 1.6, 8, 1.5, 200, 50000, 48, 2, 1, 4, 3, 1, 3, 2, 4,1,300]  # fmt: skip
+TUNE[:32] = [0, 2000, 3, 2, 8, 15, 3, 2, 0.1, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, 2, 5,1,800]  # fmt: skip
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:

@@ -37,6 +37,7 @@ class Bars(Record):
     trust: float  # in the model, from 0 to 1
     wary: bool  # the stream has shown that the model deserves little
     chart_bar: float
+    gross_often: int
     often: int  # this many outstanding peaks make a routine; 0 for never
     tune: Annotated[Floats, 32]
 
@@ -81,7 +82,12 @@ def update(bars: Bars, peaks: Peaks, every: bool) -> None:
         if every or peaks.stale[m]:
             bars.usual[m] = bar = _by_ordinary(bars, peaks, m)
             if bars.often and peaks.outstanding[m, bars.often - 1] > peaks.centre[m]:
-                bar = max(bar, _by_outstanding(bars, peaks, m))
+                gross = peaks.centre[m] + bars.tune[7] * (bar - peaks.centre[m])
+                routine = _by_outstanding(bars, peaks, m, bars.often)
+                if routine > gross and m < CHART and SPAN[m] == 1:  # it takes longer to get used to
+                    known = peaks.outstanding[m, bars.gross_often - 1] > peaks.centre[m]
+                    routine = max(gross, _by_outstanding(bars, peaks, m, bars.gross_often) if known else gross)
+                bar = max(bar, routine)
             bar += bars.step / 2 * (m < CHART and SPAN[m] == 1)
             bars.bar[m] = bar = max(bar, bars.least[m]) if m < DEPARTURE else bar
             silent = peaks.muted[m] or bars.off[m] or (m < CHART and not peaks.count[m])
@@ -138,17 +144,17 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
 
 
 @inlined
-def _by_outstanding(bars: Bars, peaks: Peaks, m: int) -> float:
+def _by_outstanding(bars: Bars, peaks: Peaks, m: int, often: int) -> float:
     tune = bars.tune
-    base = float(peaks.outstanding[m, bars.often - 1])
+    base = float(peaks.outstanding[m, often - 1])
     height = base - peaks.centre[m]
-    total, gaps = _tail(peaks.outstanding[m], bars.often - 1)
+    total, gaps = _tail(peaks.outstanding[m], often - 1)
     margin = min(max(tune[15] * total / (gaps + 1), tune[14] * height), height)
     if m >= REST:
         margin = height
     elif m < CHART and SPAN[m] == 1:  # where the charts can be trusted, they see what lasts
         margin = max(margin, bars.trust * height)
     elif m < CHART:  # several routine events in a row are no news either
-        room = peaks.outstanding[_single(m), bars.often - 1] - base
+        room = peaks.outstanding[_single(m), often - 1] - base
         margin = max(margin, min(2 * height, room / 2))
     return base + 1.1 * bars.strictness * margin

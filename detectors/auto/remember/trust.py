@@ -38,6 +38,7 @@ def set_bars(state: State) -> None:
     limits.chart_bar = limits.chart_threshold * youth * (1 + tune[22] * excess)
     limits.wary, limits.trust = trust < 0.3, trust * seen / (seen + tune[31])
     limits.often = min(1 + seen // int(tune[19]), int(tune[27])) * (not state.off & Part.ROUTINE)
+    limits.gross_often = max(limits.often, min(1 + seen // int(tune[21]), int(tune[2])))
     if state.model.slope:  # a line leaves its range all the time
         for m in range(RANGE + (state.model.slope < 0), DEPARTURE, 2):
             state.peaks.muted[m] = True
