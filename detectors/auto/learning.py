@@ -31,7 +31,7 @@ _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 TUNE = np.zeros(32)
-TUNE[:32] = [0, 2000, 3, 2, 8, 15, 3, 2, 0.1, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, 2, 5,1,800]  # fmt: skip
+TUNE[:32] = [0, 2000, 3, 2, 8, 15, 3, 2, 0.1, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, .4, 5,1,800]  # fmt: skip
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:
@@ -45,8 +45,9 @@ def nothing_yet(config: AutoConfig) -> Learnt:
     return Learnt(state, History(state.position))
 
 
-def refit(learnt: Learnt, config: AutoConfig) -> None:
-    state = learnt.state
+def refit(learnt: Learnt, config: AutoConfig) -> bool:
+    """Returns whether it has found a season that explains much."""
+    state, renewed = learnt.state, False
     schedule, position, model = state.schedule, state.position, state.model
     if not state.frame.unit:
         _begin(learnt)
@@ -56,10 +57,10 @@ def refit(learnt: Learnt, config: AutoConfig) -> None:
     usable = np.count_nonzero((rows["value"] == rows["value"]) & ~rows["aside"])
     if usable < min(max(model.support // 2, WARMUP // 2), 256):
         schedule.refit = position.seen + max(len(rows) // 4, WARMUP // 2)
-        return
+        return False
     if not state.off & Part.CYCLES:
         explore = position.seen >= schedule.search
-        if cycles.fit(learnt, config.period, explore):
+        if renewed := cycles.fit(learnt, config.period, explore):
             expect_anew(state)
         if explore:
             age = position.clock - state.cycles.since
@@ -76,6 +77,7 @@ def refit(learnt: Learnt, config: AutoConfig) -> None:
     schedule.shapes = (schedule.shapes or position.seen) if shapely else 0
     _fade(state, config)
     trust.set_bars(state)
+    return renewed
 
 
 def expect_anew(state: State) -> None:
@@ -135,6 +137,7 @@ def _break_ties(state: State, order: Floats, errors: Floats) -> Floats:
         if order[k] > order[k - 1]:
             distinct, step = distinct + 1, min(step, order[k] - order[k - 1])
     state.bars.step = 0.0
+    state.bars.idle = order[len(order) // 2] in (order[0], order[-1])
     if 2 * distinct < len(order):
         state.bars.step = max(model.noise / 2, min(step, 30 * model.noise))
     state.scores.dither = max(4 * model.grain, state.bars.step)

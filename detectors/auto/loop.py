@@ -159,7 +159,7 @@ def _take(
     if learning:
         up, down = bars.bar[DEPARTURE], bars.bar[DEPARTURE + 1]
         tame = min(max(departure, -down), up)
-        model.follow_level(fit, tame * scale)
+        model.follow_level(fit, tame * scale / max(factor * factor, 1.0))
     brief = learning or position.clock - max(fit.since, suspicion.since) < 2 * peaks.BLOCK
     if brief and timed and len(bins) and not state.off & Part.NOISE_BY_HOUR:
         widest = bars.bar[RANGE] + bars.bar[RANGE + 1]

@@ -42,8 +42,12 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     model.swing, support = robust.deviation(season), robust.count(rest)
     floor = grain(state.frame, rest) + _LEAST_NOISE * model.swing * (state.cycles.count > 0)
     centre, slope = _level_or_line(robust.tamed(rest, 0.002), floor)
-    if slope and state.bars.wary and length < _LASTING:
+    # A stream that has long been level does not start to slope unannounced.
+    level = not model.slope and model.support >= _LASTING and not state.excursion.kind
+    if slope and (level or (state.bars.wary and length < _LASTING)):
         centre, slope = robust.mean(rest), 0.0
+    if state.hours.used:
+        centre += _weighted_offset(rest, scale, centre, slope)
     for t in range(length):
         rest[t] = (rest[t] - centre - slope * (t - length)) / scale[t]
     if model.swing > floor:
@@ -54,6 +58,17 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     cadence = state.position.cadence
     model.memory = max(_SHORTEST_MEMORY, DAY / cadence if cadence else 0.0)
     return values, _fit_lags(model, rest)
+
+
+@kernel
+def _weighted_offset(values: Floats, scale: Floats, centre: float, slope: float) -> float:
+    """From the line, as the quiet hours see it."""
+    total = weights = 0.0
+    for t in range(len(values)):
+        if values[t] == values[t]:
+            total += (values[t] - centre - slope * (t - len(values))) / scale[t] ** 2
+            weights += 1 / scale[t] ** 2
+    return total / weights
 
 
 @kernel

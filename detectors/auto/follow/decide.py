@@ -11,6 +11,7 @@ from detectors.auto.describe import figures
 from detectors.auto.describe.figures import Figures
 from detectors.auto.describe.messages import Teller
 from detectors.auto.expect.calendar import WEEK
+from detectors.auto.expect.review import review
 from detectors.auto.follow import finding
 from detectors.auto.follow.excursion import LEVEL, NOISE, NONE, STUCK, Course
 from detectors.auto.follow.finding import LOOKBACK, Finding
@@ -24,6 +25,9 @@ from detectors.base import Change
 
 _SETTLING = 48  # values of an excursion before the model learns it
 _BURST = 24  # values after a spike or an excursion in which a spike is the same event
+_WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
+_UNLIKE = 4.0
+_YOUNG = 200  # values
 _SUDDEN = 8  # values
 _QUICKER = 4.0  # times an open excursion's pace so far: a change of its own
 _MOST_REDUNDANT = 6.0  # so that a smooth stream's plain return is still told soon
@@ -48,12 +52,32 @@ class Follower:
         away = self.away
         if away.kind == NONE:
             return
-        self._end_runs(RANGE, DEPARTURE)
-        if away.kind == LEVEL:
-            self.state.measures.anchor += away.course.side * away.course.size
+        self._move_range(away.course.normal + away.course.side * away.course.size if away.settling and away.kind == LEVEL else self.model.level)
+        if not away.settling:
+            self._forget_if_unlike()
         away.kind, away.told, away.nested = NONE, -1, False
         self.bars.least = -np.inf
         trust.set_bars(self.state)
+
+    def _move_range(self, level: float) -> None:
+        """Take the range along to a level that lies clear of it. A nearer one just widens it."""
+        shift = level - self.measures.anchor - self.peaks.centre[RANGE]
+        if shift * shift > 9 * self.peaks.square[RANGE]:
+            self._end_runs(RANGE, DEPARTURE)
+            self.measures.anchor += shift
+        else:
+            peaks.accept(self.peaks, RANGE, DEPARTURE)
+
+    def _forget_if_unlike(self) -> None:
+        """A new normal that is far calmer or wilder cannot be judged by the old one's peaks."""
+        past = review(self.learnt, self.learnt.history.since(self.model.since))
+        values = robust.present(past.values)
+        was, now = math.sqrt(self.peaks.square[RANGE]), robust.deviation(values)
+        if len(values) >= 2 * WARMUP and max(was, now) > _UNLIKE * min(was, now):
+            peaks.forget(self.peaks, RANGE, CHART)
+            self.measures.anchor, self.peaks.centre[:DEPARTURE] = robust.mean(values), 0.0
+            self.measures.now[:DEPARTURE] = 0.0
+            trust.size_up(self.state, now)
 
     def _on_suspicion(self) -> Change | None:
         suspicion = self.suspicion
@@ -107,7 +131,9 @@ class Follower:
         if not self.away.settling:
             self._end_runs(DEPARTURE if self.away.kind == LEVEL else RANGE, REST)
             self.model.guessed = 1
-        if in_burst or (allowed and abs(size) <= allowed.size):
+        # A young stream has not yet shown how far its values stray.
+        slight = suspicion.severity < (_YOUNG / self.position.seen) ** 1.5
+        if in_burst or slight or (allowed and abs(size) <= allowed.size):
             return None
         return self.teller.alarm(facts, found.age, severity)
 
@@ -124,9 +150,12 @@ class Follower:
         level = robust.mean((found.past.values - found.past.season)[-3:])
         distance = (level - course.normal) * course.side if away.kind == LEVEL else 0.0
         if distance > 0:
-            pace = course.furthest / (self.position.clock - course.since)
+            reached = course.told_at if away.settling and not away.as_trend else course.furthest
+            pace = reached / (self.position.clock - course.since)
             known = self.bars.wary and found.age > _SUDDEN and distance < 1.5 * away.reached
             news = abs(shift) / found.age >= _QUICKER * pace and not known
+            stopped = self.suspicion.measure >= REST
+            news |= stopped and self.position.index - away.told > found.age + _SUDDEN
             if news and not away.settling:
                 away.nested, away.latest_regime = True, self.model.since
                 self._set_course(away.latest, found)
@@ -137,6 +166,8 @@ class Follower:
             news = not allowed
             if allowed:
                 away.owed_size, away.owed_at = allowed.size, course.since + allowed.length
+        for one in (course, away.latest):
+            one.told_at = one.furthest
         self._set_aside(found.age)
         if not news:
             return None
@@ -166,6 +197,8 @@ class Follower:
             away.severity = max(away.severity, change.severity)
         away.told, away.as_trend = change.index, change.type == "trend"
         away.owed_size, away.owed_at = 0.0, 0
+        if self.bars.wary and away.kind == LEVEL and not away.as_trend:  # it may creep on unseen
+            away.owed_size = 3 * away.course.furthest + 4 * math.sqrt(self.peaks.square[RANGE])
 
     def _open(self, kind: int, found: Finding) -> None:
         away = self.away
@@ -208,12 +241,11 @@ class Follower:
             if change:
                 self._note_told(change)
             if facts.side > 0:
-                wider = 2 * min(course.size / max(course.normal, self.model.grain), 1e12)
-                centre = self.peaks.centre[:DEPARTURE]
-                self.bars.least = centre + np.maximum(
-                    wider * (self.bars.bar[:DEPARTURE] - centre), 6 * course.size
-                )
-        if found.kind in ("pattern", "shape"):
+                self.bars.least = self.peaks.centre[:DEPARTURE] + _WIDEST * course.size
+        slight = abs(facts.shift) < 0.25 * self.model.swing * unit and not finding.is_cyclic(self.learnt)
+        if found.kind == "shape" or (found.kind == "pattern" and not slight):
+            if state.cycles.count:
+                peaks.forget(self.peaks, DEPARTURE, JUMP)
             state.cycles.breaks += bool(state.cycles.count)
             state.cycles.count *= bool(self.config.period)
             state.cycles.since, self.schedule.search, away.restorable = since, 0, False
@@ -233,8 +265,7 @@ class Follower:
         away, age = self.away, self.position.clock - self.away.latest.back_since
         away.nested = False
         if away.severity < _UNKNOWN_SEVERITY:  # that one was slight, and has become the normal
-            self._end_runs(RANGE, DEPARTURE)
-            self.state.measures.anchor += away.latest.normal - away.course.normal
+            self._move_range(away.latest.normal)
             away.course, away.time = (
                 away.latest,
                 self.learnt.history.time_of(self.position.clock - away.latest.since),
@@ -332,7 +363,8 @@ class Follower:
             self.suspicion.horizon = position.clock - peaks.BLOCK
         if away.kind != NONE and self._is_stale():
             self.adopt()
-        learning.refit(self.learnt, self.config)
+        if learning.refit(self.learnt, self.config):
+            self._explain_by_season(self.model.swing)
         return None
 
     def _expect_as_much(self) -> None:
@@ -356,13 +388,20 @@ class Follower:
             return length > _LONGEST_OPEN
         return length > _LEAST_OPEN and self.position.time - self.away.time > WEEK
 
+    def _explain_by_season(self, swing: float) -> None:
+        """An open excursion that the new season accounts for has a new normal to return to."""
+        course = self.away.course
+        if self.away.kind == LEVEL and abs(self.model.level - course.normal) < 2 * swing:
+            course.normal, course.slope, course.own_variance = self.model.level, 0.0, 0.0
+            course.variance = min(course.variance, (course.size / 2) ** 2)
+
     def _on_new_season(self) -> None:
         state, away = self.state, self.away
         table = state.calendar.week if state.calendar.week.used else state.calendar.day
         if state.calendar.changed and table.used:
             self.model.level = self.model.centre = table.centre + table.drift
-            if away.kind == LEVEL and self.position.time - away.time < table.period:
-                away.course.normal, away.course.slope = self.model.level, 0.0
+            means = self.learnt.bins["mean"][table.first : table.first + table.size]
+            self._explain_by_season(float(means.std(dtype=float)))
             if table.saving > 0.4 * table.loss:
                 learning.expect_anew(state)
         if state.hours.changed:

@@ -8,6 +8,7 @@ NONE, LEVEL, NOISE, STUCK = range(4)
 _SURE = 12.0  # nats that the stream is back
 _MOST_A_VALUE = 2.0  # of those, so that it takes six values
 _LEAP = 2.0  # times the furthest so far, in one value
+_GROWN = 5.0  # or this many times what was told
 _SIZE_SPAN = 128
 _NEARLY_BACK = 0.1  # of the excursion's size
 
@@ -37,6 +38,7 @@ class Course(Record):
     size: float  # its recent mean
     own_variance: float
     furthest: float
+    told_at: float  # how far it had been when it was last looked into
     ordinary: float  # a distance at which the stream is not far off
     variance: float  # of the normal, allowing for correlation
     back: float
@@ -66,7 +68,7 @@ class Excursion(Record):
 @inlined
 def has_leapt(course: Course, deseasoned: float) -> bool:
     distance = (deseasoned - course.normal) * course.side
-    return distance > _LEAP * course.furthest + course.ordinary
+    return distance > min(_LEAP * course.furthest, _GROWN * course.told_at) + course.ordinary
 
 
 @inlined

@@ -90,13 +90,16 @@ def is_borne_out(learnt: Learnt, found: Finding, rose: bool) -> bool:
         return False  # a day's peak is never the same twice
     if found.kind == "spike" and found.past.rows["factor"][-found.age] > 1:
         return learnt.state.suspicion.severity >= 2  # this hour is known to be noisy
+    seen = out.max() if found.kind == "spike" else out.mean()
+    if found.kind == "spike" and seen < -out.min():
+        return False
+    if measure >= DEPARTURE:
+        return bool(seen > (measure < JUMP) * model.scatter)
+    # Outside its range, but where the season or a line has taken it?
+    beyond = learnt.state.measures.now[measure] - learnt.state.peaks.centre[measure]
     if found.kind == "spike":
-        return bool(
-            out.max()
-            > max(-out.min(), learnt.state.bars.tune[28] * model.scatter * (measure < JUMP))
-        )
-    chance = model.scatter * min(model.redundancy / found.age, 1.0) ** 0.5
-    return bool(out.mean() > learnt.state.bars.tune[28] * chance * (measure < JUMP))
+        beyond = learnt.state.bars.bar[measure] - learnt.state.peaks.centre[measure]
+    return bool(seen * found.past.scale[-1] > learnt.state.bars.tune[28] * beyond)
 
 
 def _reach(measure: int) -> float:
@@ -150,14 +153,15 @@ def _after_wild_value(learnt: Learnt, waited: int) -> Finding | int | None:
     bar = bars.bar[(JUMP if measure >= JUMP else DEPARTURE) + (side < 0)]
     peak = float((side * out).max())
     far = min(max(0.3 * peak, 0.5 * min(bar, peak)), bar) if measure != LEAP else 0.3 * peak
-    cyclic = _is_cyclic(learnt)
+    cyclic = is_cyclic(learnt)
     brief = np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE
     one_sided = not cyclic and (side * out > -far).all()
     if abs(out[-1]) < far and (brief or one_sided):
         return Finding("spike", waited, found.past, expected)
     steady = np.ptp(out) < 0.3 * peak
     if (side * out[-3:] >= far).all() and (steady or not cyclic):
-        if following or steady:
+        sudden = len(before) > 0 and side * before[-1] / found.past.scale[-1] < peak / 3
+        if following or (steady and sudden):
             return Finding("level", waited, found.past, expected, following)
         return _locate(
             learnt, min(64, max(state.position.clock - state.suspicion.horizon, 1)), side
@@ -167,7 +171,7 @@ def _after_wild_value(learnt: Learnt, waited: int) -> Finding | int | None:
     return Finding("level", waited, found.past, expected) if one_sided else None
 
 
-def _is_cyclic(learnt: Learnt) -> bool:
+def is_cyclic(learnt: Learnt) -> bool:
     cycles = learnt.state.cycles
     return bool(cycles.count and cycles.period[0] <= _SHORT_CYCLE and not learnt.state.bars.wary)
 
@@ -186,7 +190,7 @@ def _locate(learnt: Learnt, reach: int, side: float = 0.0) -> Finding:
             step,
             ramp._replace(gain=ramp.gain - 0.05 * step.gain - model.redundancy**0.5 + 1),
         ]
-        if not (by_mean and _is_cyclic(learnt)):
+        if not (by_mean and is_cyclic(learnt)):
             best = max(options)
             return Finding(best.type, best.age, past, found.expected)
     weights = model.weights[: model.lags].copy()
@@ -206,8 +210,10 @@ def _locate(learnt: Learnt, reach: int, side: float = 0.0) -> Finding:
     options = locate.shifts(errors, weights, 0.0, 0)
     if not (model.noise <= 2 * model.grain and measure >= CHART):
         options += locate.others(errors, seasons)
-    if measure < CHART and not _is_cyclic(learnt):
+    if measure < CHART and not is_cyclic(learnt):
         options = [option for option in options if option.type != "pattern"]
+    if measure in (CHART + charts.HIGHER, CHART + charts.LOWER):  # the chart is evidence too
+        options = [one._replace(gain=one.gain + 2 * (one.type in ("level", "trend"))) for one in options]
     best = max(options)
     if model.wanders and best.type in ("level", "trend"):
         expected += np.nan_to_num(robust.filled(past.values - expected)[-best.age - 1])

@@ -34,6 +34,7 @@ class Bars(Record):
     chart_threshold: float  # by the charts' theory, for the rate of false alarms that was asked
     strictness: float  # 1 at the default rate
     step: float  # that the values are rounded to, if many are equal
+    idle: bool  # most are equal
     trust: float  # in the model, from 0 to 1
     wary: bool  # the stream has shown that the model deserves little
     chart_bar: float
@@ -122,12 +123,13 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
     youth = 1 + tune[3] / (gaps + 1)
     if m >= REST:
         least = 12.0 if m == BETWEEN else 7.0 if m == BETWEEN - 1 else 20.0
-        if bars.step and m < BETWEEN - 1 and gaps < 3:  # many ties, and few rests have ended yet
-            least = max(least, 4.0 * BLOCK * peaks.count[0])
+        if gaps < 3 and bars.step and (m == BETWEEN - 1 or bars.idle):  # few rests have ended yet
+            least = max(least, BLOCK * peaks.count[0] * (4.0 if bars.idle else 0.0), 32.0)
         scale = (total + base / 4) / (gaps + 1)
         return max(base + tune[4] * youth * bars.strictness * scale, least)
     if m >= CHART:
-        return max(bars.chart_bar, base + tune[6] * total / gaps if gaps > 2 else 0.0)
+        young = 1 + 100 / (BLOCK * peaks.count[JUMP] + 1) * (m == CHART + 3)
+        return max(bars.chart_bar * young, base + tune[6] * total / gaps if gaps > 2 else 0.0)
     margin = tune[16] + (tune[17] - tune[16]) * bars.trust
     margin *= 1.0 if m < DEPARTURE else tune[9] if m < JUMP else tune[10]
     margin *= 1.0 if SPAN[m] == 1 else tune[12] if SPAN[m] <= 16 else tune[12] * tune[26]

@@ -100,6 +100,13 @@ def end_event(peaks: Peaks, now: Floats, usual: Floats, first: int, end: int) ->
                 now[m ^ 1] = peaks.centre[m ^ 1]
 
 
+@kernel
+def accept(peaks: Peaks, first: int, end: int) -> None:
+    """However far these measures have gone in their present runs, that is ordinary."""
+    for m in range(first, end):
+        _end_run(peaks, m, np.inf)
+
+
 def forget(peaks: Peaks, first: int, end: int) -> None:
     for highest in (peaks.ordinary, peaks.outstanding, peaks.peak, peaks.recent):
         highest[first:end] = -np.inf
