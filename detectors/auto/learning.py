@@ -16,6 +16,7 @@ from detectors.auto.measure.measures import (
     DEPARTURE,
     JUMP,
     MEASURES,
+    RANGE,
     REST,
 )
 from detectors.auto.parts import Part
@@ -31,7 +32,7 @@ _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 TUNE = np.zeros(32)
-TUNE[:32] = [0, 2000, 3, 2, 8, 15, 3, 2, 0.1, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, .4, 5,1,800]  # fmt: skip
+TUNE[:32] = [0, 2000, 3, 2, 8, 15, 3, 2, 0.15, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, .4, 5,1,800]  # fmt: skip
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:
@@ -98,6 +99,7 @@ def _begin(learnt: Learnt) -> None:
     measures = state.measures
     measures.lowest, measures.highest, measures.last = values.min(), values.max(), values[-1]
     peaks.forget(state.peaks, 0, MEASURES)
+    state.peaks.peak[RANGE : RANGE + 2] = values.max(), -values.min()
 
 
 def _look_at_times(learnt: Learnt) -> None:

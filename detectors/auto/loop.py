@@ -135,11 +135,11 @@ def _take(
             _suspect(state, LEAP, abs(y - season - course.normal) / course.ordinary / 2)
         if fit.swing and now.repeats >= max(position.clock - course.since - 3, peaks.BLOCK):
             course.back = score = 0.0  # stuck since it began: it is the season that moves
-        elif excursion.is_over(away.course, y - season, scale, position.clock):
+        elif excursion.is_over(away.course, y - season, scale, position.clock, not away.nested):
             event = OVER
-        elif away.nested and excursion.is_over(away.latest, y - season, scale, position.clock):
+        elif away.nested and excursion.is_over(away.latest, y - season, scale, position.clock, True):
             event = PARTLY_OVER
-        elif not course.back and (
+        elif not (course.back or suspicion.since or score >= 1) and (
             0 < away.owed_size < course.distance or 0 < away.owed_at <= position.clock
         ):
             event = OWED

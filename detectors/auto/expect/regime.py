@@ -33,7 +33,9 @@ def grain(frame: Frame, values: Floats) -> float:
 def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     """Returns the values and their errors, which are NaN where a row is set aside."""
     model, length = state.model, len(rows)
-    model.per_height = 0.0
+    # A short regime has not seen all heights of the season.
+    short = length < 2 * state.cycles.period[0] * (state.cycles.count > 0)
+    model.per_height *= short
     values, season, scale = take_apart(state, rows, profiles)
     rest = np.empty(length)
     for t in range(length):
@@ -50,7 +52,7 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
         centre += _weighted_offset(rest, scale, centre, slope)
     for t in range(length):
         rest[t] = (rest[t] - centre - slope * (t - length)) / scale[t]
-    if model.swing > floor:
+    if model.swing > floor and not model.per_height:
         _fit_heights(model, rest, season, floor)
     if slope or model.slope or model.count <= support < _SHORTEST_MEMORY / 2:
         model.level, model.count = centre, support

@@ -150,7 +150,7 @@ class Follower:
         level = robust.mean((found.past.values - found.past.season)[-3:])
         distance = (level - course.normal) * course.side if away.kind == LEVEL else 0.0
         if distance > 0:
-            reached = course.told_at if away.settling and not away.as_trend else course.furthest
+            reached = course.told_at if away.settling and not away.as_trend else away.reached or course.furthest
             pace = reached / (self.position.clock - course.since)
             known = self.bars.wary and found.age > _SUDDEN and distance < 1.5 * away.reached
             news = abs(shift) / found.age >= _QUICKER * pace and not known
@@ -182,7 +182,7 @@ class Follower:
     def _set_course(self, course: Course, found: Finding) -> None:
         model, shift = self.model, found.shift
         course.side, course.since = math.copysign(1.0, shift), self.position.clock - found.age
-        course.normal, course.slope = found.expected[-1] - found.past.season[-1], model.slope
+        course.normal, course.slope = found.expected[-1] - found.past.season[-1], model.slope * (model.support >= 256)
         departures = found.departures[-found.age :] * course.side
         course.size, course.furthest, course.back = abs(shift), np.fmax.reduce(departures), 0.0
         course.own_variance = robust.deviation(departures) ** 2
@@ -286,7 +286,9 @@ class Follower:
         change = self.teller.alarm(facts, age, 1.0, opens=True) if facts else None
         if change:
             self._note_told(change)
-        self._end_runs(DEPARTURE, REST)
+        self._end_runs(RANGE, REST)
+        course = away.course
+        course.furthest = min(course.furthest, max(away.reached, course.size))
         self._resume(age, away.latest_regime)
         return change
 

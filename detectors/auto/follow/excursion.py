@@ -72,11 +72,11 @@ def has_leapt(course: Course, deseasoned: float) -> bool:
 
 
 @inlined
-def is_over(course: Course, deseasoned: float, scale: float, clock: int) -> bool:
+def is_over(course: Course, deseasoned: float, scale: float, clock: int, learning: bool) -> bool:
     """A CUSUM chart of the old normal against the excursion's level."""
     course.normal += course.slope
     course.distance = distance = (deseasoned - course.normal) * course.side
-    course.furthest = max(course.furthest, distance)
+    course.furthest = max(course.furthest, distance * learning)
     size, ordinary = course.size, course.ordinary * scale
     boundary = min(size / 2, max(ordinary, _NEARLY_BACK * size))
     variance = max(course.variance * scale * scale, course.own_variance)
@@ -85,7 +85,7 @@ def is_over(course: Course, deseasoned: float, scale: float, clock: int) -> bool
     if course.back <= 0:
         course.back_since = clock - 1
     # Where the two overlap, leaving out the near values would make the excursion seem larger.
-    if size < ordinary or (distance > boundary and course.back <= 0):
+    if learning and (size < ordinary or (distance > boundary and course.back <= 0)):
         share = 1 / min(clock - course.since + 1, _SIZE_SPAN)
         square = min((distance - size) ** 2, 4 * size * size)
         course.size = max(size + share * (distance - size), course.ordinary / 16)
