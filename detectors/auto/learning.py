@@ -32,7 +32,7 @@ _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 TUNE = np.zeros(32)
-TUNE[:32] = [0, 2000, 3, 2, 8, 15, 3, 2, 0.15, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, .4, 5,1,800]  # fmt: skip
+TUNE[:32] = [10, 2, 3, 2, 8, 15, 3, 2, 0.15, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, .35, 5,1,800]  # fmt: skip
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:
@@ -121,7 +121,7 @@ def _look_at_times(learnt: Learnt) -> None:
 def _teach(tables: Calendar, bins: Bins, local: Floats, values: Floats) -> None:
     for t in range(len(values)):
         if values[t] == values[t]:
-            calendar.expect(tables, bins, local[t], 0.0)
+            calendar.expect(tables, bins, local[t], 0.0, 0.0)
             calendar.learn(tables, values[t])
 
 

@@ -87,8 +87,7 @@ def _take(
     # Expect
     if timed and len(bins) and away.kind != excursion.STUCK:
         row["calendar"] = calendar.expect(
-            state.calendar, bins, position.local, y - season - fit.level
-        )
+            state.calendar, bins, position.local, y - season - fit.level, 3.5 * fit.scatter)
         calendar.learn(state.calendar, y - season)
         row["factor"] = factor = hours.factor(state.hours, position.local)
         season += row["calendar"]
@@ -163,7 +162,7 @@ def _take(
     brief = learning or position.clock - max(fit.since, suspicion.since) < 2 * peaks.BLOCK
     if brief and timed and len(bins) and not state.off & Part.NOISE_BY_HOUR:
         widest = bars.bar[RANGE] + bars.bar[RANGE + 1]
-        hours.learn(state.hours, position.local, min(abs(departure) * factor, widest))
+        hours.learn(state.hours, position.local, min(abs(error) * factor, widest))
     state.event = _due(state, score) if event == NOTHING and not suspicion.since else event
     origin, unit = state.frame.origin, state.frame.unit
     low, high = state.scores.band[0] * scale, state.scores.band[1] * scale

@@ -50,9 +50,12 @@ class Table(Record):
     left_behind: float  # the mean of the bin before, without today's visit
     # How it has done
     visits: int
+    origin: int  # the first bin that was visited
+    revisits: int  # counted until the first cycle has been levelled
     judged: float
     offsets: Annotated[Singles, 2]  # what the table and its parent are off by, lately
     misses: Annotated[Singles, 2]
+    lag: float  # the parent's mean miss: large where the stream mainly grows
     loss: float
     saving: float
     saving_square: float
@@ -104,13 +107,13 @@ def _in_month(local: float) -> float:
 
 
 @inlined
-def expect(calendar: Calendar, bins: Bins, local: float, seen: float) -> float:
+def expect(calendar: Calendar, bins: Bins, local: float, seen: float, slack: float) -> float:
     """The calendar's part of the value at this time, which is `seen` away from the level."""
-    by_day = _look_up(calendar, calendar.day, bins, local, 0.0, seen)
-    by_week = _look_up(calendar, calendar.week, bins, local, by_day, seen)
+    by_day = _look_up(calendar, calendar.day, bins, local, 0.0, seen, slack)
+    by_week = _look_up(calendar, calendar.week, bins, local, by_day, seen, slack)
     best = by_week if calendar.week.used else by_day
     if calendar.month.size:
-        by_month = _look_up(calendar, calendar.month, bins, _in_month(local), 0.0, seen - best)
+        by_month = _look_up(calendar, calendar.month, bins, _in_month(local), 0.0, seen - best, slack)
         calendar.month.total -= best  # the month learns what the others leave
         best += by_month
     return best
@@ -126,7 +129,7 @@ def learn(calendar: Calendar, value: float) -> None:
 
 @inlined
 def _look_up(
-    calendar: Calendar, table: Table, bins: Bins, local: float, parent: float, seen: float
+    calendar: Calendar, table: Table, bins: Bins, local: float, parent: float, seen: float, slack: float
 ) -> float:
     if not table.size:
         return 0.0
@@ -150,10 +153,21 @@ def _look_up(
             mean -= along * (table.left_behind - mean)
         elif ahead["visits"]:
             mean += along * (ahead["mean"] - mean)
-    mean -= table.centre
-    if here["visits"] < _SURE and abs(mean - parent) > _SURPRISE * table.misses[0]:
-        return min(max(seen, min(mean, parent)), max(mean, parent))  # either may be right
-    return mean
+    low = high = mean = mean - table.centre
+    tolerance = max(_SURPRISE * table.misses[0], slack)
+    if abs(mean - seen) <= tolerance:
+        return mean
+    # An edge may lie anywhere between two bins, and a young bin may be an accident.
+    ahead = bins[table.first + (at + 1 if at + 1 < table.size else 0)]
+    others = (
+        table.left_behind - table.centre if table.width < HOUR else mean,
+        ahead["mean"] - table.centre if table.width < HOUR and ahead["visits"] else mean,
+        parent if here["visits"] < _SURE else mean,
+    )
+    for other in others:
+        if abs(other - mean) > tolerance:
+            low, high = min(low, other), max(high, other)
+    return min(max(seen, low), high)
 
 
 @kernel
@@ -163,15 +177,21 @@ def _leave(table: Table, bins: Bins, next_at: int) -> bool:
     if table.count:
         visit, parent = table.total / table.count, table.parent_total / table.count
         cell = bins[table.at]
-        if cell["visits"]:
-            if (table.at + 1) % table.size == next_at:
-                table.left_behind = cell["mean"]
-            _judge(table, visit - cell["mean"], visit - parent)
-        _update(table, bins, visit, parent)
-        table.visits += 1
-        if table.visits % max(table.size // 8, 1) == 0:
-            _follow_drift(table, bins)
-        _decide_on_use(table, bins)
+        stint = max(table.size // 8, 2)
+        table.origin, table.visits = table.origin if table.visits else table.at, table.visits + 1
+        if cell["visits"] and table.revisits < stint:
+            cell["last"], table.revisits = visit, table.revisits + 1
+            if table.revisits == stint:
+                _level_first_cycle(table, bins)
+        else:
+            if cell["visits"]:
+                if (table.at + 1) % table.size == next_at:
+                    table.left_behind = cell["mean"]
+                _judge(table, visit - cell["mean"], visit - parent)
+            _update(table, bins, visit, parent)
+            if table.visits % stint == 0 and table.revisits == stint:
+                table.drift = _median_offset(bins, False)
+            _decide_on_use(table, bins)
     table.at, table.count, table.total, table.parent_total = next_at, 0, 0.0, 0.0
     return table.used != used
 
@@ -190,6 +210,7 @@ def _judge(table: Table, own: float, parents: float) -> None:
         size = min(abs(miss), reach) if reach else abs(miss)
         table.misses[k] += share * (size - table.misses[k])
         squares = (squares[1], size * size)
+    table.lag += share * (math.copysign(size, miss) - table.lag)
     saving = squares[1] - squares[0]
     table.loss += share * (squares[1] - table.loss)
     table.saving += share * (saving - table.saving)
@@ -219,14 +240,24 @@ def _update(table: Table, bins: Bins, visit: float, parent: float) -> None:
 
 
 @kernel
-def _follow_drift(table: Table, bins: Bins) -> None:
-    """By the median over a whole cycle, which no season and no short outage moves."""
+def _level_first_cycle(table: Table, bins: Bins) -> None:
+    """What the stream has grown in one cycle is no part of the season."""
+    growth = _median_offset(bins, True)
+    for at in range(len(bins)):
+        if bins[at]["visits"]:
+            bins[at]["mean"] -= growth * ((at - table.origin) % len(bins)) / len(bins)
+    table.drift = _median_offset(bins, False)
+
+
+@kernel
+def _median_offset(bins: Bins, revisited: bool) -> float:
+    """Over a whole cycle, no season and no short outage moves it."""
     offsets, count = np.empty(len(bins)), 0
     for cell in bins:
-        if cell["visits"]:
+        if cell["visits"] and not (revisited and cell["last"] == cell["mean"]):
             offsets[count] = cell["last"] - cell["mean"]
             count += 1
-    table.drift = _middle(offsets[:count])
+    return _middle(offsets[:count]) if count else 0.0
 
 
 @kernel
@@ -253,7 +284,8 @@ def _decide_on_use(table: Table, bins: Bins) -> None:
         table.used = table.saving > 0
     elif table.saving > _WORTH_USING * table.loss and table.judged >= min(table.size / 2, 48):
         variance = table.saving_square - table.saving**2
-        if table.saving**2 * table.judged > _LEAST_EVIDENCE**2 * variance:
+        sure = table.saving**2 * table.judged > _LEAST_EVIDENCE**2 * variance
+        if sure and table.lag**2 < 0.7 * table.loss:
             total = count = 0.0
             for cell in bins:
                 total += cell["mean"]

@@ -233,7 +233,10 @@ class Follower:
             return None  # the change that was told, seen again
         serious = away.kind == LEVEL and away.told >= 0 and away.severity >= _UNKNOWN_SEVERITY
         opens = found.kind == "stuck" or (found.kind == "variance" and not serious)
-        change = self.teller.alarm(facts, found.age, severity, opens=opens)
+        # A stream whose cycles keep ending has no pattern to lose.
+        held = (since - state.cycles.since) / state.cycles.period[0] if state.cycles.count else math.inf
+        passing = found.kind == "pattern" and held < (25 if state.cycles.breaks else 0)
+        change = None if passing else self.teller.alarm(facts, found.age, severity, opens=opens)
         if opens:
             self._open(STUCK if found.kind == "stuck" else NOISE, found)
             course.side, course.since, course.slope = facts.side, since, 0.0

@@ -80,6 +80,11 @@ def examine(learnt: Learnt) -> Finding | int:
 def is_borne_out(learnt: Learnt, found: Finding, rose: bool) -> bool:
     """Whether the finding is what the measure saw, and more than the model could foresee."""
     model, measure = learnt.state.model, learnt.state.suspicion.measure
+    state = learnt.state
+    if found.kind == "pattern" and state.bars.wary and not (state.cycles.count or state.schedule.shapes):
+        return False
+    if found.kind == "variance" and not rose and state.bars.wary and state.excursion.kind != 2:
+        return bool(4 * robust.spread(found.departures[-found.age :]) < model.noise)
     if found.kind == "variance" and measure in (CHART + charts.LOUDER, CHART + charts.QUIETER):
         return rose == (measure == CHART + charts.LOUDER)
     if found.kind not in ("spike", "level", "trend") or not 0 <= measure < CHART:

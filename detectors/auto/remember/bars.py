@@ -38,6 +38,7 @@ class Bars(Record):
     trust: float  # in the model, from 0 to 1
     wary: bool  # the stream has shown that the model deserves little
     chart_bar: float
+    unseasoned: float  # widens the departures' margins while they have seen few days
     gross_often: int
     often: int  # this many outstanding peaks make a routine; 0 for never
     tune: Annotated[Floats, 32]
@@ -123,8 +124,11 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
     youth = 1 + tune[3] / (gaps + 1)
     if m >= REST:
         least = 12.0 if m == BETWEEN else 7.0 if m == BETWEEN - 1 else 20.0
-        if gaps < 3 and bars.step and (m == BETWEEN - 1 or bars.idle):  # few rests have ended yet
-            least = max(least, BLOCK * peaks.count[0] * (4.0 if bars.idle else 0.0), 32.0)
+        age = BLOCK * peaks.count[0]
+        if gaps < 3 and bars.idle and m < BETWEEN - 1:  # few rests have ended yet
+            least = max(least, 4.0 * age)
+        elif bars.step and age < 256:
+            least = 32.0
         scale = (total + base / 4) / (gaps + 1)
         return max(base + tune[4] * youth * bars.strictness * scale, least)
     if m >= CHART:
@@ -135,7 +139,8 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
     margin *= 1.0 if SPAN[m] == 1 else tune[12] if SPAN[m] <= 16 else tune[12] * tune[26]
     scale = max((total + size) / (gaps + 1), tune[8] * (base - centre))
     most = (tune[25] if SPAN[m] == 1 else tune[11]) * max(base - centre, 2.5 * size)
-    bar = base + bars.strictness * min(margin * scale * youth, most)
+    wider = bars.unseasoned if DEPARTURE <= m < JUMP else 1.0
+    bar = base + bars.strictness * wider * min(margin * scale * youth, most)
     if m >= DEPARTURE:
         bar = max(bar, tune[13] * size * bars.strictness)
     if SPAN[m] > 1:  # a few values of a routine size are no news
@@ -159,4 +164,5 @@ def _by_outstanding(bars: Bars, peaks: Peaks, m: int, often: int) -> float:
     elif m < CHART:  # several routine events in a row are no news either
         room = peaks.outstanding[_single(m), often - 1] - base
         margin = max(margin, min(2 * height, room / 2))
-    return base + 1.1 * bars.strictness * margin
+    wider = bars.unseasoned if DEPARTURE <= m < JUMP else 1.0
+    return base + 1.1 * bars.strictness * max(margin, min(wider * margin, height))

@@ -39,6 +39,8 @@ def set_bars(state: State) -> None:
     limits.wary, limits.trust = trust < 0.3, trust * seen / (seen + tune[31])
     limits.often = min(1 + seen // int(tune[19]), int(tune[27])) * (not state.off & Part.ROUTINE)
     limits.gross_often = max(limits.often, min(1 + seen // int(tune[21]), int(tune[2])))
+    days = 8 * state.peaks.count[DEPARTURE] * state.position.cadence / 86400
+    limits.unseasoned = 1 + tune[0] / (days + tune[1]) * (days > 0) * (1 - trust)
     if state.model.slope:  # a line leaves its range all the time
         for m in range(RANGE + (state.model.slope < 0), DEPARTURE, 2):
             state.peaks.muted[m] = True
@@ -64,7 +66,7 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
         frozen = away.settling and (leaving or away.kind != LEVEL)
         return off & Part.DEPARTURES > 0 or frozen or not (needed or off & Part.RANGE > 0)
     if m < CHART:
-        return off & Part.JUMPS > 0 or away.settling or model.noise > 0.7 * model.scatter
+        return off & Part.JUMPS > 0 or away.settling or not model.noise < 0.7 * model.scatter or state.bars.idle
     if m < REST:
         return off & Part.CHARTS > 0 or away.settling
     if m < BETWEEN:
