@@ -7,7 +7,7 @@ from detectors.auto import clock, learning, loop, upgrade
 from detectors.auto.config import AutoConfig
 from detectors.auto.describe import status
 from detectors.auto.expect.calendar import BIN
-from detectors.auto.follow.decide import Follower
+from detectors.auto.follow.events import Follower
 from detectors.auto.follow.finding import LOOKBACK
 from detectors.auto.history import History
 from detectors.auto.measure.shapes import Graph
@@ -59,7 +59,7 @@ class Auto(Detector[AutoConfig]):
                 changes.append(change)
 
     def adopt(self) -> None:
-        self._follower.adopt()
+        self._follower.tracker.adopt()
 
     def status(self) -> Status:
         return status.of(self._learnt, self.config)

@@ -31,8 +31,8 @@ _WITH_TIMES, _WITHOUT = 1_024, 2_048  # rows of history
 _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
-TUNE = np.zeros(32)
-TUNE[:32] = [10, 2, 3, 2, 8, 15, 3, 2, 0.15, 1.5, 2, 2, 1.3, 4.5, 0.1, .7, 1.8, 8, 1.5, 200, 50000, 60, 2, 1, 4, 2.5, 1, 3, .35, 5,1,800]  # fmt: skip
+_MOST_AWAITED = 256  # usable values, before a fit may replace one that rests on more
+_SHORTEST_HORIZON, _WEEKS_KEPT = 4_096.0, 4  # of the peaks' memory
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:
@@ -40,7 +40,7 @@ def nothing_yet(config: AutoConfig) -> Learnt:
     state.position.time = state.position.local = math.nan
     state.position.keep = max(_SEARCHED, math.ceil(_CYCLES_KEPT * (config.period or 0)))
     state.schedule.refit, state.excursion.told = WARMUP, -1
-    state.bars.tune, state.bars.least = TUNE, -np.inf
+    state.bars.least = -np.inf
     state.schedule.restlessness = 1.0
     configure(state, config)
     return Learnt(state, History(state.position))
@@ -56,7 +56,7 @@ def refit(learnt: Learnt, config: AutoConfig) -> bool:
         _look_at_times(learnt)
     rows = learnt.history.since(model.since)
     usable = np.count_nonzero((rows["value"] == rows["value"]) & ~rows["aside"])
-    if usable < min(max(model.support // 2, WARMUP // 2), 256):
+    if usable < min(max(model.support // 2, WARMUP // 2), _MOST_AWAITED):
         schedule.refit = position.seen + max(len(rows) // 4, WARMUP // 2)
         return False
     if not state.off & Part.CYCLES:
@@ -187,8 +187,8 @@ def _is_shapely(state: State, values: Floats) -> bool:
 def _fade(state: State, config: AutoConfig) -> None:
     """Forget at the pace that keeps an old stream's alarms as rare as asked, and no rarer."""
     position, schedule = state.position, state.schedule
-    horizon = TUNE[20] * config.false_alarm_every / USUAL_RUN
-    horizon = max(horizon, 4 * WEEK / position.cadence if position.cadence else 0.0, 4_096.0)
+    weeks = _WEEKS_KEPT * WEEK / position.cadence if position.cadence else 0.0
+    horizon = max(config.false_alarm_every / 2, weeks, _SHORTEST_HORIZON)
     if position.seen - schedule.faded > horizon / 64:
         peaks.fade(state.peaks, (position.seen - schedule.faded) / horizon)
         schedule.faded = position.seen

@@ -1,32 +1,40 @@
 """The per-value path through the stages. It stops whenever there is something to decide."""
 
 import math
+from typing import NamedTuple
 
 from detectors.auto import history
 from detectors.auto.clock import FURTHEST
 from detectors.auto.expect import calendar, hours, model, states
 from detectors.auto.expect.calendar import Bins
 from detectors.auto.follow import excursion
+from detectors.auto.follow.excursion import LEAP, LEVEL, LONGEST_SPIKE, RECORD, STUCK
 from detectors.auto.history import Rows
 from detectors.auto.measure import charts, measures, scores
 from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, SPAN
 from detectors.auto.parts import Part
 from detectors.auto.record import Singles, inlined
-from detectors.auto.remember import bars as limits
-from detectors.auto.remember import peaks
-from detectors.auto.state import State
+from detectors.auto.remember import bars, peaks
+from detectors.auto.remember.peaks import BLOCK
+from detectors.auto.state import State, is_over_budget
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER, Floats
 from detectors.compiled import clean, kernel
 
 # Why the loop stopped. After the first two, the value is still to be taken.
-FULL, RESUMED, NOTHING, REFIT, SUSPECT, OVER, OWED, SEASON, SHAPES, PARTLY_OVER = range(10)
-RECORD = -1  # in place of a measure: the value lies far beyond all before it
-LEAP = -2  # or an excursion has leapt further
+FULL, RESUMED, NOTHING, REFIT, SUSPECT, OVER, GROWN, SEASON, SHAPES, PARTLY_OVER = range(10)
 LONG_GAP = 128
-LONGEST_SPIKE = 2
-_POSTPONEMENT = 64  # values for which a refit waits for a rising score to come to something
+_SLACK = 3.5  # deviations from the calendar's word that need no excuse
 # A value is news if it passes the stream's range by this share of it, and by more while young.
 _RECORD_MARGIN, _RECORD_YOUTH = 0.7, 100.0
+_RISING, _POSTPONEMENT = 0.6, 64  # a refit waits this many values for such a score to subside
+_OVERWORKED = 32  # values that a suspicion waits when the budget is spent
+
+
+class Expectation(NamedTuple):
+    season: float
+    scale: float  # the factor on the noise
+    factor: float  # the hour's part of that
+    echo: float
 
 
 @kernel
@@ -42,7 +50,7 @@ def run(
     first: int,
 ) -> int:
     """Take `values[first:]`. Return -1 at their end, else how far it got; `event` says why."""
-    position = state.position
+    position, fit = state.position, state.model
     for i in range(first, len(values)):
         value = clean(values[i])
         missing = math.isnan(value)
@@ -58,115 +66,134 @@ def run(
             time, wall = (times[i], local[i]) if timed else (math.nan, math.nan)
             history.append(position, rows, value, time, wall)
         if missing:
-            model.move_on(state.model, model.echo(state.model))
-            state.model.guessed = 1
+            model.move_on(fit, model.echo(fit))
+            fit.guessed = True
             state.excursion.course.normal += state.excursion.course.slope
             continue
         position.seen += 1
+        state.event = REFIT if position.seen >= state.schedule.refit else NOTHING
         if state.frame.unit:
-            score, low, high = _take(state, rows, bins, value, cycle, timed)
-            trace[i, SCORE], trace[i, THRESHOLD] = score, 1.0
-            trace[i, LOWER], trace[i, UPPER] = low, high
-        else:
-            state.event = REFIT if position.seen >= state.schedule.refit else NOTHING
+            y, row = model.framed(state.frame, value), rows[position.filled - 1]
+            timed &= len(bins) > 0
+            by_calendar, factor = 0.0, 1.0
+            if timed and state.excursion.kind != STUCK:
+                seen, slack = y - cycle - fit.level, _SLACK * fit.scatter
+                row["calendar"] = calendar.expect(state.calendar, bins, position.local, seen, slack)
+                row["factor"] = hours.factor(state.hours, position.local)
+                by_calendar, factor = float(row["calendar"]), float(row["factor"])
+                calendar.learn(state.calendar, y - cycle)
+            season = cycle + by_calendar
+            scale = factor * model.height_factor(fit, season)
+            expected = Expectation(season, scale, factor, model.echo(fit))
+            middle = fit.centre + season + scale * expected.echo
+            for side, column in ((0, LOWER), (1, UPPER)):
+                edge = middle + scale * state.scores.band[side]
+                trace[i, column] = state.frame.origin + state.frame.unit * edge
+            trace[i, SCORE], trace[i, THRESHOLD] = _take(state, y, expected, timed), 1.0
+            row["aside"] = state.excursion.settling
         if state.event != NOTHING:
             return i + 1
     return -1
 
 
 @inlined
-def _take(
-    state: State, rows: Rows, bins: Bins, value: float, season: float, timed: bool
-) -> tuple[float, float, float]:
-    """Returns the value's score, and the band in which it was expected."""
-    position, fit, now, bars = state.position, state.model, state.measures, state.bars
-    away, suspicion, row = state.excursion, state.suspicion, rows[state.position.filled - 1]
-    memory = state.peaks
-    y, factor = model.framed(state.frame, value), 1.0
+def _take(state: State, y: float, expected: Expectation, timed: bool) -> float:
+    """Returns the value's score."""
+    fit, deseasoned = state.model, y - expected.season
+    departure = (deseasoned - fit.level) / expected.scale
+    off_line = (deseasoned - fit.centre) / expected.scale
+    record = _against_record(state, y, deseasoned - fit.level)
+    error, raw = _measure(state, y, departure, off_line - expected.echo, expected)
+    score = max(_remember(state), record)
+    event = _follow(state, deseasoned, expected.scale, score, record)
+    # A wild value is kept out of the lags, or its return would look like another.
+    wild = not _is_learning(state) and abs(raw) >= scores.LARGEST_SCORE
+    model.move_on(fit, expected.echo if wild else off_line)
+    _learn(state, departure, error, expected, timed)
+    quiet = event == NOTHING and not state.suspicion.since
+    state.event = _due(state, score) if quiet else event
+    return min(score, 1e30)
 
-    # Expect
-    if timed and len(bins) and away.kind != excursion.STUCK:
-        row["calendar"] = calendar.expect(
-            state.calendar, bins, position.local, y - season - fit.level, 3.5 * fit.scatter)
-        calendar.learn(state.calendar, y - season)
-        row["factor"] = factor = hours.factor(state.hours, position.local)
-        season += row["calendar"]
-    scale = factor * model.height_factor(fit, season)
-    departure, off_line = (y - season - fit.level) / scale, (y - season - fit.centre) / scale
-    echo = model.echo(fit)
 
-    # Measure
-    margin = (_RECORD_MARGIN + _RECORD_YOUTH / position.seen) * bars.strictness
-    reach = margin * (now.highest - now.lowest) + memory.grain + bars.step / 2
-    record = max(y - now.highest, now.lowest - y) / reach
-    record = min(record, abs(departure) * scale / reach) * (not state.off & Part.RECORDS)
-    learning = not (away.settling or suspicion.since)
+@inlined
+def _is_learning(state: State) -> bool:
+    return not (state.excursion.settling or state.suspicion.since)
+
+
+@inlined
+def _against_record(state: State, y: float, departure: float) -> float:
+    """Over 1 for a value far beyond all before it, which is news whatever has been learnt."""
+    seen, limits = state.measures, state.bars
+    beyond = min(max(y - seen.highest, seen.lowest - y), abs(departure))
+    if beyond <= 0 or state.off & Part.RECORDS:
+        return 0.0
+    margin = (_RECORD_MARGIN + _RECORD_YOUTH / state.position.seen) * limits.strictness
+    return beyond / (margin * (seen.highest - seen.lowest) + state.peaks.grain + limits.step / 2)
+
+
+@inlined
+def _measure(
+    state: State, y: float, departure: float, error: float, expected: Expectation
+) -> tuple[float, float]:
+    """Returns the error, and its score before that is standardised."""
+    fit, now, limits = state.model, state.measures, state.bars
     measures.of_value(now, y, states.gap_of(state.states, y) >= 0)
     measures.of_departure(now, departure)
-    error = off_line - echo
-    raw = scores.score(state.scores, error + state.scores.dither * scores.dither(position.clock))
+    dither = state.scores.dither * scores.dither(state.position.clock)
+    raw = scores.score(state.scores, error + dither)
     if fit.guessed and fit.lags:  # its error is that of several steps
-        fit.guessed, error, raw = 0, 0.0, state.scores.bias
+        fit.guessed, error, raw = False, 0.0, state.scores.bias
+    now.now[JUMP], now.now[JUMP + 1] = error, -error
     side = DEPARTURE + (departure < 0)
-    now.burst = now.burst + 1 if bars.usual[side] < abs(departure) < bars.bar[side] else 0
-    if not 0 < now.burst <= peaks.BLOCK:  # a short burst of a routine size is not scored
-        z = scores.standardise(state.scores, raw, learning)
-        measures.of_error(now, error, z, season / scale / fit.swing if fit.swing else 0.0)
-    else:
-        now.now[JUMP], now.now[JUMP + 1] = error, -error
+    now.burst = now.burst + 1 if limits.usual[side] < abs(departure) < limits.bar[side] else 0
+    if not 0 < now.burst <= BLOCK:  # a short burst of a routine size is not scored
+        z = scores.standardise(state.scores, raw, _is_learning(state))
+        measures.of_score(now, z, expected.season / expected.scale / fit.swing if fit.swing else 0)
+    return error, raw
 
-    # Remember
-    score = max(limits.watch(bars, memory, now.now), record)
-    if position.seen % peaks.BLOCK == 0 and not suspicion.since:
-        held = (0 if away.course.side > 0 else 1) if away.kind == excursion.LEVEL else -1
-        peaks.end_block(memory, now.now, bars.usual, bars.bar, held)
+
+@inlined
+def _remember(state: State) -> float:
+    """Returns the highest measure, as a share of its bar."""
+    memory, limits, now, away = state.peaks, state.bars, state.measures.now, state.excursion
+    score, seen = bars.watch(limits, memory, now), state.position.seen
+    if seen % BLOCK == 0 and not state.suspicion.since:
+        held = int(away.course.side < 0) if away.kind == LEVEL else -1
+        peaks.end_block(memory, now, limits.usual, limits.bar, held)
         # The sizes that young bars rest on move quickly.
-        limits.update(bars, memory, position.seen % (32 if position.seen < 512 else 256) == 0)
-        if learning:
-            peaks.learn_sizes(memory, now.now, bars.bar, DEPARTURE * (held >= 0))
-            charts.take_stock(now.charts)
+        bars.update(limits, memory, seen % (4 * BLOCK if seen < 512 else 32 * BLOCK) == 0)
+        if not away.settling:
+            peaks.learn_sizes(memory, now, limits.bar, DEPARTURE * (held >= 0))
+            charts.take_stock(state.measures.charts)
+    return score
 
-    # Follow
-    event = NOTHING
-    if away.kind == excursion.LEVEL:
+
+@inlined
+def _follow(state: State, deseasoned: float, scale: float, score: float, record: float) -> int:
+    away, suspicion, clock = state.excursion, state.suspicion, state.position.clock
+    event, repeats = NOTHING, state.measures.repeats
+    if away.kind == LEVEL:
         course = away.latest if away.nested else away.course
-        if away.settling and excursion.has_leapt(course, y - season) and not suspicion.since:
-            _suspect(state, LEAP, abs(y - season - course.normal) / course.ordinary / 2)
-        if fit.swing and now.repeats >= max(position.clock - course.since - 3, peaks.BLOCK):
+        if away.settling and excursion.has_leapt(course, deseasoned) and not suspicion.since:
+            _suspect(state, LEAP, abs(deseasoned - course.normal) / course.ordinary / 2)
+        if state.model.swing and repeats >= max(clock - course.since - LONGEST_SPIKE - 1, BLOCK):
             course.back = score = 0.0  # stuck since it began: it is the season that moves
-        elif excursion.is_over(away.course, y - season, scale, position.clock, not away.nested):
+        elif excursion.is_over(away.course, deseasoned, scale, clock, not away.nested):
             event = OVER
-        elif away.nested and excursion.is_over(away.latest, y - season, scale, position.clock, True):
+        elif away.nested and excursion.is_over(away.latest, deseasoned, scale, clock, True):
             event = PARTLY_OVER
-        elif not (course.back or suspicion.since or score >= 1) and (
-            0 < away.owed_size < course.distance or 0 < away.owed_at <= position.clock
-        ):
-            event = OWED
-    elif away.kind == excursion.STUCK and not now.repeats:
+        elif 0 < away.owed_size < course.distance or 0 < away.owed_at <= clock:
+            event = NOTHING if course.back or suspicion.since or score >= 1 else GROWN
+    elif away.kind == STUCK and not repeats:
         event = OVER
     if score >= 1 and not suspicion.since:
-        _suspect(state, RECORD if record >= 1 else limits.strongest(bars, memory, now.now), score)
+        which = bars.strongest(state.bars, state.peaks, state.measures.now)
+        _suspect(state, RECORD if record >= 1 else which, score)
     if suspicion.since:
         suspicion.severity = max(suspicion.severity, score)
-        if position.clock >= suspicion.due and event == NOTHING:
+        if clock >= suspicion.due and event == NOTHING:
             event = SUSPECT
-
-    learning = not (away.settling or suspicion.since)
-    row["aside"] = away.settling
-    centre = fit.centre + season + scale * echo
-    model.move_on(fit, off_line if learning or abs(raw) < scores.LARGEST_SCORE else echo)
-    if learning:
-        up, down = bars.bar[DEPARTURE], bars.bar[DEPARTURE + 1]
-        tame = min(max(departure, -down), up)
-        model.follow_level(fit, tame * scale / max(factor * factor, 1.0))
-    brief = learning or position.clock - max(fit.since, suspicion.since) < 2 * peaks.BLOCK
-    if brief and timed and len(bins) and not state.off & Part.NOISE_BY_HOUR:
-        widest = bars.bar[RANGE] + bars.bar[RANGE + 1]
-        hours.learn(state.hours, position.local, min(abs(error) * factor, widest))
-    state.event = _due(state, score) if event == NOTHING and not suspicion.since else event
-    origin, unit = state.frame.origin, state.frame.unit
-    low, high = state.scores.band[0] * scale, state.scores.band[1] * scale
-    return min(score, 1e30), origin + unit * (centre + low), origin + unit * (centre + high)
+    return event
 
 
 @inlined
@@ -174,7 +201,22 @@ def _suspect(state: State, measure: int, severity: float) -> None:
     suspicion, clock = state.suspicion, state.position.clock
     suspicion.since, suspicion.measure, suspicion.severity = clock, measure, severity
     suspicion.wild = measure < 0 or (measure < CHART and SPAN[measure] == 1)
-    suspicion.due = clock + LONGEST_SPIKE * suspicion.wild
+    suspicion.due = clock + LONGEST_SPIKE * suspicion.wild + _OVERWORKED * is_over_budget(state)
+
+
+@inlined
+def _learn(
+    state: State, departure: float, error: float, expected: Expectation, timed: bool
+) -> None:
+    fit, bar, position = state.model, state.bars.bar, state.position
+    if _is_learning(state):
+        tame = min(max(departure, -bar[DEPARTURE + 1]), bar[DEPARTURE])
+        model.follow_level(fit, tame * expected.scale / max(expected.factor**2, 1.0))
+    # An hour in which short excursions keep coming is a noisy one.
+    brief = position.clock - max(fit.since, state.suspicion.since) < 2 * BLOCK
+    if timed and (brief or _is_learning(state)) and not state.off & Part.NOISE_BY_HOUR:
+        size = min(abs(error) * expected.factor, bar[RANGE] + bar[RANGE + 1])
+        hours.learn(state.hours, position.local, size)
 
 
 @inlined
@@ -185,5 +227,6 @@ def _due(state: State, score: float) -> int:
     if 0 < schedule.shapes <= seen:
         return SHAPES
     # What may be the start of a change is kept out of the fit for a while.
-    rising = score > 0.6 and not state.excursion.settling
-    return REFIT if seen >= schedule.refit + min(_POSTPONEMENT, seen // 8) * rising else NOTHING
+    rising = score > _RISING and not state.excursion.settling
+    wait = min(_POSTPONEMENT, seen // 8) if rising else 0
+    return REFIT if seen >= schedule.refit + wait and not is_over_budget(state) else NOTHING

@@ -13,10 +13,13 @@ from detectors.auto.history import History, Position
 from detectors.auto.measure.measures import Measures
 from detectors.auto.measure.scores import Scores
 from detectors.auto.measure.shapes import Graph
-from detectors.auto.record import Record, Singles
+from detectors.auto.record import Record, Singles, inlined
 from detectors.auto.remember.appointments import Appointments
 from detectors.auto.remember.bars import Bars
 from detectors.auto.remember.peaks import Peaks
+
+WORK_AN_EVENT = 1_000
+_WORK_A_VALUE, _WORK_AT_FIRST = 80, 200_000  # the budget
 
 
 class Schedule(Record):
@@ -27,7 +30,7 @@ class Schedule(Record):
     shapes: int  # 0 unless the stream repeats shapes loosely
     strikes: int  # looks at the shapes in a row that found a change
     faded: int  # when the peaks were last faded
-    work: int  # rows that refits, searches and second looks have read
+    work: int  # rows of history that have been read, and the like cost of each stop of the loop
     restlessness: float  # 1 if the scores have behaved as independent ones do
 
 
@@ -49,6 +52,12 @@ class State(Record):
     appointments: Appointments
     suspicion: Suspicion
     excursion: Excursion
+
+
+@inlined
+def is_over_budget(state: State) -> bool:
+    """If so, all that is not recursive waits, so that no data can make a stream slow."""
+    return state.schedule.work > _WORK_AT_FIRST + _WORK_A_VALUE * state.position.seen
 
 
 @dataclass(slots=True)

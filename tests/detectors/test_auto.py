@@ -4,41 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-import detectors
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER
-
-SEEDS = range(3)
-
-
-def auto(**settings):
-    return detectors.create({"kind": "auto", **settings})
-
-
-def found(values, after=0, **settings):
-    return [change for change in auto(**settings).update(values) if change.index >= after]
-
-
-def types(values, after=0, **settings):
-    return [change.type for change in found(values, after, **settings)]
-
-
-def noise(length, seed=0):
-    return np.random.default_rng([1, seed]).normal(size=length)
-
-
-def since(start, length):
-    return 1.0 * (np.arange(length) >= start)
-
-
-def sine(length, period):
-    return np.sin(2 * np.pi * np.arange(length) / period)
-
-
-def traffic(hours, weekend=1.0):
-    """Requests at these times: a peak after noon, scaled by `weekend` on two days of seven."""
-    peak = np.exp(-(((hours % 24 - 14) / 3.5) ** 2))
-    return 80 + 500 * peak * np.where(hours // 24 % 7 >= 5, weekend, 1)
-
+from tests.support.streams import SEEDS, auto, found, noise, since, sine, traffic, types
 
 # Constant streams, stuck sensors, spikes, steps and ramps
 

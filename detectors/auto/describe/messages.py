@@ -10,9 +10,8 @@ from detectors.auto.config import AutoConfig
 from detectors.auto.describe import figures
 from detectors.auto.describe.figures import Figures
 from detectors.auto.expect.calendar import DAY
-from detectors.auto.follow import finding
 from detectors.auto.follow.excursion import LEVEL, STUCK
-from detectors.auto.follow.finding import LOOKBACK
+from detectors.auto.follow.finding import LOOKBACK, look_back
 from detectors.auto.state import Learnt
 from detectors.base import MOST_SEVERE, Change, ChangeType, Direction
 
@@ -59,7 +58,7 @@ class Teller:
         )
         direction: Direction = "down" if away.course.side > 0 else "up"
         lasted = state.position.clock - age - away.course.since
-        found = finding.look_back(self.learnt, "level", min(age + min(lasted, 64), LOOKBACK))
+        found = look_back(self.learnt, "level", min(age + min(lasted, 64), LOOKBACK))
         age = min(age, found.age - 1) or 1
         during, since = slice(-found.age, -age), slice(-age, None)
         values = found.past.rows["value"].copy()

@@ -113,7 +113,9 @@ def expect(calendar: Calendar, bins: Bins, local: float, seen: float, slack: flo
     by_week = _look_up(calendar, calendar.week, bins, local, by_day, seen, slack)
     best = by_week if calendar.week.used else by_day
     if calendar.month.size:
-        by_month = _look_up(calendar, calendar.month, bins, _in_month(local), 0.0, seen - best, slack)
+        by_month = _look_up(
+            calendar, calendar.month, bins, _in_month(local), 0.0, seen - best, slack
+        )
         calendar.month.total -= best  # the month learns what the others leave
         best += by_month
     return best
@@ -129,7 +131,13 @@ def learn(calendar: Calendar, value: float) -> None:
 
 @inlined
 def _look_up(
-    calendar: Calendar, table: Table, bins: Bins, local: float, parent: float, seen: float, slack: float
+    calendar: Calendar,
+    table: Table,
+    bins: Bins,
+    local: float,
+    parent: float,
+    seen: float,
+    slack: float,
 ) -> float:
     if not table.size:
         return 0.0

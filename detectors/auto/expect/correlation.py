@@ -79,7 +79,9 @@ def errors(values: Floats, weights: Floats) -> Floats:
     lags, last = len(weights), robust.mean(values[:4])
     known, result = np.empty(lags + len(values)), values.copy()
     for t in range(len(known)):
-        last = known[t] = values[t - lags] if t >= lags and values[t - lags] == values[t - lags] else last
+        last = known[t] = (
+            values[t - lags] if t >= lags and values[t - lags] == values[t - lags] else last
+        )
     for k in range(lags):
         earlier, weight = known[lags - 1 - k :], weights[k]
         for t in range(len(values)):

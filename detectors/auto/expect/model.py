@@ -52,7 +52,7 @@ class Model(Record):
     lags: int
     weights: Annotated[Floats, MOST_LAGS]
     recent: Annotated[Floats, MOST_LAGS]  # departures from the line, newest first
-    guessed: int  # values until the newest lags are real again
+    guessed: bool  # the newest lag stands in for a missing or wild value
 
 
 @inlined

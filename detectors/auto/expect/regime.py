@@ -81,7 +81,7 @@ def _fit_lags(model: Model, departures: Floats) -> Floats:
     errors, known = correlation.errors(departures, weights), robust.filled(departures)
     model.noise = max(robust.spread(robust.tamed(errors, 0.005)), model.grain)
     model.scatter = max(robust.spread(departures), model.noise)
-    model.lags, model.wanders, model.guessed, pull = len(weights), wanders, 0, 1.0
+    model.lags, model.wanders, model.guessed, pull = len(weights), wanders, False, 1.0
     for k in range(len(weights)):
         newest = known[max(len(known) - 1 - k, 0)]
         model.weights[k], model.recent[k] = weights[k], newest if newest == newest else 0.0

@@ -5,6 +5,9 @@ from detectors.auto.measure.scores import Scores
 from detectors.auto.record import Record, inlined
 
 NONE, LEVEL, NOISE, STUCK = range(4)
+# In place of a measure: a value far beyond all before it, or an excursion that has leapt further.
+RECORD, LEAP = -1, -2
+LONGEST_SPIKE = 2
 _SURE = 12.0  # nats that the stream is back
 _MOST_A_VALUE = 2.0  # of those, so that it takes six values
 _LEAP = 2.0  # times the furthest so far, in one value

@@ -12,6 +12,7 @@ from detectors.compiled import kernel
 _PRICE: dict[ChangeType, float] = {"level": 0.0, "trend": 0.7, "variance": 0.0, "pattern": 1.0}
 _PER_PARAMETER = 1.5
 _OWN_NOISE = 3.2
+_BESIDE_NOISE = 0.04  # of a great change of noise: a slight one of correlation is not the news
 _LEAST_VARIANCE = 0.02
 
 
@@ -28,15 +29,16 @@ def shifts(errors: Floats, weights: Floats, side: float, youngest: int) -> list[
     return [_best("level", step), _best("trend", ramp)]
 
 
-def others(errors: Floats, seasons: list[Floats]) -> list[Explanation]:
-    """New noise; and new lag weights, or a season of another size or phase, or both."""
+def noise(errors: Floats) -> Explanation:
+    return _best("variance", _noise_gains(errors))
+
+
+def pattern(errors: Floats, seasons: list[Floats], rival: float) -> Explanation:
+    """New lag weights, or a season of another size or phase, or both. `rival` is the noise's gain."""
     lags = [np.concatenate((np.zeros(lag), errors[:-lag]))[: len(errors)] for lag in (1, 2)]
     options = [lags[:1], lags, *([seasons[:1], seasons, seasons + lags] if seasons else [])]
-    patterns = [_regression_gains(errors, np.array(columns)) for columns in options]
-    noise = _regression_gains(errors, np.zeros((0, len(errors)))) + _OWN_NOISE
-    # Beside a great change of noise, a slight one of correlation is not the news.
-    pattern = np.max(patterns, axis=0) - 0.04 * max(noise.max(), 0.0) * (not seasons)
-    return [_best("variance", noise), _best("pattern", pattern)]
+    gains = np.max([_regression_gains(errors, np.array(columns)) for columns in options], axis=0)
+    return _best("pattern", gains - _BESIDE_NOISE * max(rival, 0.0) * (not seasons))
 
 
 def _best(kind: ChangeType, gains: Floats) -> Explanation:
@@ -61,13 +63,16 @@ def _median_start(gains: Floats) -> tuple[float, int]:
 
 
 @kernel
+def _with_own_noise(rest: float, total: float, count: int) -> float:
+    variance = max((rest + 1) / (count + 1), _LEAST_VARIANCE)
+    return (total - rest / variance - count * math.log(variance)) / 2
+
+
+@kernel
 def _gain(explained: float, total: float, count: int) -> float:
     """The log likelihood ratio of a fit, with the old noise or, at a price, with its own."""
     rest = max(total - explained, 1e-12 * total)
-    variance = max((rest + 1) / (count + 1), _LEAST_VARIANCE)
-    return (
-        max(total - rest, total - rest / variance - count * math.log(variance) - 2 * _OWN_NOISE) / 2
-    )
+    return max((total - rest) / 2, _with_own_noise(rest, total, count) - _OWN_NOISE)
 
 
 @kernel
@@ -112,10 +117,14 @@ def _regression_gains(errors: Floats, columns: Floats) -> Floats:
                     factor = work[b, a] / work[a, a]
                     for c in range(a, width + 1):
                         work[b, c] -= factor * work[a, c]
-        gains[t] = _gain(explained, total, length - t) - _PER_PARAMETER * max(width - 1, 0)
-        if not width:  # with nothing fitted, only a noise of its own is a change
-            variance = max((total + 1) / (length - t + 1), _LEAST_VARIANCE)
-            gains[t] = (
-                total - total / variance - (length - t) * math.log(variance)
-            ) / 2 - _OWN_NOISE
+        gains[t] = _gain(explained, total, length - t) - _PER_PARAMETER * (width - 1)
+    return gains
+
+
+@kernel
+def _noise_gains(errors: Floats) -> Floats:
+    gains, total = np.zeros(len(errors)), 0.0
+    for count in range(1, len(errors) + 1):
+        total += errors[-count] ** 2
+        gains[-count] = _with_own_noise(total, total, count)
     return gains

@@ -21,7 +21,7 @@ MEASURES = BETWEEN + 1
 
 SPAN = np.ones(MEASURES)
 SPAN[:CHART] = np.repeat([*SPANS, *SPANS, 1], 2)
-_GAIN = 2 / (SPAN + 1)
+GAIN = 2 / (SPAN + 1)
 
 
 class Measures(Record):
@@ -38,7 +38,7 @@ class Measures(Record):
 @inlined
 def _running(measures: Measures, first: int, pairs: int, value: float) -> None:
     for m in range(first, first + 2 * pairs, 2):
-        mean = value if _GAIN[m] == 1 else measures.now[m] + _GAIN[m] * (value - measures.now[m])
+        mean = value if GAIN[m] == 1 else measures.now[m] + GAIN[m] * (value - measures.now[m])
         measures.now[m], measures.now[m + 1] = mean, -mean
 
 
@@ -60,8 +60,7 @@ def of_departure(measures: Measures, departure: float) -> None:
 
 
 @inlined
-def of_error(measures: Measures, error: float, z: float, season: float) -> None:
-    _running(measures, JUMP, 1, error)
+def of_score(measures: Measures, z: float, season: float) -> None:
     charts.step(measures.charts, z, season)
     for family in range(FAMILIES):
         measures.now[CHART + family] = charts.highest(measures.charts, family)

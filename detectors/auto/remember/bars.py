@@ -10,10 +10,12 @@ from typing import Annotated
 
 import numpy as np
 
+from detectors.auto.measure.charts import QUIETER
 from detectors.auto.measure.measures import (
     BETWEEN,
     CHART,
     DEPARTURE,
+    GAIN,
     JUMP,
     MEASURES,
     REST,
@@ -23,6 +25,23 @@ from detectors.auto.record import Flags, Record, Singles, inlined
 from detectors.auto.remember.peaks import BLOCK, Peaks
 from detectors.base import Floats
 from detectors.compiled import kernel
+
+# Margins over the ordinary peaks, in tail scales. Where the model is trusted, the charts are the
+# keener test and the peaks need catch only the gross.
+_RESTLESS_MARGIN, _CALM_MARGIN, _CHART_MARGIN, _REST_MARGIN = 1.5, 8.0, 3.0, 8.0
+_FOR_DEPARTURES, _FOR_JUMPS = 1.5, 3.0  # factors: each further look needs a higher bar
+_FEW_PEAKS = 2.0  # widens a margin by this over the number of gaps that its scale rests on
+_LEAST_SCALE = 0.12  # of the peak's height: bounded streams pass their peaks by a little
+_WIDEST_FOR_A_VALUE, _WIDEST_FOR_A_MEAN = 3.0, 2.0  # margins, in heights of the peak
+_LOWEST_PEAK, _LOWEST_BAR = 2.5, 4.5  # in the measure's root mean squares
+_FEW_VALUES = 6  # of a routine size are no news in any mean
+# Margins over outstanding peaks
+_TAIL_SHARE, _LEAST_ROOM = 0.3, 0.12  # of their own tail scale, and of their height
+_GROSS = 1.6  # times the ordinary bar: an event that takes longer to get used to
+# The fewest values that are news: repeats at an extreme, repeats elsewhere, and between states.
+_AT_AN_EXTREME, _STUCK, _BETWEEN_STATES = 20.0, 7.0, 12.0
+_YOUNG, _YOUNG_REST = 256, 32.0  # with many ties, a young stream's rests must be this long
+_SETTLING_DOWN = 100.0  # values; a young stream that grows quieter is merely past its first burst
 
 
 class Bars(Record):
@@ -39,9 +58,8 @@ class Bars(Record):
     wary: bool  # the stream has shown that the model deserves little
     chart_bar: float
     unseasoned: float  # widens the departures' margins while they have seen few days
-    gross_often: int
     often: int  # this many outstanding peaks make a routine; 0 for never
-    tune: Annotated[Floats, 32]
+    gross_often: int  # or this many, if they are gross
 
 
 @inlined
@@ -83,13 +101,8 @@ def update(bars: Bars, peaks: Peaks, every: bool) -> None:
     for m in range(MEASURES):
         if every or peaks.stale[m]:
             bars.usual[m] = bar = _by_ordinary(bars, peaks, m)
-            if bars.often and peaks.outstanding[m, bars.often - 1] > peaks.centre[m]:
-                gross = peaks.centre[m] + bars.tune[7] * (bar - peaks.centre[m])
-                routine = _by_outstanding(bars, peaks, m, bars.often)
-                if routine > gross and m < CHART and SPAN[m] == 1:  # it takes longer to get used to
-                    known = peaks.outstanding[m, bars.gross_often - 1] > peaks.centre[m]
-                    routine = max(gross, _by_outstanding(bars, peaks, m, bars.gross_often) if known else gross)
-                bar = max(bar, routine)
+            if bars.often:
+                bar = max(bar, _by_routine(bars, peaks, m))
             bar += bars.step / 2 * (m < CHART and SPAN[m] == 1)
             bars.bar[m] = bar = max(bar, bars.least[m]) if m < DEPARTURE else bar
             silent = peaks.muted[m] or bars.off[m] or (m < CHART and not peaks.count[m])
@@ -116,53 +129,63 @@ def _single(m: int) -> int:
 
 @inlined
 def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
-    tune = bars.tune
     top, centre, size = peaks.ordinary[m], peaks.centre[m], math.sqrt(peaks.square[m])
     first = int(top[3] > -np.inf) + int(top[7] > -np.inf)  # the third, once there are enough
     base = max(float(top[first]), centre)
     total, gaps = _tail(top, first)
-    youth = 1 + tune[3] / (gaps + 1)
+    doubt, age = 1 + _FEW_PEAKS / (gaps + 1), BLOCK * float(peaks.count[JUMP])
     if m >= REST:
-        least = 12.0 if m == BETWEEN else 7.0 if m == BETWEEN - 1 else 20.0
-        age = BLOCK * peaks.count[0]
-        if gaps < 3 and bars.idle and m < BETWEEN - 1:  # few rests have ended yet
-            least = max(least, 4.0 * age)
-        elif bars.step and age < 256:
-            least = 32.0
-        scale = (total + base / 4) / (gaps + 1)
-        return max(base + tune[4] * youth * bars.strictness * scale, least)
+        margin = _REST_MARGIN * doubt * bars.strictness * (total + base / 4) / (gaps + 1)
+        return max(base + margin, _shortest_rest(bars, m, gaps, age))
     if m >= CHART:
-        young = 1 + 100 / (BLOCK * peaks.count[JUMP] + 1) * (m == CHART + 3)
-        return max(bars.chart_bar * young, base + tune[6] * total / gaps if gaps > 2 else 0.0)
-    margin = tune[16] + (tune[17] - tune[16]) * bars.trust
-    margin *= 1.0 if m < DEPARTURE else tune[9] if m < JUMP else tune[10]
-    margin *= 1.0 if SPAN[m] == 1 else tune[12] if SPAN[m] <= 16 else tune[12] * tune[26]
-    scale = max((total + size) / (gaps + 1), tune[8] * (base - centre))
-    most = (tune[25] if SPAN[m] == 1 else tune[11]) * max(base - centre, 2.5 * size)
-    wider = bars.unseasoned if DEPARTURE <= m < JUMP else 1.0
-    bar = base + bars.strictness * wider * min(margin * scale * youth, most)
+        theory = bars.chart_bar * (1 + _SETTLING_DOWN / (age + 1) * (m == CHART + QUIETER))
+        return max(theory, base + _CHART_MARGIN * total / gaps if gaps > 2 else 0.0)
+    margin = _RESTLESS_MARGIN + (_CALM_MARGIN - _RESTLESS_MARGIN) * bars.trust
+    margin *= 1.0 if m < DEPARTURE else _FOR_DEPARTURES if m < JUMP else _FOR_JUMPS
+    margin *= doubt * max((total + size) / (gaps + 1), _LEAST_SCALE * (base - centre))
+    widest = _WIDEST_FOR_A_VALUE if SPAN[m] == 1 else _WIDEST_FOR_A_MEAN
+    margin = min(margin, widest * max(base - centre, _LOWEST_PEAK * size))
+    bar = base + bars.strictness * margin * (bars.unseasoned if DEPARTURE <= m < JUMP else 1.0)
     if m >= DEPARTURE:
-        bar = max(bar, tune[13] * size * bars.strictness)
-    if SPAN[m] > 1:  # a few values of a routine size are no news
+        bar = max(bar, _LOWEST_BAR * size * bars.strictness)
+    if SPAN[m] > 1:
         single = _single(m)
         routine = max(peaks.ordinary[single, 2], peaks.outstanding[single, max(bars.often, 1) - 1])
-        bar = max(bar, centre + min(tune[29] * 2 / (SPAN[m] + 1), 1.0) * (routine - centre))
+        bar = max(bar, centre + min(_FEW_VALUES * GAIN[m], 1.0) * (routine - centre))
     return max(bar, centre + peaks.grain)
 
 
 @inlined
+def _shortest_rest(bars: Bars, m: int, gaps: int, age: float) -> float:
+    least = _BETWEEN_STATES if m == BETWEEN else _STUCK if m == BETWEEN - 1 else _AT_AN_EXTREME
+    if bars.idle and gaps < 3 and m < BETWEEN - 1:  # few of its rests have ended yet
+        return max(least, 4 * age)
+    return _YOUNG_REST if bars.step and age < _YOUNG else least
+
+
+@inlined
+def _by_routine(bars: Bars, peaks: Peaks, m: int) -> float:
+    bar = _by_outstanding(bars, peaks, m, bars.often)
+    gross = peaks.centre[m] + _GROSS * (bars.usual[m] - peaks.centre[m])
+    if bar > gross and m < CHART and SPAN[m] == 1:
+        return max(gross, _by_outstanding(bars, peaks, m, bars.gross_often))
+    return bar
+
+
+@kernel
 def _by_outstanding(bars: Bars, peaks: Peaks, m: int, often: int) -> float:
-    tune = bars.tune
     base = float(peaks.outstanding[m, often - 1])
     height = base - peaks.centre[m]
+    if not height > 0:
+        return -np.inf
     total, gaps = _tail(peaks.outstanding[m], often - 1)
-    margin = min(max(tune[15] * total / (gaps + 1), tune[14] * height), height)
+    margin = max(_TAIL_SHARE * total / (gaps + 1), _LEAST_ROOM * height)
+    margin = min(margin * (bars.unseasoned if DEPARTURE <= m < JUMP else 1.0), height)
     if m >= REST:
         margin = height
     elif m < CHART and SPAN[m] == 1:  # where the charts can be trusted, they see what lasts
-        margin = max(margin, bars.trust * height)
+        margin = max(margin, bars.trust * (1 + _LEAST_ROOM) * height)
     elif m < CHART:  # several routine events in a row are no news either
         room = peaks.outstanding[_single(m), often - 1] - base
         margin = max(margin, min(2 * height, room / 2))
-    wider = bars.unseasoned if DEPARTURE <= m < JUMP else 1.0
-    return base + 1.1 * bars.strictness * max(margin, min(wider * margin, height))
+    return float(base + bars.strictness * margin)

@@ -6,6 +6,7 @@ small changes, and the peaks catch only the gross. Elsewhere the stream's own pe
 
 import math
 
+from detectors.auto.expect.calendar import DAY
 from detectors.auto.follow.excursion import LEVEL, STUCK
 from detectors.auto.measure.measures import (
     BETWEEN,
@@ -20,27 +21,35 @@ from detectors.auto.measure.measures import (
 from detectors.auto.parts import Part
 from detectors.auto.record import inlined
 from detectors.auto.remember import bars
+from detectors.auto.remember.peaks import BLOCK
 from detectors.auto.state import State
 from detectors.compiled import kernel
 
+_USUAL_SUM, _CHANCE = 3.1, 4.0  # the highest chart's mean on independent scores, and its scatter
+_PER_EXCESS = 2.0  # what each nat over that adds to the charts' threshold, as a share of it
+_YOUNG_FIT = 15.0  # values; a fit to so few doubles that threshold
+_WARY = 0.3
+_HALF_EARNED = 800  # values
+_OFTEN = 3  # outstanding peaks; fewer in a young stream, for which that would be very often
+_VALUES_AN_EVENT, _VALUES_A_GROSS_EVENT = 160, 60
+_DAYS_TO_KNOW = 10.0  # how far a restless stream's days differ from each other
 _FIRST_BLOCKS = 3  # what the model's word on a measure's size counts for
 
 
 @kernel
 def set_bars(state: State) -> None:
     limits, bank, seen = state.bars, state.measures.charts, state.position.seen
-    tune = limits.tune
-    excess = max(bank.usual - 3.1 - tune[24] / math.sqrt(bank.count + 1), 0.0)
-    trust = state.schedule.restlessness ** -tune[18] * math.exp(-tune[23] * excess)
+    excess = max(bank.usual - _USUAL_SUM - _CHANCE / math.sqrt(bank.count + 1), 0.0)
+    trust = state.schedule.restlessness**-1.5 * math.exp(-excess)
     if state.off & Part.TRUST:
         excess, trust = 0.0, 1.0
-    youth = 1 + tune[5] / max(state.model.support, 1)
-    limits.chart_bar = limits.chart_threshold * youth * (1 + tune[22] * excess)
-    limits.wary, limits.trust = trust < 0.3, trust * seen / (seen + tune[31])
-    limits.often = min(1 + seen // int(tune[19]), int(tune[27])) * (not state.off & Part.ROUTINE)
-    limits.gross_often = max(limits.often, min(1 + seen // int(tune[21]), int(tune[2])))
-    days = 8 * state.peaks.count[DEPARTURE] * state.position.cadence / 86400
-    limits.unseasoned = 1 + tune[0] / (days + tune[1]) * (days > 0) * (1 - trust)
+    youth = 1 + _YOUNG_FIT / max(state.model.support, 1)
+    limits.chart_bar = limits.chart_threshold * youth * (1 + _PER_EXCESS * excess)
+    limits.wary, limits.trust = trust < _WARY, trust * seen / (seen + _HALF_EARNED)
+    limits.often = min(1 + seen // _VALUES_AN_EVENT, _OFTEN) * (not state.off & Part.ROUTINE)
+    limits.gross_often = min(1 + seen // _VALUES_A_GROSS_EVENT, _OFTEN)
+    days = BLOCK * state.peaks.count[DEPARTURE] * state.position.cadence / DAY
+    limits.unseasoned = 1 + _DAYS_TO_KNOW / (days + 2) * (days > 0) * (1 - trust)
     if state.model.slope:  # a line leaves its range all the time
         for m in range(RANGE + (state.model.slope < 0), DEPARTURE, 2):
             state.peaks.muted[m] = True
@@ -66,7 +75,12 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
         frozen = away.settling and (leaving or away.kind != LEVEL)
         return off & Part.DEPARTURES > 0 or frozen or not (needed or off & Part.RANGE > 0)
     if m < CHART:
-        return off & Part.JUMPS > 0 or away.settling or not model.noise < 0.7 * model.scatter or state.bars.idle
+        return (
+            off & Part.JUMPS > 0
+            or away.settling
+            or not model.noise < 0.7 * model.scatter
+            or state.bars.idle
+        )
     if m < REST:
         return off & Part.CHARTS > 0 or away.settling
     if m < BETWEEN:

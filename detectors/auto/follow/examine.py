@@ -1,0 +1,192 @@
+"""What a measure has seen, once it has passed its bar: a spike, a change, or nothing yet."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from detectors.auto import robust
+from detectors.auto.expect import correlation, states
+from detectors.auto.expect.review import cycles_past, review
+from detectors.auto.follow import locate
+from detectors.auto.follow.excursion import LEAP, LONGEST_SPIKE, NOISE
+from detectors.auto.follow.finding import LOOKBACK, Finding, look_back
+from detectors.auto.measure import scores
+from detectors.auto.measure.charts import HIGHER, LOUDER, LOWER, QUIETER
+from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, REST, SPAN
+from detectors.auto.state import Learnt, State
+
+_PATIENCE = 8  # values after which a wild stretch is named, whatever it looks like
+_SHORT_CYCLE = 64  # a change in a cycle this short shows its kind within those
+_SHORTEST_REACH = 64  # values that are searched for a start
+_LEAST_REPEATS = 4
+_NEAR = 0.3  # of a wild value's distance: what is nearer has come back, or has not moved
+_CHARTS_WORD = 2.0  # nats for the kind of change that the chart was looking for
+_RAMP_PRICE = 0.05  # of a step's gain; where values come in runs, a ramp often fits by chance
+_UNFORESEEN = 0.3  # the share of a move out of range that the season must leave unexplained
+_PEAKS_DIFFER = 0.15  # of the calendar's part: a day's peak is never the same twice
+_PLAINLY_CALMER = 4.0  # a restless stream is often a little calmer
+_SEVERE_IN_A_NOISY_HOUR = 2.0
+
+
+def examine(learnt: Learnt) -> Finding | int:
+    """What the suspicion comes to, or how many more values are needed to say."""
+    state = learnt.state
+    suspicion, clock, repeats = state.suspicion, state.position.clock, state.measures.repeats
+    measure = suspicion.measure
+    if measure >= REST:
+        return _between(learnt) if measure == BETWEEN else _stuck(learnt)
+    if suspicion.wild and (outcome := _after_wild_value(learnt)) is not None:
+        return outcome
+    found = _by_mean(learnt, 1.0 - 2 * (measure % 2)) if _is_mean(measure) else None
+    if found is None or is_cyclic(state):
+        found = _by_errors(learnt)
+    if repeats >= max(_LEAST_REPEATS, found.age - 1) and not _has_jumped(found, repeats):
+        return _stuck(learnt)
+    if found.is_shift and measure < CHART and found.age <= LONGEST_SPIKE and not suspicion.wild:
+        suspicion.since, suspicion.wild = clock - found.age + 1, True
+        return LONGEST_SPIKE + 1 - found.age
+    return found
+
+
+def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
+    """Whether the finding is what the measure saw, and more than the model could foresee."""
+    measure, wary = state.suspicion.measure, state.bars.wary
+    if found.kind == "pattern":
+        return not wary or bool(state.cycles.count or state.schedule.shapes)
+    if found.kind == "variance":
+        if wary and not rose and state.excursion.kind != NOISE:
+            noise = robust.spread(found.departures[-found.age :])
+            return _PLAINLY_CALMER * noise < state.model.noise
+        return measure != CHART + (QUIETER if rose else LOUDER)
+    if not 0 <= measure < CHART or not (found.is_shift or found.kind == "spike"):
+        return True
+    spike, rows = found.kind == "spike", found.past.rows[-found.age :]
+    out = np.nan_to_num(found.departures[-found.age :]) * (1 - 2 * (measure % 2))
+    seen = float(out.max() if spike else out.mean())
+    if spike and seen < -out.min():
+        return False
+    if spike and rows["factor"][0] > 1 and state.suspicion.severity < _SEVERE_IN_A_NOISY_HOUR:
+        return False
+    if measure < DEPARTURE:
+        reached = state.bars.bar[measure] if spike else state.measures.now[measure]
+        return bool(seen > _UNFORESEEN * (reached - state.peaks.centre[measure]))
+    if measure < JUMP and out.max() < _PEAKS_DIFFER * np.abs(rows["calendar"]).max():
+        return False
+    return bool(seen > (measure < JUMP) * state.model.scatter * found.past.scale[-1])
+
+
+def is_cyclic(state: State) -> bool:
+    """Whether what looks like a step may be the start of another pattern."""
+    cycles = state.cycles
+    return bool(cycles.count and cycles.period[0] <= _SHORT_CYCLE and not state.bars.wary)
+
+
+def _is_mean(measure: int) -> bool:
+    return bool(0 <= measure < JUMP and SPAN[measure] > 1)
+
+
+def _between(learnt: Learnt) -> Finding:
+    """Measured from the nearer of the two operating states."""
+    state = learnt.state
+    found = look_back(learnt, "state", int(state.measures.now[BETWEEN]))
+    value = found.past.values[-1]
+    low, high = state.states.gaps[states.gap_of(state.states, value)]
+    values = review(learnt, learnt.history.since(0)).values
+    edge, beyond = (low, values <= low) if 2 * value < low + high else (high, values >= high)
+    usual = robust.median(values[beyond]) if beyond.any() else edge
+    return replace(found, expected=np.full(len(found.expected), usual), from_last=True)
+
+
+def _stuck(learnt: Learnt) -> Finding:
+    values = learnt.history.last(LOOKBACK)["value"]
+    first = np.flatnonzero(values == values)[-learnt.state.measures.repeats - 1 :][0]
+    found = look_back(learnt, "stuck", len(values) - int(first))
+    return replace(found, kind="level") if _has_jumped(found, found.age - 1) else found
+
+
+def _has_jumped(found: Finding, repeats: int) -> bool:
+    """Whether the value that now repeats lies outside those that came before it."""
+    before = robust.present(found.past.values[: -repeats - 1])
+    if len(before) < _PATIENCE:
+        return False
+    margin = 2 * robust.spread(np.diff(before))
+    return not before.min() - margin <= found.past.values[-1] <= before.max() + margin
+
+
+def _after_wild_value(learnt: Learnt) -> Finding | int | None:
+    """A spike if the stream comes straight back, a step if it stays. None if it does neither."""
+    state = learnt.state
+    measure, settling = state.suspicion.measure, state.excursion.settling
+    found = look_back(learnt, "spike", state.position.clock - state.suspicion.since + 1)
+    before = robust.present(found.departures[: -found.age])
+    if len(before) and (measure >= JUMP or measure == LEAP or settling or state.model.wanders):
+        last = robust.median(before[-3:]) if settling else before[-1]
+        found = replace(found, expected=found.expected + last, from_last=True)
+    out = robust.present((found.departures / found.past.scale)[-found.age :])
+    if len(out) <= LONGEST_SPIKE:
+        return 1 if found.age < _SHORTEST_REACH else None
+    side = 1.0 if out[0] > 0 else -1.0
+    out *= side
+    peak, bar = out.max(), state.bars.bar[(JUMP if measure >= JUMP else DEPARTURE) + (side < 0)]
+    far = _NEAR * peak if measure == LEAP else min(max(_NEAR * peak, min(bar, peak) / 2), bar)
+    cyclic = is_cyclic(state)
+    one_sided = not cyclic and out.min() > -far
+    if abs(out[-1]) < far and (one_sided or np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE):
+        return found
+    steady = peak - out.min() < _NEAR * peak
+    if out[-LONGEST_SPIKE - 1 :].min() >= far and (steady or not cyclic):
+        sudden = steady and len(before) and side * before[-1] < _NEAR * peak * found.past.scale[-1]
+        return replace(found, kind="level") if found.from_last or sudden else _by_mean(learnt, side)
+    if found.age < _PATIENCE:
+        return 1
+    return replace(found, kind="level") if one_sided else None
+
+
+def _search(learnt: Learnt) -> Finding:
+    """The stretch in which the change may have begun."""
+    state, measure = learnt.state, learnt.state.suspicion.measure
+    reach = LOOKBACK // 2 if measure >= CHART else _SHORTEST_REACH + 2 * int(SPAN[max(measure, 0)])
+    return look_back(
+        learnt, "level", min(max(state.position.clock - state.suspicion.horizon, 1), reach)
+    )
+
+
+def _by_mean(learnt: Learnt, side: float) -> Finding:
+    """A step or a ramp in the departures themselves."""
+    state, found = learnt.state, _search(learnt)
+    model, measure = state.model, state.suspicion.measure
+    errors = np.nan_to_num(found.departures / found.past.scale)[-found.age :] / model.scatter
+    # What a long mean sees first has taken some time.
+    slow = _is_mean(measure) and not state.suspicion.wild
+    youngest = min(int(SPAN[measure]) // 4, found.age - 1) if slow else 0
+    step, ramp = locate.shifts(errors, np.zeros(0), side, youngest)
+    price = _RAMP_PRICE * step.gain + model.redundancy**0.5 - 1
+    best = ramp if ramp.gain - price > step.gain else step
+    return replace(found, kind=best.type, age=best.age)
+
+
+def _by_errors(learnt: Learnt) -> Finding:
+    """Any kind of change, in what the model fails to predict."""
+    state, found = learnt.state, _search(learnt)
+    model, measure, past, reach = state.model, state.suspicion.measure, found.past, found.age
+    weights = model.weights[: model.lags].copy()
+    expected = past.line(model.centre, model.slope) + past.season
+    errors = correlation.errors((past.values - expected) / past.scale, weights)
+    if measure >= CHART:
+        errors = scores.dithered(errors, state.scores.dither, state.position.clock)
+        errors = scores.of(state.scores, errors) - state.scores.bias
+    else:
+        errors /= model.noise
+    errors, seasons = np.nan_to_num(errors[-reach:]), []
+    if model.swing:
+        early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
+        seasons = [part / past.scale[-reach:] for part in (past.season[-reach:], early - late)]
+    word = _CHARTS_WORD * (measure in (CHART + HIGHER, CHART + LOWER))
+    options = [one._replace(gain=one.gain + word) for one in locate.shifts(errors, weights, 0.0, 0)]
+    options.append(locate.noise(errors))
+    if measure >= CHART or is_cyclic(state):
+        options.append(locate.pattern(errors, seasons, options[-1].gain))
+    best = max(options)
+    if model.wanders and best.type in ("level", "trend"):
+        expected += np.nan_to_num(robust.filled(past.values - expected)[-best.age - 1])
+    return Finding(best.type, best.age, past, expected)

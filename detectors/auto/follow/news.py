@@ -1,0 +1,224 @@
+"""Whether a finding is news, or part of what has been told already; and what it opens or ends."""
+
+import math
+from dataclasses import replace
+
+from detectors.auto import robust
+from detectors.auto.config import AutoConfig
+from detectors.auto.describe import figures
+from detectors.auto.describe.figures import Figures
+from detectors.auto.describe.messages import Teller
+from detectors.auto.follow import examine
+from detectors.auto.follow.excursion import LEVEL, NOISE, RECORD, STUCK
+from detectors.auto.follow.finding import Finding, look_back
+from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
+from detectors.auto.learning import WARMUP
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST
+from detectors.auto.measure.shapes import Graph
+from detectors.auto.parts import Part
+from detectors.auto.remember import appointments, bars, peaks
+from detectors.auto.state import Learnt
+from detectors.base import Change
+
+_CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
+_BURST = 24  # values after a spike or an excursion in which a like spike is the same event
+_YOUNG = 200  # values, before which a stream has not shown how far single ones stray
+_QUICKER = 4.0  # times an open excursion's pace so far: a change of its own
+_FURTHER = 1.5  # times as far as it had been: a restless stream's slow change is news again
+_CREPT = 3.0  # times what was told: it is told again even if no measure has noticed
+_WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
+_CYCLES_TO_TRUST = 25  # of a stream whose cycles have ended before
+_SLIGHT_MISS = 0.25  # of the season's swing: a long cycle that is still worth keeping
+
+
+class News:
+    def __init__(self, learnt: Learnt, config: AutoConfig) -> None:
+        self.learnt, self.config, self.state = learnt, config, learnt.state
+        self.tracker, self.teller = Tracker(learnt), Teller(learnt, config)
+        self.position, self.model = self.state.position, self.state.model
+        self.away, self.suspicion = self.state.excursion, self.state.suspicion
+
+    def of_suspicion(self) -> Change | None:
+        state, suspicion = self.state, self.suspicion
+        found = examine.examine(self.learnt)
+        if not isinstance(found, Finding):
+            suspicion.due = self.position.clock + found
+            return None
+        suspicion.since = 0
+        bars.mute_beyond(state.bars, state.peaks, state.measures.now)
+        facts = None if self._is_way_back(found) else figures.of(self.learnt, found)
+        if facts is None or not examine.is_borne_out(state, found, facts.side > 0):
+            if CHART <= suspicion.measure < REST:  # the model is out of date
+                self.tracker.end_event(CHART, REST)
+                self.tracker.refit_within(WARMUP)
+            return None
+        flat = self.model.noise <= 2 * self.model.grain
+        severity = min(suspicion.severity, _CLEAR) if flat else suspicion.severity
+        if found.kind == "state":  # the next fit will know it for a state of its own
+            self.tracker.refit_within(WARMUP)
+            return self.teller.alarm(facts, found.age, severity)
+        if found.kind == "spike":
+            return self._of_spike(found, facts, severity)
+        if found.is_shift:
+            return self._of_shift(found, facts, severity)
+        if found.kind == "pattern":
+            return self.of_pattern(found, facts, severity)
+        return self._of_noise(found, facts, severity)
+
+    def _is_way_back(self, found: Finding) -> bool:
+        """Whether the end of the open excursion is about to say this."""
+        course = self.away.course
+        returning = self.away.kind == LEVEL and course.back > 0
+        return returning and found.is_shift and found.shift * course.side < 0
+
+    def _allowance(self, age: int, side: float) -> appointments.Allowance | None:
+        if self.state.off & Part.APPOINTMENTS:
+            return None
+        return appointments.allowance(self.state.appointments, self.tracker.wall_clock(age), side)
+
+    def _was_just_told(self, found: Finding) -> bool:
+        return self.away.told >= 0 and self.position.index - self.away.told <= found.age + SUDDEN
+
+    def _tell_of_excursion(self, facts: Figures, age: int, severity: float) -> Change | None:
+        state, away = self.state, self.away
+        change = self.teller.alarm(facts, age, severity, opens=True)
+        if change:
+            away.severity = max(away.severity, change.severity * (not away.nested))
+            away.told, away.as_trend = change.index, change.type == "trend"
+            away.owed_size, away.owed_at = 0.0, 0
+            if state.bars.wary and away.kind == LEVEL and not away.as_trend:
+                usual = math.sqrt(state.peaks.square[RANGE])
+                away.owed_size = _CREPT * (away.course.furthest + usual) + usual
+        return change
+
+    def _of_spike(self, found: Finding, facts: Figures, severity: float) -> Change | None:
+        state, suspicion, clock = self.state, self.suspicion, self.position.clock
+        size, last = facts.shift / state.frame.unit, suspicion.last_size
+        allowed = self._allowance(found.age, size)
+        appointments.note(state.appointments, self.tracker.wall_clock(found.age), 1, size)
+        in_burst = clock - suspicion.last_end <= _BURST and 0 < size * last < 2 * last * last
+        in_burst &= suspicion.measure != RECORD
+        suspicion.last_size = max(last, size, key=abs) if in_burst else size
+        suspicion.last_end = suspicion.horizon = clock
+        self.learnt.history.last(found.age)["aside"] = True
+        if not self.away.settling:
+            self.tracker.end_event(DEPARTURE if self.away.kind == LEVEL else RANGE, REST)
+            self.model.guessed = True
+        slight = suspicion.severity < (_YOUNG / self.position.seen) ** 1.5
+        if in_burst or slight or (allowed and abs(size) <= allowed.size):
+            return None
+        return self.teller.alarm(facts, found.age, severity)
+
+    def _of_shift(self, found: Finding, facts: Figures, severity: float) -> Change | None:
+        away, course, tracker = self.away, self.away.course, self.tracker
+        level = robust.mean((found.past.values - found.past.season)[-3:])
+        distance = (level - course.normal) * course.side if away.kind == LEVEL else 0.0
+        if distance > 0:
+            news = self._is_another_change(found, distance)
+            if news and not away.settling:
+                away.nested, away.latest_regime = True, self.model.since
+                tracker.set_course(away.latest, found)
+        else:
+            tracker.open(LEVEL, found.age)
+            tracker.set_course(course, found)
+            allowed = self._allowance(found.age, course.side)
+            news = not allowed
+            if allowed:
+                away.owed_size, away.owed_at = allowed.size, course.since + allowed.length
+        course.told_at, away.latest.told_at = course.furthest, away.latest.furthest
+        tracker.set_aside(found.age)
+        change = self._tell_of_excursion(facts, found.age, severity) if news else None
+        least = self.config.least_change(facts.level)
+        if news and away.told < 0 and abs(facts.shift) < least:
+            away.owed_size = least / self.state.frame.unit + course.ordinary / 2
+        return change
+
+    def _is_another_change(self, found: Finding, distance: float) -> bool:
+        """Or is the open excursion merely going on as it has?"""
+        away, course = self.away, self.away.course
+        if self.suspicion.measure >= REST:
+            return not self._was_just_told(found)
+        if self.state.bars.wary and found.age > SUDDEN and distance < _FURTHER * away.reached:
+            return False
+        stepped = away.settling and not away.as_trend
+        reached = course.told_at if stepped else away.reached or course.furthest
+        pace = reached / (self.position.clock - course.since)
+        return abs(found.shift) / found.age >= _QUICKER * pace
+
+    def _of_noise(self, found: Finding, facts: Figures, severity: float) -> Change | None:
+        state, away, course, unit = self.state, self.away, self.away.course, self.state.frame.unit
+        stuck = found.kind == "stuck"
+        if away.kind == NOISE and not stuck:
+            midway = math.sqrt(course.normal * course.size)
+            if (facts.after / unit - midway) * course.side < 0:
+                return self.of_return(found.age)
+        if away.kind == LEVEL and stuck and self._was_just_told(found):
+            return None
+        if away.kind == LEVEL and away.severity >= _CLEAR and not stuck:  # that one stays open
+            change = self.teller.alarm(facts, found.age, severity)
+        else:
+            self.tracker.open(STUCK if stuck else NOISE, found.age)
+            course.side, course.since, course.slope = facts.side, self.position.clock - found.age, 0
+            course.normal, course.size = facts.before / unit, facts.after / unit
+            change = self._tell_of_excursion(facts, found.age, severity)
+            if facts.side > 0:
+                state.bars.least = state.peaks.centre[:DEPARTURE] + _WIDEST * course.size
+        self.tracker.end_event(DEPARTURE, REST)
+        self.tracker.set_aside(found.age)
+        return change
+
+    def of_pattern(self, found: Finding, facts: Figures, severity: float) -> Change | None:
+        state, cycles, since = self.state, self.state.cycles, self.position.clock - found.age
+        by_model = found.kind == "pattern"
+        brief = cycles.count and since - cycles.since < _CYCLES_TO_TRUST * cycles.period[0]
+        passing = by_model and cycles.breaks and brief
+        change = None if passing else self.teller.alarm(facts, found.age, severity)
+        slight = abs(facts.shift) < _SLIGHT_MISS * self.model.swing * state.frame.unit
+        if not (by_model and slight) or examine.is_cyclic(state):
+            if cycles.count:
+                peaks.forget(state.peaks, DEPARTURE, JUMP)
+                cycles.breaks, cycles.count = cycles.breaks + 1, 0
+            cycles.since, state.schedule.search, self.away.restorable = since, 0, False
+            self.learnt.graph = Graph(since)
+        self.tracker.end_event(DEPARTURE, REST)
+        self.tracker.set_aside(found.age)
+        return change
+
+    def of_return(self, age: int | None = None) -> Change | None:
+        away = self.away
+        age = age or (1 if away.kind == STUCK else self.position.clock - away.course.back_since)
+        change = self.teller.all_clear(age) if away.told >= 0 else None
+        self.tracker.close(age)
+        return change
+
+    def of_partial_return(self) -> Change | None:
+        """The latest change has been taken back, but not the one before it."""
+        away, course, latest = self.away, self.away.course, self.away.latest
+        age, away.nested = self.position.clock - latest.back_since, False
+        if away.severity < _CLEAR:  # the one before was slight, and is not worth waiting for
+            self.tracker.unnest()
+            return self.of_return(age)
+        if course.back > 0:
+            return None
+        found = look_back(self.learnt, "level", age)
+        expected = found.expected + latest.side * latest.size
+        facts = figures.of(self.learnt, replace(found, expected=expected, from_last=True))
+        course.furthest = min(course.furthest, max(away.reached, course.size))
+        change = self._tell_of_excursion(facts, age, 1.0) if facts else None
+        self.tracker.end_event(RANGE, REST)
+        self.tracker.resume(age, away.latest_regime)
+        return change
+
+    def of_growth(self) -> Change | None:
+        """An excursion has outgrown what was too small to tell, routine, or told already."""
+        away, course = self.away, self.away.course
+        found = look_back(self.learnt, "level", self.position.clock - course.since)
+        normal = found.past.line(course.normal + course.slope, course.slope)
+        found = replace(found, expected=normal + found.past.season)
+        if found.age > SETTLING and abs(found.shift) < 0.7 * course.distance:
+            found = replace(found, kind="trend")
+        facts, severity = figures.of(self.learnt, found), course.furthest / course.ordinary / 2
+        change = self._tell_of_excursion(facts, found.age, severity) if facts else None
+        if not change:
+            away.owed_size, away.owed_at = 1.25 * max(away.owed_size, course.furthest), 0
+        return change

@@ -1,0 +1,175 @@
+"""The life of an excursion: it opens, settles into the model, and ends or becomes the normal."""
+
+import math
+
+import numpy as np
+
+from detectors.auto import robust
+from detectors.auto.expect.review import review
+from detectors.auto.follow.excursion import LEVEL, NONE, Course
+from detectors.auto.follow.finding import Finding, look_back
+from detectors.auto.learning import WARMUP
+from detectors.auto.measure.measures import CHART, DEPARTURE, RANGE, REST
+from detectors.auto.remember import appointments, bars, peaks, trust
+from detectors.auto.state import Learnt
+
+SETTLING = 48  # values of an excursion before the model learns it
+SUDDEN = 8  # values
+_ORDINARY = 3.0  # deviations
+_MOST_REDUNDANT = 6.0  # so that a smooth stream's plain return is still told soon
+_LASTING_SLOPE = 256  # values behind a slope, for the old normal to go on along it
+_GROWTH = 1.5  # of an excursion that has settled, before the range is news again
+_UNLIKE = 4.0  # times calmer or wilder: a new normal that the old one's peaks cannot judge
+_LONGEST_WAIT = 512  # values before a model that has been put back is refitted
+
+
+class Tracker:
+    def __init__(self, learnt: Learnt) -> None:
+        self.learnt, self.state = learnt, learnt.state
+        self.position, self.model = self.state.position, self.state.model
+        self.peaks, self.measures = self.state.peaks, self.state.measures
+        self.away, self.bars = self.state.excursion, self.state.bars
+
+    def wall_clock(self, age: int) -> float:
+        return self.learnt.history.time_of(age) + self.position.local - self.position.time
+
+    def refit_within(self, values: int) -> None:
+        schedule = self.state.schedule
+        schedule.refit = min(schedule.refit, self.position.seen + values)
+
+    def end_event(self, first: int, end: int) -> None:
+        """Remember how far these measures went, and start them afresh."""
+        peaks.end_event(self.peaks, self.measures.now, self.bars.usual, first, end)
+        bars.update(self.bars, self.peaks, False)
+        if end > CHART:
+            self.measures.charts.sums = 0.0
+
+    def open(self, kind: int, age: int) -> None:
+        """In place of any that is open."""
+        away = self.away
+        if away.kind == LEVEL:
+            self.end_event(RANGE, DEPARTURE)
+        if not away.settling:
+            away.model, away.scores, away.restorable = self.model, self.state.scores, True
+        away.kind, away.nested, away.told, away.severity = kind, False, -1, 0.0
+        away.start, away.time = self.wall_clock(age), self.learnt.history.time_of(age)
+        away.owed_size, away.owed_at, away.reached, self.bars.least = 0.0, 0, 0.0, -np.inf
+
+    def set_course(self, course: Course, found: Finding) -> None:
+        model, shift = self.model, found.shift
+        course.side, course.since = math.copysign(1.0, shift), self.position.clock - found.age
+        course.normal = found.expected[-1] - found.past.season[-1]
+        course.slope = model.slope * (model.support >= _LASTING_SLOPE)
+        departures = found.departures[-found.age :] * course.side
+        course.size, course.furthest, course.back = abs(shift), np.fmax.reduce(departures), 0.0
+        course.own_variance = robust.deviation(departures) ** 2
+        spread, redundancy = model.scatter, min(model.redundancy, _MOST_REDUNDANT)
+        if found.age <= SUDDEN and model.wanders:  # it is held against the values just before
+            spread, redundancy = min(_ORDINARY * model.noise, spread), 1.0
+        course.ordinary = _ORDINARY * spread + self.peaks.grain
+        course.variance = spread**2 * redundancy
+
+    def set_aside(self, age: int, wait: int = SETTLING) -> None:
+        """Keep the values since a change out of the normal, until there are enough to learn."""
+        state, position = self.state, self.position
+        self.learnt.history.last(age)["aside"] = True
+        self.away.settling, self.model.since = True, position.clock - age
+        state.suspicion.horizon, state.schedule.strikes = position.clock, 0
+        state.schedule.refit = position.seen + max(wait - age, WARMUP // 2)
+        trust.set_bars(state)
+
+    def settle(self) -> None:
+        """The next fit learns the values that were set aside. The excursion stays open."""
+        away, model, course = self.away, self.model, self.away.course
+        self.learnt.history.since(model.since)["aside"] = False
+        self.end_event(DEPARTURE, REST)
+        away.settling, away.nested, away.reached = False, False, course.furthest
+        model.support, model.count = 0, 0.0
+        self.state.suspicion.horizon = self.position.clock - SUDDEN
+        if away.kind == LEVEL:
+            side = slice(RANGE + (course.side < 0), DEPARTURE, 2)
+            centre = self.peaks.centre[side]
+            reached = np.maximum(self.peaks.peak[side] - centre, course.size)
+            self.bars.least[side] = centre + _GROWTH * reached + course.ordinary
+            self.peaks.muted[side] = False
+
+    def close(self, age: int) -> None:
+        """The stream has been back for `age` values: go on with the normal from before."""
+        state, away, course, clock = self.state, self.away, self.away.course, self.position.clock
+        if away.kind == LEVEL:
+            size = course.side * course.furthest
+            appointments.note(state.appointments, away.start, clock - age - course.since, size)
+            state.suspicion.last_end, state.suspicion.last_size = clock, size
+        self.end_event(RANGE, REST)
+        self.learnt.history.since(course.since)["aside"] = True
+        self._forget_excursion()
+        state.suspicion.since = 0
+        if not away.restorable:
+            self.set_aside(age, WARMUP)
+            return
+        state.model, state.scores = away.model, away.scores
+        self.model.level += self.model.slope * (clock - course.since)
+        self.model.centre += self.model.slope * (clock - course.since)
+        self.resume(age, self.model.since)
+
+    def resume(self, age: int, regime: int) -> None:
+        """The last `age` values belong to the `regime` that the model holds."""
+        state, model, last = self.state, self.model, look_back(self.learnt, "level", 1)
+        self.learnt.history.last(age)["aside"] = False
+        self.away.settling, model.since = False, regime
+        model.recent = (last.departures[-1] + model.level - model.centre) / last.past.scale[-1]
+        state.suspicion.horizon = self.position.clock
+        wait = max(min(model.support // 2, _LONGEST_WAIT), WARMUP)
+        state.schedule.refit = self.position.seen + wait
+        trust.set_bars(state)
+
+    def unnest(self) -> None:
+        """The latest change becomes the excursion, and what came before it the normal."""
+        away = self.away
+        self._move_range(away.latest.normal)
+        away.course, away.model, away.scores = away.latest, self.model, self.state.scores
+        away.model.since = away.latest_regime
+        away.time = self.learnt.history.time_of(self.position.clock - away.course.since)
+
+    def adopt(self) -> None:
+        """The open excursion is the normal from now on."""
+        away, course = self.away, self.away.course
+        if away.kind == NONE:
+            return
+        if not away.settling:
+            self._move_range(self.model.level)
+            self._forget_range_if_unlike()
+        elif away.kind == LEVEL:
+            self._move_range(course.normal + course.side * course.size)
+        self._forget_excursion()
+        trust.set_bars(self.state)
+
+    def explain_by_season(self, swing: float) -> None:
+        """An open excursion that a new season accounts for has a new normal to return to."""
+        course = self.away.course
+        if self.away.kind == LEVEL and abs(self.model.level - course.normal) < 2 * swing:
+            course.normal, course.slope, course.own_variance = self.model.level, 0.0, 0.0
+            course.variance = min(course.variance, (course.size / 2) ** 2)
+
+    def _forget_excursion(self) -> None:
+        away = self.away
+        away.kind, away.told, away.nested, self.bars.least = NONE, -1, False, -np.inf
+
+    def _move_range(self, level: float) -> None:
+        """Take the range along to a level that lies clear of it. A nearer one just widens it."""
+        shift = level - self.measures.anchor - self.peaks.centre[RANGE]
+        if abs(shift) > _ORDINARY * math.sqrt(self.peaks.square[RANGE]):
+            self.end_event(RANGE, DEPARTURE)
+            self.measures.anchor += shift
+            self.measures.now[:DEPARTURE] = self.peaks.centre[:DEPARTURE]
+        else:
+            peaks.accept(self.peaks, RANGE, DEPARTURE)
+
+    def _forget_range_if_unlike(self) -> None:
+        past = review(self.learnt, self.learnt.history.since(self.model.since))
+        was, now = math.sqrt(self.peaks.square[RANGE]), robust.deviation(past.values)
+        if robust.count(past.values) >= 2 * WARMUP and max(was, now) > _UNLIKE * min(was, now):
+            peaks.forget(self.peaks, RANGE, CHART)
+            self.measures.anchor = robust.mean(past.values)
+            self.measures.now[:DEPARTURE] = self.peaks.centre[:DEPARTURE] = 0.0
+            trust.size_up(self.state, now)
