@@ -31,6 +31,7 @@ _WITH_TIMES, _WITHOUT = 1_024, 2_048  # rows of history
 _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
+_ABSURD = 1e3  # times the first values' typical distance from their middle
 _MOST_AWAITED = 256  # usable values, before a fit may replace one that rests on more
 _SHORTEST_HORIZON, _WEEKS_KEPT = 4_096.0, 4  # of the peaks' memory
 
@@ -74,6 +75,9 @@ def refit(learnt: Learnt, config: AutoConfig) -> bool:
     # Without times, a period must be found soon after its second cycle.
     wait = len(rows) // (1 if position.cadence else 2) * (1 + (len(rows) >= position.keep))
     schedule.refit = position.seen + max(wait, WARMUP // 2)
+    awaited = math.ceil(2 * (config.period or 0)) - (position.clock - state.cycles.since)
+    if awaited > 0:
+        schedule.refit = min(schedule.refit, position.seen + awaited)
     shapely = not state.off & Part.SHAPES and _is_shapely(state, values)
     schedule.shapes = (schedule.shapes or position.seen) if shapely else 0
     _fade(state, config)
@@ -99,7 +103,10 @@ def _begin(learnt: Learnt) -> None:
     measures = state.measures
     measures.lowest, measures.highest, measures.last = values.min(), values.max(), values[-1]
     peaks.forget(state.peaks, 0, MEASURES)
-    state.peaks.peak[RANGE : RANGE + 2] = values.max(), -values.min()
+    rows = learnt.history.since(0)
+    rows["aside"] = np.abs(rows["value"] - origin) > _ABSURD * size
+    usual = values[np.abs(values) <= _ABSURD]
+    state.peaks.peak[RANGE : RANGE + 2] = usual.max(), -usual.min()
 
 
 def _look_at_times(learnt: Learnt) -> None:

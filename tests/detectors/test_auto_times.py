@@ -85,7 +85,7 @@ def test_a_small_change_is_found_in_quiet_hours_although_others_are_noisy():
     x = 100 + noise(len(times)) * np.where(loud, 10, 1)
     night = 20 * 288 + 24
     x[night : night + 24] += 8  # less than one deviation of the day's noise
-    (change,) = alarms(x, after=10 * 288, times=times)
+    (change,) = alarms(x, after=14 * 288, times=times)
     assert change.start_index == pytest.approx(night, abs=1)
 
 

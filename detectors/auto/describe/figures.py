@@ -174,6 +174,8 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
     if found.kind != "shape":
         return None
     before, after = learnt.graph.likeness(age)
+    if after > before or not _differ(before, after):
+        return None
     summary = f"The shape changed: {after:.0%} of it resembles what came before, not {before:.0%}"
     swing = noise(found.past.values) * unit
     return Figures("pattern", before, after, swing, level, summary, "likeness", period)

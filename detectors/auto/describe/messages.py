@@ -70,6 +70,8 @@ class Teller:
                 )
                 before = figures.expected(self.learnt, then)
             summary = f"Level is back to normal at {words.pair(before, after)[1]}"
+            if away.as_trend:  # the figures of a trend are slopes
+                before, after = (before - after) / max(lasted, 1), 0.0
         else:
             before, after = (
                 away.course.size * state.frame.unit,
@@ -90,7 +92,6 @@ class Teller:
             ends=int(away.told),
             withheld=not self.config.wants(kind, direction),
             when=f"after {length}",
-            measure="level" if kind == "trend" else None,
         )
 
     def _indices(self, age: int) -> tuple[int, int]:

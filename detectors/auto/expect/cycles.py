@@ -27,12 +27,12 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
     rows = learnt.history.since(cycles.since)
     if len(rows) < 2 * max(known, default=4):
         return False
-    past = review(learnt, rows)
+    past, regime = review(learnt, rows), position.clock - state.model.since
     values, rest = _levelled(
         past.values - rows["calendar"],
         past.season - rows["calendar"],
         rows["aside"].copy(),
-        position.clock - state.model.since,
+        regime * (regime >= (given or 0)),
     )
     # With times, a day and anything longer is the calendar's to learn. A stream that has been
     # restless, or whose cycles keep ending, must show more of them.

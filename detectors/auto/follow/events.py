@@ -107,8 +107,9 @@ class Follower:
             return
         state.suspicion.since, state.suspicion.horizon = 0, position.clock
         state.measures.charts.sums = 0.0
+        adrift = skipped > min(position.clock - cycles.since, position.keep) / 3
         cycles.since, self.learnt.graph = position.clock, shapes.Graph(position.clock)
-        if (cycles.period[: cycles.count] % 1).any() and skipped > model.support / 4:
+        if adrift and (cycles.period[: cycles.count] % 1).any():
             cycles.count = state.schedule.search = 0
             peaks.forget(state.peaks, DEPARTURE, JUMP)
         elif not (model.wanders or model.slope):

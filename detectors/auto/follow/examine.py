@@ -20,7 +20,12 @@ _SHORT_CYCLE = 64  # a change in a cycle this short shows its kind within those
 _SHORTEST_REACH = 64  # values that are searched for a start
 _LEAST_REPEATS = 4
 _NEAR = 0.3  # of a wild value's distance: what is nearer has come back, or has not moved
-_CHARTS_WORD = 2.0  # nats for the kind of change that the chart was looking for
+_DECISIVE = 4.0  # nats by which one kind of change must lead, or the next values are awaited
+_GROSS = 1.6  # times its bar: a wild value that no louder noise would explain
+_LOUDER = 1.5  # times the noise, in the values around a wild one
+_FURTHEST = 300.0  # standardised errors are scaled down to this, or their squares lose the rest
+_YOUNG = 150  # values, in which a cycle may just not have been found yet
+_CHARTS_WORD = 1.0  # nats for the kind of change that the chart was looking for
 _RAMP_PRICE = 0.05  # of a step's gain; where values come in runs, a ramp often fits by chance
 _UNFORESEEN = 0.3  # the share of a move out of range that the season must leave unexplained
 _PEAKS_DIFFER = 0.15  # of the calendar's part: a day's peak is never the same twice
@@ -37,9 +42,12 @@ def examine(learnt: Learnt) -> Finding | int:
         return _between(learnt) if measure == BETWEEN else _stuck(learnt)
     if suspicion.wild and (outcome := _after_wild_value(learnt)) is not None:
         return outcome
-    found = _by_mean(learnt, 1.0 - 2 * (measure % 2)) if _is_mean(measure) else None
-    if found is None or is_cyclic(state):
-        found = _by_errors(learnt)
+    if _is_mean(measure) and (state.bars.wary or SPAN[measure] > _PATIENCE * 2):
+        found = _by_mean(learnt, 1.0 - 2 * (measure % 2))
+    else:
+        found, lead = _by_errors(learnt)
+        if lead < _DECISIVE and _can_wait(state, found):
+            return LONGEST_SPIKE
     if repeats >= max(_LEAST_REPEATS, found.age - 1) and not _has_jumped(found, repeats):
         return _stuck(learnt)
     if found.is_shift and measure < CHART and found.age <= LONGEST_SPIKE and not suspicion.wild:
@@ -52,7 +60,8 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
     """Whether the finding is what the measure saw, and more than the model could foresee."""
     measure, wary = state.suspicion.measure, state.bars.wary
     if found.kind == "pattern":
-        return not wary or bool(state.cycles.count or state.schedule.shapes)
+        unsure = wary or state.position.clock - state.cycles.since < _YOUNG
+        return not unsure or bool(state.cycles.count or state.schedule.shapes)
     if found.kind == "variance":
         if wary and not rose and state.excursion.kind != NOISE:
             noise = robust.spread(found.departures[-found.age :])
@@ -79,6 +88,12 @@ def is_cyclic(state: State) -> bool:
     """Whether what looks like a step may be the start of another pattern."""
     cycles = state.cycles
     return bool(cycles.count and cycles.period[0] <= _SHORT_CYCLE and not state.bars.wary)
+
+
+def _can_wait(state: State, found: Finding) -> bool:
+    if is_cyclic(state):
+        return found.age <= _PATIENCE
+    return state.position.clock - state.suspicion.since < 2 * _PATIENCE and not state.bars.wary
 
 
 def _is_mean(measure: int) -> bool:
@@ -132,11 +147,19 @@ def _after_wild_value(learnt: Learnt) -> Finding | int | None:
     cyclic = is_cyclic(state)
     one_sided = not cyclic and out.min() > -far
     if abs(out[-1]) < far and (one_sided or np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE):
-        return found
+        if peak > _GROSS * bar or state.bars.wary or state.model.wanders:
+            return found
+        if found.age < _PATIENCE - 1:
+            return 1
+        others = np.sort(np.abs(out))[:-LONGEST_SPIKE]
+        return found if np.mean(others**2) < (_LOUDER * state.model.scatter) ** 2 else None
     steady = peak - out.min() < _NEAR * peak
-    if out[-LONGEST_SPIKE - 1 :].min() >= far and (steady or not cyclic):
+    plain = (steady and (peak > _GROSS * bar or not cyclic)) or state.bars.wary
+    if out[-LONGEST_SPIKE - 1 :].min() >= far and (plain or (found.from_last and not cyclic)):
         sudden = steady and len(before) and side * before[-1] < _NEAR * peak * found.past.scale[-1]
         return replace(found, kind="level") if found.from_last or sudden else _by_mean(learnt, side)
+    if not state.bars.wary and (out[-LONGEST_SPIKE - 1 :].min() >= far or found.age >= _PATIENCE):
+        return None
     if found.age < _PATIENCE:
         return 1
     return replace(found, kind="level") if one_sided else None
@@ -155,7 +178,8 @@ def _by_mean(learnt: Learnt, side: float) -> Finding:
     """A step or a ramp in the departures themselves."""
     state, found = learnt.state, _search(learnt)
     model, measure = state.model, state.suspicion.measure
-    errors = np.nan_to_num(found.departures / found.past.scale)[-found.age :] / model.scatter
+    errors = np.nan_to_num(found.departures / found.past.scale)[-found.age :]
+    errors /= max(model.scatter, np.abs(errors).max() / _FURTHEST)
     # What a long mean sees first has taken some time.
     slow = _is_mean(measure) and not state.suspicion.wild
     youngest = min(int(SPAN[measure]) // 4, found.age - 1) if slow else 0
@@ -165,18 +189,19 @@ def _by_mean(learnt: Learnt, side: float) -> Finding:
     return replace(found, kind=best.type, age=best.age)
 
 
-def _by_errors(learnt: Learnt) -> Finding:
-    """Any kind of change, in what the model fails to predict."""
+def _by_errors(learnt: Learnt) -> tuple[Finding, float]:
+    """Any kind of change, in what the model fails to predict; and its lead over the next kind."""
     state, found = learnt.state, _search(learnt)
     model, measure, past, reach = state.model, state.suspicion.measure, found.past, found.age
     weights = model.weights[: model.lags].copy()
     expected = past.line(model.centre, model.slope) + past.season
     errors = correlation.errors((past.values - expected) / past.scale, weights)
-    if measure >= CHART:
+    far = np.abs(errors[-LONGEST_SPIKE - 1 :]).min() > 3 * model.noise  # scores would flatten it
+    if measure >= CHART and not far:
         errors = scores.dithered(errors, state.scores.dither, state.position.clock)
         errors = scores.of(state.scores, errors) - state.scores.bias
     else:
-        errors /= model.noise
+        errors /= max(model.noise, np.nan_to_num(np.abs(errors[-reach:])).max() / _FURTHEST)
     errors, seasons = np.nan_to_num(errors[-reach:]), []
     if model.swing:
         early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
@@ -184,9 +209,9 @@ def _by_errors(learnt: Learnt) -> Finding:
     word = _CHARTS_WORD * (measure in (CHART + HIGHER, CHART + LOWER))
     options = [one._replace(gain=one.gain + word) for one in locate.shifts(errors, weights, 0.0, 0)]
     options.append(locate.noise(errors))
-    if measure >= CHART or is_cyclic(state):
+    if measure >= CHART or not state.bars.wary:
         options.append(locate.pattern(errors, seasons, options[-1].gain))
-    best = max(options)
+    *_, second, best = sorted(options)
     if model.wanders and best.type in ("level", "trend"):
         expected += np.nan_to_num(robust.filled(past.values - expected)[-best.age - 1])
-    return Finding(best.type, best.age, past, expected)
+    return Finding(best.type, best.age, past, expected), best.gain - second.gain

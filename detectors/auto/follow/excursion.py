@@ -1,6 +1,10 @@
 """The one excursion that may be open, with the normal from before it, and the test for its end."""
 
+from typing import Annotated
+
 from detectors.auto.expect.model import Model
+from detectors.auto.measure.measures import MEASURES
+from detectors.base import Floats
 from detectors.auto.measure.scores import Scores
 from detectors.auto.record import Record, inlined
 
@@ -63,6 +67,7 @@ class Excursion(Record):
     owed_size: float  # an untold one is told past this size or this clock; 0 for never
     owed_at: int
     settling: bool  # the model still holds the normal from before, and learns nothing
+    peaks: Annotated[Floats, MEASURES]  # they become routine only if it comes back
     restorable: bool  # `model` and `scores` still fit the seasons
     model: Model
     scores: Scores

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from detectors.auto import robust
 from detectors.auto.config import AutoConfig
 from detectors.auto.describe import figures
@@ -26,8 +28,10 @@ _YOUNG = 200  # values, before which a stream has not shown how far single ones 
 _QUICKER = 4.0  # times an open excursion's pace so far: a change of its own
 _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change is news again
 _CREPT = 3.0  # times what was told: it is told again even if no measure has noticed
+_PAST_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
+_SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
-_CYCLES_TO_TRUST = 25  # of a stream whose cycles have ended before
+_CYCLES_TO_TRUST = (5, 25)  # the second for a stream whose cycles have ended before
 _SLIGHT_MISS = 0.25  # of the season's swing: a long cycle that is still worth keeping
 
 
@@ -81,8 +85,9 @@ class News:
 
     def _tell_of_excursion(self, facts: Figures, age: int, severity: float) -> Change | None:
         state, away = self.state, self.away
-        change = self.teller.alarm(facts, age, severity, opens=True)
-        if change:
+        outwards = facts.side == away.course.side  # an all-clear answers only such an alarm
+        change = self.teller.alarm(facts, age, severity, opens=outwards)
+        if change and outwards:
             away.severity = max(away.severity, change.severity * (not away.nested))
             away.told, away.as_trend = change.index, change.type == "trend"
             away.owed_size, away.owed_at = 0.0, 0
@@ -146,12 +151,15 @@ class News:
         return abs(found.shift) / found.age >= _QUICKER * pace
 
     def _of_noise(self, found: Finding, facts: Figures, severity: float) -> Change | None:
-        state, away, course, unit = self.state, self.away, self.away.course, self.state.frame.unit
+        away, course, unit = self.away, self.away.course, self.state.frame.unit
         stuck = found.kind == "stuck"
         if away.kind == NOISE and not stuck:
             midway = math.sqrt(course.normal * course.size)
             if (facts.after / unit - midway) * course.side < 0:
                 return self.of_return(found.age)
+            if abs(math.log((facts.after / unit + 1e-99) / (course.size + 1e-99))) < _SAME_NOISE:
+                self._learn_noise(found, facts)
+                return None
         if away.kind == LEVEL and stuck and self._was_just_told(found):
             return None
         if away.kind == LEVEL and away.severity >= _CLEAR and not stuck:  # that one stays open
@@ -161,17 +169,22 @@ class News:
             course.side, course.since, course.slope = facts.side, self.position.clock - found.age, 0
             course.normal, course.size = facts.before / unit, facts.after / unit
             change = self._tell_of_excursion(facts, found.age, severity)
-            if facts.side > 0:
-                state.bars.least = state.peaks.centre[:DEPARTURE] + _WIDEST * course.size
+        self._learn_noise(found, facts)
+        return change
+
+    def _learn_noise(self, found: Finding, facts: Figures) -> None:
+        state = self.state
+        if facts.side > 0:
+            widest = state.peaks.centre[:DEPARTURE] + _WIDEST * facts.after / state.frame.unit
+            state.bars.least = np.maximum(state.bars.least, widest)
         self.tracker.end_event(DEPARTURE, REST)
         self.tracker.set_aside(found.age)
-        return change
 
     def of_pattern(self, found: Finding, facts: Figures, severity: float) -> Change | None:
         state, cycles, since = self.state, self.state.cycles, self.position.clock - found.age
         by_model = found.kind == "pattern"
-        brief = cycles.count and since - cycles.since < _CYCLES_TO_TRUST * cycles.period[0]
-        passing = by_model and cycles.breaks and brief
+        trusted_after = _CYCLES_TO_TRUST[cycles.breaks > 0] * cycles.period[0] * (cycles.count > 0)
+        passing = by_model and since - cycles.since < trusted_after
         change = None if passing else self.teller.alarm(facts, found.age, severity)
         slight = abs(facts.shift) < _SLIGHT_MISS * self.model.swing * state.frame.unit
         if not (by_model and slight) or examine.is_cyclic(state):
@@ -187,9 +200,30 @@ class News:
     def of_return(self, age: int | None = None) -> Change | None:
         away = self.away
         age = age or (1 if away.kind == STUCK else self.position.clock - away.course.back_since)
+        if away.kind == LEVEL and (change := self._of_overshoot(age)):
+            return change
         change = self.teller.all_clear(age) if away.told >= 0 else None
         self.tracker.close(age)
         return change
+
+    def _of_overshoot(self, age: int) -> Change | None:
+        """It has not come back to the normal, but gone past it."""
+        away, course = self.away, self.away.course
+        found = look_back(self.learnt, "level", age)
+        beyond = (course.normal - robust.mean((found.past.values - found.past.season)[-age:])) * course.side
+        if self.state.bars.wary or beyond < _PAST_NORMAL * course.ordinary * found.past.scale[-1]:
+            return None
+        level = course.normal + course.side * course.size + found.past.season
+        facts = figures.of(self.learnt, replace(found, expected=level, from_last=True))
+        if facts is None:
+            return None
+        severity = 1 + beyond / course.ordinary
+        course.side, course.since, course.back = -course.side, self.position.clock - age, 0.0
+        course.size = course.furthest = course.told_at = beyond
+        away.nested, away.told, self.suspicion.since = False, -1, 0
+        away.time = self.learnt.history.time_of(age)
+        self.tracker.set_aside(age)
+        return self._tell_of_excursion(facts, age, severity)
 
     def of_partial_return(self) -> Change | None:
         """The latest change has been taken back, but not the one before it."""

@@ -53,7 +53,8 @@ class Tracker:
             away.model, away.scores, away.restorable = self.model, self.state.scores, True
         away.kind, away.nested, away.told, away.severity = kind, False, -1, 0.0
         away.start, away.time = self.wall_clock(age), self.learnt.history.time_of(age)
-        away.owed_size, away.owed_at, away.reached, self.bars.least = 0.0, 0, 0.0, -np.inf
+        away.owed_size, away.owed_at, away.reached = 0.0, 0, 0.0
+        away.peaks = self.bars.least = -np.inf
 
     def set_course(self, course: Course, found: Finding) -> None:
         model, shift = self.model, found.shift
@@ -82,16 +83,20 @@ class Tracker:
         """The next fit learns the values that were set aside. The excursion stays open."""
         away, model, course = self.away, self.model, self.away.course
         self.learnt.history.since(model.since)["aside"] = False
-        self.end_event(DEPARTURE, REST)
+        memory, rest = self.peaks, slice(DEPARTURE, REST)
+        reached = np.maximum(memory.peak[rest], memory.recent[rest])
+        away.peaks[rest] = np.maximum(away.peaks[rest], reached)
+        memory.peak[rest] = memory.recent[rest] = -np.inf
+        memory.muted[rest] = self.measures.now[rest] = self.measures.charts.sums = 0
         away.settling, away.nested, away.reached = False, False, course.furthest
         model.support, model.count = 0, 0.0
         self.state.suspicion.horizon = self.position.clock - SUDDEN
         if away.kind == LEVEL:
-            side = slice(RANGE + (course.side < 0), DEPARTURE, 2)
-            centre = self.peaks.centre[side]
-            reached = np.maximum(self.peaks.peak[side] - centre, course.size)
-            self.bars.least[side] = centre + _GROWTH * reached + course.ordinary
-            self.peaks.muted[side] = False
+            centre, now = memory.centre[:DEPARTURE], self.measures.now[RANGE + 2 : RANGE + 4]
+            side = int(now[0] < centre[RANGE])
+            reached = np.maximum(memory.peak[side:DEPARTURE:2], now[side]) - centre[side::2]
+            self.bars.least[side::2] = centre[side::2] + _GROWTH * reached + course.ordinary
+            memory.muted[side:DEPARTURE:2] = False
 
     def close(self, age: int) -> None:
         """The stream has been back for `age` values: go on with the normal from before."""
@@ -100,6 +105,7 @@ class Tracker:
             size = course.side * course.furthest
             appointments.note(state.appointments, away.start, clock - age - course.since, size)
             state.suspicion.last_end, state.suspicion.last_size = clock, size
+        np.maximum(self.peaks.peak, away.peaks, out=self.peaks.peak)
         self.end_event(RANGE, REST)
         self.learnt.history.since(course.since)["aside"] = True
         self._forget_excursion()

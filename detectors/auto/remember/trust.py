@@ -67,7 +67,7 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
     course = away.latest if away.nested else away.course
     leaving = away.kind == LEVEL and m % 2 == (course.side < 0)
     if m < DEPARTURE:
-        left = away.kind == LEVEL and m % 2 == (away.course.side < 0)
+        left = leaving or (away.kind == LEVEL and m % 2 == (away.course.side < 0))
         return off & Part.RANGE > 0 or (away.settling and (left or away.kind == STUCK))
     if m < JUMP:
         # With no season to take out, the range says the same and does not drift.
