@@ -32,4 +32,5 @@ def local(times: Floats, zone: str) -> Floats:
     if len(times) == 1:
         return times + _offset_at(zone, known[0])
     quarters, places = np.unique(known // _QUARTER, return_inverse=True)
-    return times + np.array([_offset_at(zone, quarter * _QUARTER) for quarter in quarters])[places]
+    offsets: Floats = np.array([_offset_at(zone, one * _QUARTER) for one in quarters])[places]
+    return times + offsets

@@ -41,7 +41,7 @@ def nothing_yet(config: AutoConfig) -> Learnt:
     state.position.time = state.position.local = math.nan
     state.position.keep = max(_SEARCHED, math.ceil(_CYCLES_KEPT * (config.period or 0)))
     state.schedule.refit, state.excursion.told = WARMUP, -1
-    state.bars.least = -np.inf
+    state.bars.least[:] = -np.inf
     state.schedule.restlessness = 1.0
     configure(state, config)
     return Learnt(state, History(state.position))
@@ -90,7 +90,7 @@ def expect_anew(state: State) -> None:
     peaks.forget(state.peaks, DEPARTURE, JUMP)
     np.minimum(state.hours.visits, 1, out=state.hours.visits)
     state.measures.charts.count = min(state.measures.charts.count, 8)
-    state.measures.now[DEPARTURE:REST] = state.measures.charts.sums = 0.0
+    state.measures.now[DEPARTURE:REST] = state.measures.charts.sums[:] = 0.0
     state.excursion.restorable, state.model.count = False, 0.0
 
 

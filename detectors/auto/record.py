@@ -1,6 +1,15 @@
 """Typed records that Python and compiled code both read and write in place."""
 
-from typing import Annotated, ClassVar, Self, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    ClassVar,
+    Self,
+    cast,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numba
 import numpy as np
@@ -11,10 +20,20 @@ from detectors.compiled import F
 Singles = NDArray[np.float32]
 Flags = NDArray[np.uint8]  # numba has no arrays of booleans in records
 _SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
-R = TypeVar("R", bound="Record")
 
 
-class Record(np.void):  # type: ignore[misc]
+if TYPE_CHECKING:  # NumPy's stubs do not let its scalars be subclassed
+
+    class _Cell:
+        def __getitem__(self, name: str) -> object: ...
+        def __setitem__(self, name: str, value: object) -> None: ...
+        def tobytes(self) -> bytes: ...
+
+else:
+    _Cell = np.void
+
+
+class Record(_Cell):
     """A subclass's annotations are its fields: numbers, records, or `Annotated[array, shape]`."""
 
     layout: ClassVar[np.dtype[np.void]]

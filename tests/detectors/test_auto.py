@@ -277,7 +277,7 @@ def test_two_fractional_seasons_are_learnt_at_once():
 
 
 def test_a_longer_season_is_learnt_when_given():
-    x = 10 * np.sign(sine(30_000, 5_000) + 1e-9) + noise(30_000) + 3 * since(26_000, 30_000)
+    x = 10 * sine(30_000, 5_000) + noise(30_000) + 3 * since(26_000, 30_000)
     detector = auto(period=5_000)
     (change,) = [change for change in detector.update(x) if change.index > 11_000]
     assert (change.type, change.start_index) == ("level", pytest.approx(26_000, abs=2))
@@ -359,7 +359,9 @@ def test_the_status_says_what_has_been_learnt():
 def test_messages_read_well():
     step, spike = np.repeat([120.0, 480.0], 200), np.full(200, 12.0)
     spike[150] = 9_500
-    assert found(step)[0].message == "Level rose from 120 to 480 (+300%), starting 2 observations ago."
+    assert (
+        found(step)[0].message == "Level rose from 120 to 480 (+300%), starting 2 observations ago."
+    )
     assert found(spike)[0].summary == "Spike to 9,500 where about 12 was expected"
 
 

@@ -15,6 +15,7 @@ from detectors.auto.follow.finding import LOOKBACK, look_back
 from detectors.auto.state import Learnt
 from detectors.base import MOST_SEVERE, Change, ChangeType, Direction
 
+_ROUNDING = 0.05  # seconds that the sum of the gaps between times may be short by
 _DURATIONS = (("day", DAY), ("hour", 3_600.0), ("minute", 60.0), ("second", 1.0))
 
 
@@ -105,7 +106,7 @@ class Teller:
             return None
         zone = ZoneInfo(self.config.timezone)
         try:
-            then, now = (datetime.fromtimestamp(round(t), zone) for t in (time, position.time))
+            then, now = (datetime.fromtimestamp(t + _ROUNDING, zone) for t in (time, position.time))
         except (OverflowError, ValueError, OSError):
             return None
         if position.cadence >= DAY * 0.9:

@@ -15,9 +15,15 @@ from detectors.base import Status
 def of(learnt: Learnt, config: AutoConfig) -> Status:
     state, model, unit = learnt.state, learnt.state.model, learnt.state.frame.unit
     if not unit:
-        nothing = {"period": None, "periods": [], "level": None, "noise": None}
+        nothing: dict[str, list[float] | None] = {
+            "period": None,
+            "periods": [],
+            "level": None,
+            "noise": None,
+        }
         return Status(False, min(state.position.seen / WARMUP, 0.99), nothing)
     periods, excursion = _periods(learnt), _open(learnt, config)
+    tables = {"day": state.calendar.day, "week": state.calendar.week, "month": state.calendar.month}
     level = model.level
     if model.wanders:
         level = model.centre + float((model.weights * model.recent)[: model.lags].sum())
@@ -29,7 +35,7 @@ def of(learnt: Learnt, config: AutoConfig) -> Status:
         "trend": model.slope * unit,
         "lags": model.lags,
         "wanders": model.wanders,
-        "calendar": [name for name in ("day", "week", "month") if state.calendar[name]["used"]],
+        "calendar": [name for name, table in tables.items() if table.used],
         "open": excursion,
         "undecided": _undecided(learnt),
     }

@@ -8,6 +8,7 @@ from detectors.auto.expect.calendar import DAY
 from detectors.auto.expect.regime import grain
 from detectors.auto.expect.review import review
 from detectors.auto.expect.search import LONGEST_FOUND, Search
+from detectors.auto.follow.excursion import LEVEL
 from detectors.auto.state import Learnt
 from detectors.base import Floats
 from detectors.compiled import kernel
@@ -35,8 +36,10 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
         regime * (regime >= (given or 0)),
     )
     # With times, a day and anything longer is the calendar's to learn. A stream that has been
-    # restless, or whose cycles keep ending, must show more of them.
-    longest = min(LONGEST_FOUND, len(rows) / min(2 + wary + 2 * cycles.breaks, _MOST_CYCLES_ASKED))
+    # restless, that is away from its normal, or whose cycles keep ending, must show more of them.
+    stepped = state.excursion.kind == LEVEL and state.excursion.severity >= 2
+    asked = 2 + wary + 2 * (cycles.breaks + stepped)
+    longest = min(LONGEST_FOUND, len(rows) / min(asked, _MOST_CYCLES_ASKED))
     if 0 < position.cadence < DAY / 2:
         longest = min(longest, 0.8 * DAY / position.cadence)
     if explore and (wary or position.cadence):

@@ -114,7 +114,7 @@ def _level_or_line(values: Floats, floor: float) -> tuple[float, float]:
 
 @kernel
 def _fit_heights(model: Model, departures: Floats, season: Floats, floor: float) -> None:
-    """Let the noise vary with the season's height, if it clearly does, and even out `departures`."""
+    """If the noise clearly varies with the season's height, learn how, and even it out."""
     lowest = highest = season[0]
     for height in season:
         lowest, highest = min(lowest, height), max(highest, height)

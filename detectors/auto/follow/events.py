@@ -106,7 +106,7 @@ class Follower:
         if not state.frame.unit:
             return
         state.suspicion.since, state.suspicion.horizon = 0, position.clock
-        state.measures.charts.sums = 0.0
+        state.measures.charts.sums[:] = 0.0
         adrift = skipped > min(position.clock - cycles.since, position.keep) / 3
         cycles.since, self.learnt.graph = position.clock, shapes.Graph(position.clock)
         if adrift and (cycles.period[: cycles.count] % 1).any():

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from detectors.auto.expect.model import Model
 from detectors.auto.measure.measures import MEASURES
-from detectors.base import Floats
 from detectors.auto.measure.scores import Scores
 from detectors.auto.record import Record, inlined
+from detectors.base import Floats
 
 NONE, LEVEL, NOISE, STUCK = range(4)
 # In place of a measure: a value far beyond all before it, or an excursion that has leapt further.

@@ -34,7 +34,7 @@ def noise(errors: Floats) -> Explanation:
 
 
 def pattern(errors: Floats, seasons: list[Floats], rival: float) -> Explanation:
-    """New lag weights, or a season of another size or phase, or both. `rival` is the noise's gain."""
+    """New lag weights, a season of another size or phase, or both. `rival`: the noise's gain."""
     lags = [np.concatenate((np.zeros(lag), errors[:-lag]))[: len(errors)] for lag in (1, 2)]
     options = [lags[:1], lags, *([seasons[:1], seasons, seasons + lags] if seasons else [])]
     gains = np.max([_regression_gains(errors, np.array(columns)) for columns in options], axis=0)

@@ -210,7 +210,9 @@ class News:
         """It has not come back to the normal, but gone past it."""
         away, course = self.away, self.away.course
         found = look_back(self.learnt, "level", age)
-        beyond = (course.normal - robust.mean((found.past.values - found.past.season)[-age:])) * course.side
+        beyond = (
+            course.normal - robust.mean((found.past.values - found.past.season)[-age:])
+        ) * course.side
         if self.state.bars.wary or beyond < _PAST_NORMAL * course.ordinary * found.past.scale[-1]:
             return None
         level = course.normal + course.side * course.size + found.past.season

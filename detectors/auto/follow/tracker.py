@@ -42,7 +42,7 @@ class Tracker:
         peaks.end_event(self.peaks, self.measures.now, self.bars.usual, first, end)
         bars.update(self.bars, self.peaks, False)
         if end > CHART:
-            self.measures.charts.sums = 0.0
+            self.measures.charts.sums[:] = 0.0
 
     def open(self, kind: int, age: int) -> None:
         """In place of any that is open."""
@@ -54,7 +54,7 @@ class Tracker:
         away.kind, away.nested, away.told, away.severity = kind, False, -1, 0.0
         away.start, away.time = self.wall_clock(age), self.learnt.history.time_of(age)
         away.owed_size, away.owed_at, away.reached = 0.0, 0, 0.0
-        away.peaks = self.bars.least = -np.inf
+        away.peaks[:] = self.bars.least[:] = -np.inf
 
     def set_course(self, course: Course, found: Finding) -> None:
         model, shift = self.model, found.shift
@@ -87,7 +87,7 @@ class Tracker:
         reached = np.maximum(memory.peak[rest], memory.recent[rest])
         away.peaks[rest] = np.maximum(away.peaks[rest], reached)
         memory.peak[rest] = memory.recent[rest] = -np.inf
-        memory.muted[rest] = self.measures.now[rest] = self.measures.charts.sums = 0
+        memory.muted[rest] = self.measures.now[rest] = self.measures.charts.sums[:] = 0
         away.settling, away.nested, away.reached = False, False, course.furthest
         model.support, model.count = 0, 0.0
         self.state.suspicion.horizon = self.position.clock - SUDDEN
@@ -123,7 +123,7 @@ class Tracker:
         state, model, last = self.state, self.model, look_back(self.learnt, "level", 1)
         self.learnt.history.last(age)["aside"] = False
         self.away.settling, model.since = False, regime
-        model.recent = (last.departures[-1] + model.level - model.centre) / last.past.scale[-1]
+        model.recent[:] = (last.departures[-1] + model.level - model.centre) / last.past.scale[-1]
         state.suspicion.horizon = self.position.clock
         wait = max(min(model.support // 2, _LONGEST_WAIT), WARMUP)
         state.schedule.refit = self.position.seen + wait
@@ -159,7 +159,7 @@ class Tracker:
 
     def _forget_excursion(self) -> None:
         away = self.away
-        away.kind, away.told, away.nested, self.bars.least = NONE, -1, False, -np.inf
+        away.kind, away.told, away.nested, self.bars.least[:] = NONE, -1, False, -np.inf
 
     def _move_range(self, level: float) -> None:
         """Take the range along to a level that lies clear of it. A nearer one just widens it."""

@@ -62,7 +62,7 @@ class Graph:
         return now - self.end + round(pieces * PIECE), best
 
     def likeness(self, age: int) -> tuple[float, float]:
-        """The share of the last `age` values' links that lead further back: by chance, and really."""
+        """The share of the last `age` values' links that lead further back: by chance, and real."""
         pieces = min(max(age // PIECE, 1), len(self.offsets) - 1)
         offsets = self.offsets[-pieces:]
         back = (offsets + np.arange(pieces)[:, None] < 0).sum() / max(np.count_nonzero(offsets), 1)
