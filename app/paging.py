@@ -9,7 +9,7 @@ import math
 FEW = 5  # streams: in a group no larger, every alarm does
 SEVERE = 20.0  # one alarm of this severity does in any group
 AT_ONCE_ROWS, AT_ONCE_SECONDS = 6, 5.0  # or several within the longer of these
-_BAR_SLOPE = 0.75  # the largest chance coincidence grows with the logarithm of the streams
+_BAR_SLOPE = 0.5  # the largest chance coincidence grows with the logarithm of the streams
 _BAR_PER_STREAM = 0.005  # and among thousands, some are always in alarm
 _HIGHEST_BAR = 50.0  # seventy alarms at once are news in any fleet
 FEWEST_GROUPS = 3  # for one metric's alarms to add up across groups
