@@ -30,10 +30,11 @@ class Fold(msgspec.Struct):
         assert parts.times is not None
         waiting, columns = self.waiting, (parts.times, parts.bounds, parts.values)
         for time, bound, total in zip(*(column.tolist() for column in columns), strict=True):
-            if self.time < time <= now + AHEAD:
-                waiting.setdefault(time, (now, {}))[1][bound] = total
-                self.bounds.add(bound)
-        values, times = [], []
+            if time <= now + AHEAD:
+                self.bounds.add(bound)  # also if late, or the first rows' gaps would be for ever
+                if time > self.time:
+                    waiting.setdefault(time, (now, {}))[1][bound] = total
+        values, times, row = [], [], None
         for time in self._due(parts.whole, now):
             row = waiting.pop(time)[1]
             if COUNT in row:
@@ -44,9 +45,9 @@ class Fold(msgspec.Struct):
                 values.append(figure(growth) if growth else math.nan)
                 times.append(time)
                 self.time, self.last = time, row
-        if times:
-            self.bounds = set(self.last).union(*(row for _, row in waiting.values()))
-        elif not waiting:
+        if row is not None:
+            self.bounds = set(row).union(*(later for _, later in waiting.values()))
+        if len(self.bounds) > _MOST_WAITING:
             self.bounds = set(self.last)
         return Batch(np.array(values, np.float64), np.array(times, np.int64))
 

@@ -1,0 +1,27 @@
+"""A classic histogram's buckets, arriving apart."""
+
+import math
+
+import numpy as np
+
+from app.ingest.times import SECOND
+from app.streams.folding import Fold
+from tests.support.histograms import GROWTH, parts
+
+
+def take(fold, scrape, *bounds):
+    return fold.take(parts(scrape, *bounds), 60 * scrape * SECOND).values.tolist()
+
+
+def test_buckets_that_always_come_second_are_waited_for():
+    fold = Fold()
+    found = [take(fold, i, 1, math.inf) + take(fold, i, 2, 4) for i in range(5)]
+    np.testing.assert_array_equal(found, [[math.nan]] * 2 + [[3]] * 3)
+
+
+def test_a_bucket_that_is_gone_delays_the_rest_only_once():
+    fold = Fold()
+    found = [take(fold, i, *(GROWTH if i < 2 else (1, 4, math.inf))) for i in range(30)]
+    values = [value for some in found for value in some]
+    np.testing.assert_array_equal(values, [math.nan, 3, math.nan] + [3.25] * 27)
+    assert found[10:] == [[3.25]] * 20
