@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import knickpoint
+from detectors.auto import Auto
+from detectors.base import Status
 from tests.support.alarms import essence, steps
 from tests.support.processes import environment
 from tests.support.recipes import recipe
@@ -89,6 +91,15 @@ def test_the_result_shows_as_a_frame_a_plot_and_a_page_with_names_as_text():
 def test_bad_input_is_a_value_error_with_its_cause(data, options, message):
     with pytest.raises(ValueError, match=message):
         knickpoint.scan(data, **options)
+
+
+def test_what_the_detector_leaves_open_or_undecided_is_noted(monkeypatch):
+    learnt = {"open": "The level is still high.", "undecided": "The last 2 values are far out"}
+    monkeypatch.setattr(Auto, "status", lambda _: Status(True, 1.0, learnt))
+    assert knickpoint.scan(SERIES[:200]).notes == [
+        "load: still open at the end: the level is still high.",
+        "load: undecided at the end: the last 2 values are far out.",
+    ]
 
 
 def test_plotting_leaves_the_users_own_style_alone():
