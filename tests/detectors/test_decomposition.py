@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.grouping import experiment
+from benchmarks.methods.grouping import experiment
 from detectors.ssa import decompose
 
 T = np.arange(600)

@@ -3,7 +3,7 @@ import doctest
 import numpy as np
 import pytest
 
-from benchmarks.shape_series import bump, series, weekday, weekend
+from benchmarks.methods.periodic import bump, series, weekday, weekend
 from detectors.shape import TRANSFORMS, forecast, forecasting
 
 PHASE = (np.arange(24) + 0.5) / 24

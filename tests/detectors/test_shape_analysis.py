@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from benchmarks.shape_series import bump, series, weekday, weekend
+from benchmarks.methods.periodic import bump, series, weekday, weekend
 from detectors.shape import TRANSFORMS, analyse_shapes, analysis, compare_shapes, detector
 from detectors.shape.changes import _derivative
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.shape_series import bump, series, weekday
+from benchmarks.methods.periodic import bump, series, weekday
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER
 from detectors.shape import TRANSFORMS, Shape, ShapeConfig
 

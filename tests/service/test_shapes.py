@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from benchmarks.shape_series import bump, series, weekday
+from benchmarks.methods.periodic import bump, series, weekday
 from tests.support.processes import COMMAND, body, environment
 
 MONDAY = 1_704_067_200  # 2024-01-01

@@ -1,6 +1,6 @@
 """The `cusum` detector on Gaussian noise, with a learnt baseline.
 
-python -m benchmarks.cusum
+python -m benchmarks.methods.cusum
 """
 
 import numpy as np

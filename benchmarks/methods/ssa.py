@@ -1,6 +1,6 @@
 """The `ssa` detector on generated sines: delay, false alarms, and one alarm a change.
 
-python -m benchmarks.ssa [grid] [runs] [functions] [changes] [quiet]      (default: all)
+python -m benchmarks.methods.ssa [grid] [runs] [functions] [changes] [quiet]      (default: all)
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Draws the pictures of docs/shapes.md, shape-detector.md and forecast.md from generated data.
 
-python -m benchmarks.shape_pictures
+python -m benchmarks.pictures.shape
 """
 
 import subprocess
@@ -9,7 +9,7 @@ import sys
 import numpy as np
 from PIL import Image
 
-from benchmarks.shape_series import bump, series
+from benchmarks.methods.periodic import bump, series
 
 MONDAY = 1_704_067_200
 

@@ -1,11 +1,11 @@
 """The analysis of shapes: the two-group test's size, and how well changes and clusters are found.
 
-python -m benchmarks.shape_analysis
+python -m benchmarks.methods.shape_analysis
 """
 
 import numpy as np
 
-from benchmarks.shape_series import NOISES, bump, series, weekday
+from benchmarks.methods.periodic import NOISES, bump, series, weekday
 from detectors.shape import TRANSFORMS, analyse_shapes, compare_shapes
 
 

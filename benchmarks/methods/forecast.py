@@ -1,6 +1,6 @@
 """The forecast's error against "same as last week", and how often its 90% intervals hold.
 
-python -m benchmarks.forecast [FILE PERIOD]
+python -m benchmarks.methods.forecast [FILE PERIOD]
 
 FILE is a CSV file with a header, evenly spaced rows and the values in its last column.
 """
@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.shape_series import bump, series, weekday
+from benchmarks.methods.periodic import bump, series, weekday
 from detectors.shape import forecast
 
 

@@ -1,6 +1,6 @@
 """Abalov and Gubarev's (2015) experiment on automatic grouping, and the time of a long series.
 
-    python -m benchmarks.grouping [RUNS]
+    python -m benchmarks.methods.grouping [RUNS]
 
 Each true component is matched to the group with the best R². The paper's means are 0.72 for hg,
 0.84 for gg1 and 0.91 for gg2; it does not give its window.

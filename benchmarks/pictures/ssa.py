@@ -1,6 +1,6 @@
 """Draws the pictures of docs/ssa.md, cusum.md, heterogeneity.md and decomposition.md.
 
-python -m benchmarks.ssa_pictures
+python -m benchmarks.pictures.ssa
 """
 
 from pathlib import Path
@@ -15,7 +15,7 @@ from app.cli.plots import style
 from app.cli.plots.ssa import draw_decomposition, draw_heterogeneity
 from app.ingest.batch import Batch
 
-FOLDER = Path(__file__).parent.parent / "docs" / "img"
+FOLDER = Path(__file__).parents[2] / "docs" / "img"
 
 
 def draw_detector(kind, values):

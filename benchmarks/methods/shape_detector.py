@@ -1,6 +1,6 @@
 """The shape detector's false alarms, delay and speed.
 
-python -m benchmarks.shape_detector [quiet] [changes] [speed]
+python -m benchmarks.methods.shape_detector [quiet] [changes] [speed]
 """
 
 import sys
@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from benchmarks.shape_series import NOISES, bump, series, weekday
+from benchmarks.methods.periodic import NOISES, bump, series, weekday
 from detectors.shape import TRANSFORMS, Shape, ShapeConfig
 
 
