@@ -157,7 +157,7 @@ def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
             raised = _raise(stream, place, change, recent, int(start), int(at), now)
             alarm = raised.alarm
-            if new.unit and not (change.measure or stream.config.counter):
+            if new.unit and not (change.measure in ("period", "likeness") or stream.config.counter):
                 alarm["message"] += f" Figures are in {new.unit}."
             outcome.signals += reporting.of_calm(stream, points, alarm["index"])
             if change.ends is None:

@@ -187,6 +187,8 @@ class Shape(Detector[ShapeConfig]):
             statistic=self._score,
             threshold=self._threshold,
             summary=summary,
+            measure="value",
+            period=period,
         )
 
     def status(self) -> Status:

@@ -198,6 +198,7 @@ class Ssa(Detector[SsaConfig]):
             statistic=float(now["score"]),
             threshold=float(now["threshold"]),
             summary=account.summary,
+            measure=account.measure,
         )
 
     def status(self) -> Status:

@@ -28,6 +28,7 @@ class Account(NamedTuple):
     before: float
     after: float
     summary: str
+    measure: str | None = None
 
 
 def explain(recent: Floats, model: Model, reach: int) -> Account:
@@ -61,7 +62,7 @@ def explain(recent: Floats, model: Model, reach: int) -> Account:
         expected = model.level + model.scale * float(lines[0].sum())
         told, wanted = words.pair(found, expected)
         summary = f"The oscillation broke: {told} came where {wanted} was expected"
-        return Account(n, "pattern", expected, found, summary)
+        return Account(n, "pattern", expected, found, summary, "value")
     before, after = model.scale * model.noise, model.scale * math.sqrt(squares[n - 1] / n)
     accounts = [(cost, Account(n, "variance", before, after, words.moved("Noise", before, after)))]
 
@@ -76,7 +77,8 @@ def explain(recent: Floats, model: Model, reach: int) -> Account:
         amplitude = float(amplitudes[j])
         cost, n = best(np.cumsum(target**2), _STOPPED)
         summary = f"The oscillation of period {words.number(1 / frequency)} died away"
-        accounts.append((cost, Account(n, "pattern", model.scale * amplitude, 0.0, summary)))
+        stopped = Account(n, "pattern", model.scale * amplitude, 0.0, summary, "amplitude")
+        accounts.append((cost, stopped))
 
         left = _sine_errors(target, np.array([frequency]))[0]
         cost, n = best(left, _SAME_PERIOD)
@@ -86,7 +88,7 @@ def explain(recent: Floats, model: Model, reach: int) -> Account:
         before, after = 1 / frequency, 1 / _frequency_of(target[:n])
         cost += _ALSO_AMPLITUDE * _differs(amplitude, _amplitude(target[:n], 1 / after))
         summary = words.moved("Period", before, after) + " observations"
-        accounts.append((cost, Account(n, "pattern", before, after, summary)))
+        accounts.append((cost, Account(n, "pattern", before, after, summary, "period")))
     return min(accounts, key=lambda account: account[0])[1]
 
 
@@ -141,6 +143,7 @@ def _same_period(values: Floats, frequency: float, amplitude: float, scale: floa
     n = len(values)
     before, after = scale * amplitude, scale * _amplitude(values, frequency)
     if _differs(before, after):
-        return Account(n, "pattern", before, after, words.moved("Amplitude", before, after))
+        summary = words.moved("Amplitude", before, after)
+        return Account(n, "pattern", before, after, summary, "amplitude")
     summary = f"The oscillation of period {words.number(1 / frequency)} fell out of step"
-    return Account(n, "pattern", 1 / frequency, 1 / _frequency_of(values), summary)
+    return Account(n, "pattern", 1 / frequency, 1 / _frequency_of(values), summary, "period")

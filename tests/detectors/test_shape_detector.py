@@ -28,6 +28,7 @@ def test_a_new_peak_is_one_change_that_says_where_and_how_much(rng):
     usual = 100 + weekday(PHASE)[12]
     assert (change.before, change.after) == pytest.approx((usual, usual + 8), abs=2)
     assert "step 13 of 24" in change.summary
+    assert (change.measure, change.period) == ("value", 24)
     assert change.statistic >= change.threshold
 
 

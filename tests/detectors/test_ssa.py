@@ -63,19 +63,19 @@ def test_the_slides_grid_is_reproduced(period):
 
 
 @pytest.mark.parametrize(
-    ("new", "kind", "opening", "before", "after"),
+    ("new", "kind", "opening", "measure", "before", "after"),
     [
-        (sine(5), "pattern", "Period fell", 10, 5),
-        (sine(14), "pattern", "Period rose", 10, 14),
-        (3 * sine(), "pattern", "Amplitude rose", 4, 12),
-        (-sine(), "pattern", "The oscillation of period 10", 10, 10),
-        (sine() + 1.5, "level", "Level rose", 50, 56),
-        (0 * T, "pattern", "The oscillation of period 10 died away", 4, 0),
+        (sine(5), "pattern", "Period fell", "period", 10, 5),
+        (sine(14), "pattern", "Period rose", "period", 10, 14),
+        (3 * sine(), "pattern", "Amplitude rose", "amplitude", 4, 12),
+        (-sine(), "pattern", "The oscillation of period 10", "period", 10, 10),
+        (sine() + 1.5, "level", "Level rose", None, 50, 56),
+        (0 * T, "pattern", "The oscillation of period 10 died away", "amplitude", 4, 0),
     ],
 )
-def test_a_change_is_one_alarm_told_in_the_users_units(new, kind, opening, before, after):
+def test_a_change_is_one_alarm_told_in_the_users_units(new, kind, opening, measure, before, after):
     (change,) = ssa().update(50 + 4 * noisy(np.where(T < 1_000, sine(), new), 0.02))
-    assert (change.type, change.summary[: len(opening)]) == (kind, opening)
+    assert (change.type, change.summary[: len(opening)], change.measure) == (kind, opening, measure)
     assert (change.before, change.after) == pytest.approx((before, after), rel=0.05)
     assert abs(change.start_index - 1_000) <= 3
 
