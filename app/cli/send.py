@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from app.ingest.batch import Batch
     from app.ingest.files import Table
+    from knickpoint import Client
 
 commands = typer.Typer()
 
@@ -60,18 +61,19 @@ def send(
     settings = {}
     if detectors or false_alarm_every or counter:
         settings = stream_config(detectors, false_alarm_every, counter).chosen()
+    base = source.name if stream is None else stream
     totals: dict[str, collections.Counter[str]] = {}
     with connect(url, token) as client:
         pieces, whole = tables(source)
         try:
             with progress_bar() as bar:
                 task = bar.add_task("Sending", total=None)
-                for batches in _named(pieces, source, stream):
+                for batches in _named(pieces, source, base, given=stream is not None):
                     if whole:
                         bar.update(task, total=sum(map(len, batches.values())))
                     for name, batch in batches.items():
-                        if settings and name not in totals:
-                            client.configure(name, **settings)
+                        if name not in totals:
+                            _set_up(client, name, base, settings)
                         total = totals.setdefault(name, collections.Counter())
                         for start in range(0, len(batch), client.batch_size):
                             part = batch[start : start + client.batch_size]
@@ -107,16 +109,33 @@ def progress_bar() -> "Progress":
     )
 
 
+def _set_up(client: "Client", stream: str, base: str, settings: dict[str, object]) -> None:
+    from knickpoint import RefusedError
+
+    if settings:
+        client.configure(stream, **settings)
+    folder = stream.partition("{")[0].rpartition("/")[0]
+    if stream == base or folder == base:
+        return
+    # A slash in the column's name would part it from the file's other columns.
+    try:
+        if client.configure(stream)["group"] == folder:  # else a person or a rule chose it
+            client.configure(stream, group=base)
+    except RefusedError as error:
+        if error.status != 403:
+            raise
+        tell([f"{stream}: its group is {folder}, since setting it to {base} needs the full token"])
+
+
 def _named(
-    tables: Iterator["Table"], source: Source, stream: str | None
+    tables: Iterator["Table"], source: Source, base: str, given: bool
 ) -> Iterator[dict[str, "Batch"]]:
     """Each table's batches under their streams' ids."""
     from app.ingest.batch import check_stream_id
 
-    base = source.name if stream is None else stream
     picked = "column" in source.flags
     # Two columns sent one after the other must not land in the same stream by default.
-    several = stream is None if picked else source.flags.get("stream_column", "none") != "none"
+    several = not given if picked else source.flags.get("stream_column", "none") != "none"
     first: list[str] = []
     for table in tables:
         first = first or list(table.columns)

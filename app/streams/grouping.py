@@ -20,7 +20,9 @@ def place_of(stream: str, config: StreamConfig) -> Place:
     named = [labels[label] for label in config.group_by if labels.get(label)]
     given = config.group or "/".join(named) or labels.get("instance") or labels.get("host")
     metric = leaf or name
-    if given and name == stream:  # the group may begin or end the last part, as in web-1.latency
+    if config.group and name.startswith(f"{config.group}/"):
+        metric = name[len(config.group) + 1 :] or metric  # all of "speed (m/s)"
+    elif given and name == stream:  # the group may begin or end the last part, as in web-1.latency
         if leaf == given:
             metric = folder or metric
         elif leaf.startswith(given) and leaf[len(given)] in _SEPARATORS:

@@ -151,6 +151,15 @@ def test_send_gives_scans_alarms_and_a_second_time_adds_nothing(service, file, s
     assert count(service, f"{stream}/down") == len(VALUES)
 
 
+def test_send_makes_a_files_columns_one_group_unless_one_was_chosen(service, tmp_path, stream):
+    (tmp_path / "plant.csv").write_text("flow,speed m/s,in/out\n1.5,2.5,3.5\n2.5,1.5,0.5\n")
+    service.ok("PUT", path_of(f"{stream}/in/out"), {"group": "chosen"})
+    run("send", tmp_path / "plant.csv", "--stream", stream, "--url", service.url)
+    columns = ("flow", "speed m/s", "in/out")
+    groups = [service.ok("GET", path_of(f"{stream}/{name}"))["group"] for name in columns]
+    assert groups == [stream, stream, "chosen"]
+
+
 def test_send_keeps_times_from_around_1970(service, tmp_path, stream):
     (tmp_path / "old.csv").write_text("day,v\n1969-12-31,1\n1970-01-02,2\n")
     run("send", tmp_path / "old.csv", "--stream", stream, "--url", service.url)

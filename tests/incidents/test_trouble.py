@@ -116,6 +116,7 @@ def test_a_withheld_all_clear_resolves_and_is_no_alarm():
         ("web-1.latency", {"labels": {"host": "web-1"}}, ("web-1", "latency")),
         ("latency/web-1", {"labels": {"host": "web-1"}}, ("web-1", "latency")),
         ("dc/web/cpu", {"labels": {"host": "web"}}, ("web", "cpu")),
+        ("plant/speed (m/s)", {"group": "plant"}, ("plant", "speed (m/s)")),
         ("a/b/cpu", {}, ("a/b", "cpu")),
         ('free{path="/var"}', {}, ('free{path="/var"}', "free")),
         ("pump", {}, ("pump", "pump")),
