@@ -6,6 +6,9 @@ import { forgetToken, token, tokenEvents } from "./lib/token.js";
 import { deadEnd } from "./parts/notices.js";
 import { alarmView } from "./views/alarm.js";
 import { fileView } from "./views/file.js";
+import { incidentView } from "./views/incident.js";
+import { incidentsView } from "./views/incidents.js";
+import { maintenanceView } from "./views/maintenance.js";
 import { overview } from "./views/overview.js";
 import { settingsView } from "./views/settings.js";
 import { streamView } from "./views/stream.js";
@@ -13,10 +16,13 @@ import { webhooksView } from "./views/webhooks.js";
 
 // A view is (signal, id) => element. The signal is aborted when the user leaves it.
 const ROUTES = [
-  [/^\/?$/, overview, "streams", "Streams"],
-  [/^\/streams\/([^/]+)$/, streamView, "streams"],
-  [/^\/streams\/([^/]+)\/settings$/, settingsView, "streams"],
-  [/^\/alarms\/([^/]+)$/, alarmView, "streams", "Alarm"],
+  [/^\/?$/, overview, "overview", "Overview"],
+  [/^\/streams\/([^/]+)$/, streamView, "overview"],
+  [/^\/streams\/([^/]+)\/settings$/, settingsView, "overview"],
+  [/^\/alarms\/([^/]+)$/, alarmView, "overview", "Alarm"],
+  [/^\/incidents(?:\/(unresolved|resolved))?$/, incidentsView, "incidents", "Incidents"],
+  [/^\/incidents\/([^/]+)$/, incidentView, "incidents", "Incident"],
+  [/^\/maintenance$/, maintenanceView, "maintenance", "Maintenance"],
   [/^\/file$/, fileView, "file", "Try a file"],
   [/^\/webhooks$/, webhooksView, "webhooks", "Webhooks"],
 ];
@@ -47,6 +53,7 @@ function show() {
   document.title = `${title} · Knickpoint`;
   for (const link of document.querySelectorAll("[data-section]")) {
     link.ariaCurrent = link.dataset.section === section ? "page" : null;
+    if (link.ariaCurrent) link.parentElement.scrollLeft = link.offsetLeft - innerWidth / 2;
   }
   main.replaceChildren(view(visit.signal, id));
 }

@@ -6,6 +6,7 @@ import numpy as np
 
 from tests.support.processes import path_of, until
 
+MARKUP = '<img src=x onerror="alert(1)">/a b#?%2F&ü'
 _PIXELS = """holder => {
   const canvas = holder.querySelector("canvas");
   const [all, area] = [canvas, holder.querySelector(".u-over")].map(e => e.getBoundingClientRect());

@@ -29,12 +29,26 @@ def test_an_alarm_keeps_its_chart_when_the_history_moves_on_or_the_stream_goes(
         service.http.delete(path_of(stream))
 
 
+def test_an_all_clear_and_its_alarm_lead_to_each_other(visit, service, stream):
+    values = steps(0, 600) + 30 * ((np.arange(600) >= 400) & (np.arange(600) < 440))
+    service.send(stream, values)
+    alarm, all_clear = until(lambda: len(found := service.alarms(stream)) > 1 and found)
+    page = visit(service, f"#/alarms/{all_clear['id']}")
+    expect(page.locator("main .summary .badge")).to_have_text(["All clear"])
+    expect(card(page, "While it lasted")).to_contain_text("The 40 observations before it")
+    page.get_by_role("link", name="See the alarm that it ends").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(alarm["message"])
+    page.get_by_role("link", name=all_clear["message"]).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(all_clear["message"])
+
+
 def test_a_new_frequency_shows_the_heterogeneity_matrix(visit, service, stream):
     t = np.arange(800)
     values = np.sin(2 * np.pi * t / np.where(t < 500, 20, 11))
     values += np.random.default_rng(0).normal(0, 0.05, len(t))
     alarm = logged_alarm(service, stream, values, detectors=[{"kind": "ssa"}])
     page = visit(service, f"#/alarms/{alarm['id']}")
+    expect(card(page, "Before")).to_contain_text("period, in observations")
     matrix = page.get_by_role("img", name="Heterogeneity matrix")
     expect(matrix.locator("canvas")).to_be_visible()
     pixels = warmth(matrix)

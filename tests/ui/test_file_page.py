@@ -1,6 +1,8 @@
 import csv
 import json
+import re
 
+import numpy as np
 from playwright.sync_api import expect
 
 from tests.support.alarms import steps
@@ -58,6 +60,27 @@ def test_the_download_holds_every_columns_alarms_and_no_formula(visit, service):
     (alarm,) = service.backtest(steps() - 100)
     assert json.loads(first["before"]) == alarm["before"] < 0  # a number stays one
     assert (int(first["start_index"]), first["message"]) == (alarm["start_index"], alarm["message"])
+    assert (json.loads(first["severity"]), first["ends"]) == (alarm["severity"], "")
+
+
+def test_a_files_incident_leads_to_its_likeliest_cause(visit, service):
+    noise = np.random.default_rng(0).normal(size=(3, 900))
+    outage = (np.arange(900) >= 500) & (np.arange(900) < 540)
+    columns = noise + np.outer([0, 15, 90], outage)
+    page = visit(service, "#/file")
+    choose(page, table("time,calm,effect,cause", 1_700_000_000 + 60 * np.arange(900), *columns))
+    incident = card(page, "Incidents").get_by_role("button")
+    expect(incident).to_have_text(re.compile("2 streams changed.*led by cause.*Resolved"))
+    incident.click()
+    expect(page.get_by_role("status").first).to_contain_text(
+        "1 change in 900 observations of cause"
+    )
+    expect(card(page, "Alarms").locator(".badge.good")).to_have_text(["All clear"])
+    with page.expect_download() as download:
+        button(page, "Download the alarms").click()
+    with open(download.value.path(), encoding="utf-8-sig", newline="") as file:
+        alarm, all_clear = (row for row in csv.DictReader(file) if row["stream"] == "cause")
+    assert all_clear["ends"] == alarm["id"] != ""
 
 
 def test_an_ambiguous_file_names_the_control_that_settles_it(visit, service):

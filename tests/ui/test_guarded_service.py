@@ -73,9 +73,12 @@ def test_with_no_streams_the_curl_line_and_the_demo_both_work(visit, service):
     button(page, "Run the demo").click()
     expect(page.get_by_role("rowheader")).to_have_count(5)
     expect(card(page, "Latest alarms")).to_contain_text("demo/latency")
+    expect(card(page, "Wrong now")).to_contain_text("demo")
 
 
-def test_a_webhook_is_added_tested_retried_and_links_to_its_alarm(visit, service, stream, receiver):
+def test_a_webhook_is_added_tested_retried_and_links_to_its_incident(
+    visit, service, stream, receiver
+):
     page = visit(service, "#/webhooks", expected="status of 4(01|04|22)")
     give(page, FULL)
     page.get_by_label("URL").fill("ftp://127.0.0.1/")
@@ -88,7 +91,7 @@ def test_a_webhook_is_added_tested_retried_and_links_to_its_alarm(visit, service
 
     webhook = card(page, receiver.url)
     button(webhook, "Send a test").click()
-    expect(webhook).to_contain_text("The test alarm arrived")
+    expect(webhook).to_contain_text("The test incident arrived")
     Webhook(secret).verify(receiver.requests[0].body, receiver.requests[0].headers)
 
     receiver.answer = lambda request: 500
@@ -98,13 +101,15 @@ def test_a_webhook_is_added_tested_retried_and_links_to_its_alarm(visit, service
     expect(delivery).to_contain_text(re.compile("Failed.*500"))
     receiver.answer = lambda request: 200
     button(webhook, "Retry now").click()
-    expect(delivery).to_contain_text("Delivered")
+    expect(delivery).to_contain_text(re.compile(f"DeliveredIncident opened.*{stream}: Level"))
+    url = receiver.requests[-1].json["url"]
+    assert url.endswith(delivery.get_by_role("link").get_attribute("href"))
 
     button(webhook, "Remove").click()
     button(page.get_by_role("dialog"), "Remove").click()
     expect(page.get_by_text("No webhooks yet")).to_be_visible()
-    page.goto(receiver.requests[-1].json["url"])
-    expect(page.get_by_role("heading", level=1)).to_have_text(alarm["message"])
+    page.goto(url)
+    expect(card(page, "Streams").locator(".message")).to_have_text(alarm["message"])
 
 
 def test_a_lost_connection_is_told_and_what_was_missed_is_caught_up(visit, service, stream):

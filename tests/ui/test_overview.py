@@ -4,10 +4,9 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.support.alarms import steps
+from tests.support.incidents import the_incident
 from tests.support.processes import Service, path_of
-from tests.ui.pages import button, card, chart, logged_alarm, stream_page
-
-MARKUP = '<img src=x onerror="alert(1)">/a b#?%2F&ü'
+from tests.ui.pages import MARKUP, button, card, chart, logged_alarm, stream_page
 
 
 def test_a_stream_shows_its_status_and_its_alarm_arrives_live(visit, service, stream):
@@ -21,10 +20,10 @@ def test_a_stream_shows_its_status_and_its_alarm_arrives_live(visit, service, st
     expect(page.locator("#connection")).to_have_text("Live")
 
     alarm = service.send(stream, values[10:])["alarms"][0]
-    expect(row).to_contain_text("Watching")
-    expect(row).to_contain_text("Level")
+    expect(row).to_contain_text(re.compile("Changed.*Level"))
     news = card(page, "Latest alarms").locator(f"[href$='{alarm['id']}']")
     expect(news).to_contain_text(alarm["message"])
+    expect(news).to_contain_text(re.compile(r"Severity \d"))
     news.click()
     expect(page.get_by_role("heading", level=1)).to_have_text(alarm["message"])
 
@@ -36,7 +35,8 @@ def test_names_and_labels_stay_text_on_every_page(visit, service):
     page.get_by_role("link", name=MARKUP, exact=True).click()
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     expect(chart(page, "600 points")).to_be_visible()
-    for address in ("#/", stream_page(MARKUP), f"#/alarms/{alarm['id']}"):
+    incident = f"#/incidents/{the_incident(service, stream=MARKUP)['id']}"
+    for address in ("#/", stream_page(MARKUP), f"#/alarms/{alarm['id']}", incident):
         page.goto(f"/{address}")
         expect(page.get_by_text("<b>k</b>=<i>v</i>")).to_be_visible()
         expect(page.get_by_text(MARKUP, exact=True).first).to_be_visible()
@@ -63,15 +63,24 @@ def test_ten_thousand_streams_are_paged_and_searched_a_few_at_a_time(visit, tmp_
         page.close()
 
 
+def tab_to(page, control):
+    for _ in range(12):
+        page.keyboard.press("Tab")
+        if control.evaluate("control => control === document.activeElement"):
+            return
+    raise AssertionError(f"Tab does not reach {control}")
+
+
 def test_the_keyboard_reaches_a_stream_and_keeps_its_place_through_refreshes(visit, service):
     service.send("typed-for", np.arange(5.0))
     page = visit(service)
     expect(page.get_by_label("Search streams")).to_be_visible()
-    for key in ("Tab", "Enter", "Tab"):  # by way of "Skip to content"
-        page.keyboard.press(key)
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")  # on "Skip to content"
+    tab_to(page, page.get_by_label("Search streams"))
     page.keyboard.type("typed-for")
     expect(page.get_by_role("rowheader")).to_have_text(["typed-for"])
-    page.keyboard.press("Tab")
+    tab_to(page, page.get_by_role("rowheader").get_by_role("link"))
     service.send("typed-for", [77.25])
     expect(page.get_by_role("cell", name="77.25")).to_be_visible()
     page.keyboard.press("Enter")
@@ -82,12 +91,16 @@ def test_every_page_fits_a_phone_and_follows_dark_mode(visit, service, receiver)
     name = "a-very-long-name/" * 12
     alarm = logged_alarm(service, name, steps(), labels={"note": "x" * 300})
     webhook = service.ok("POST", "/v1/webhooks", {"url": receiver.url + "o" * 200, "streams": "-"})
+    incident = the_incident(service, stream=name)
     page = visit(service, None, phone=True, color_scheme="dark")
     for address, last in {
         "#/": "a-very-long-name",
-        stream_page(name): "Usual level",
+        stream_page(name): "False alarms",
         f"{stream_page(name)}/settings": "with these settings",
         f"#/alarms/{alarm['id']}": "Alarm id",
+        "#/incidents": "a-very-long-name",
+        f"#/incidents/{incident['id']}": "Observations since",
+        "#/maintenance": "Add window",
         "#/file": "Use a sample",
         "#/webhooks": "Send a test",
     }.items():
@@ -111,6 +124,7 @@ def test_a_wrong_address_says_so(visit, service):
         "#/streams/never-sent": "No such stream",
         "#/streams/..": "This stream has no page",
         "#/alarms/0123": "No such alarm",
+        "#/incidents/0123": "No such incident",
         "#/streams/%E0%A4%A": "No such page",
     }.items():
         page.goto(f"/{address}")

@@ -20,7 +20,9 @@ def test_the_chart_and_the_learning_follow_the_stream(visit, service, stream):
     alarm = service.send(stream, values[10:])["alarms"][0]
     expect(chart(page, "600 points with 1 change")).to_be_visible()
     expect(card(page, "Alarms")).to_contain_text(alarm["message"])
-    expect(card(page, "What it has learnt")).to_contain_text(re.compile(r"Usual level7[23]"))
+    expect(card(page, "What it has learnt")).to_contain_text(re.compile(r"Expected level7[23]"))
+    expect(page.locator("main .status")).to_have_text(["Changed", "Changed"])
+    expect(page.get_by_text(re.compile("has been above its usual (49|50)"))).to_be_visible()
 
 
 def test_the_band_is_drawn_and_a_change_is_shaded_from_its_start_to_its_alarm(
@@ -129,6 +131,9 @@ def test_settings_are_previewed_and_stored_only_when_saved(visit, service, strea
         re.compile("Must be a duration")
     )
     page.get_by_label("Alarm if data stops for").fill("5d")
+    page.get_by_label("Smallest change, in percent").fill("2.5")
+    page.get_by_label("Time zone").fill("Europe/Berlin")
+    page.get_by_label("Group").fill("7")
     button(page, "Add a label").click()
     page.keyboard.type("team")
     page.keyboard.press("Tab")
@@ -136,8 +141,10 @@ def test_settings_are_previewed_and_stored_only_when_saved(visit, service, strea
     expect(page.get_by_text("team=pumps")).to_be_visible()
     saved = service.ok("GET", path_of(stream))
     changed = {"direction": "down", "false_alarm_every": "100000m"}
+    changed |= {"min_change_percent": 2.5, "timezone": "Europe/Berlin"}
     assert saved["detectors"] == [before["detectors"][0] | changed]
     assert (saved["silence_after"], saved["status"]) == ("5d", "watching")
+    assert saved["group"] == "7"
 
 
 def test_another_detector_is_added_with_its_own_controls(visit, service, stream):

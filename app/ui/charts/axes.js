@@ -18,6 +18,8 @@ const TIME_LABELS = [
 
 const timeSpace = (_chart, _axis, from, to) => (to - from < 20 ? 110 : 76); // longer labels
 
+export const timeAxis = () => axis({ size: 42, space: timeSpace, values: TIME_LABELS });
+
 export function alongAxis(chart, { timed, utc }) {
   const clock = timed ? clockOf(chart) : null;
   if (!clock) {
@@ -41,7 +43,7 @@ export function alongAxis(chart, { timed, utc }) {
       return [clock[last] ?? -Infinity, clock[last + 1] ?? clock[last] ?? -Infinity];
     },
     label: (i) => moment(chart.times[i], utc),
-    axis: axis({ size: 42, space: timeSpace, values: TIME_LABELS }),
+    axis: timeAxis(),
     tzDate: (time) =>
       utc ? uPlot.tzDate(new Date(time * 1000), "Etc/UTC") : new Date(time * 1000),
   };

@@ -43,6 +43,19 @@ function tickLabels(_, ticks) {
   return ticks.map((tick) => number(tick, 15));
 }
 
+const compact = new Intl.NumberFormat("en-US", {
+  notation: "compact",
+  maximumSignificantDigits: 4,
+});
+
+/** Labels of six characters at most, or none if the ticks need more to tell them apart. */
+function briefLabels(ticks) {
+  const ways = [(tick) => number(tick, 12), compact.format, (tick) => tick.toExponential(0)];
+  const fits = (labels) =>
+    labels.every((label) => label.length <= 6) && new Set(labels).size === labels.length;
+  return ways.map((way) => ticks.map(way)).find(fits) ?? [];
+}
+
 export const axis = (options = {}) => ({
   stroke: () => colour("muted"),
   grid: { stroke: () => colour("grid"), width: 1 },
@@ -57,11 +70,13 @@ export const countAxis = (options) =>
 export const widthOf = (labels) => 14 + 7 * Math.max(3, ...(labels ?? []).map((l) => l.length));
 
 /** `unit()` is what the values were divided by. */
-export const valueAxis = (unit, options) =>
+export const valueAxis = (unit, { brief, ...options } = {}) =>
   axis({
     space: 34,
-    values: (_, ticks) =>
-      unit() === 1 ? tickLabels(_, ticks) : ticks.map((tick) => number(tick * unit(), 12)),
+    values: (_, ticks) => {
+      if (brief) return briefLabels(ticks.map((tick) => tick * unit()));
+      return unit() === 1 ? tickLabels(_, ticks) : ticks.map((tick) => number(tick * unit(), 12));
+    },
     size: (_, labels) => widthOf(labels),
     ...options,
   });

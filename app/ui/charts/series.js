@@ -49,6 +49,7 @@ export class SeriesChart {
       ["value", "Value"],
       ["band", "Expected"],
       ["shade", "Change, start to alarm"],
+      ["clear", "All clear"],
     );
     this.element = h(
       "figure.chart",
@@ -104,12 +105,16 @@ export class SeriesChart {
     const { positions, name, label, span } = this.#along;
     const trace = this.#chart.detectors[this.#detector];
     const [from, to] = this.#zoom.range;
-    const spans = this.#alarms.map(span).filter(([start, end]) => end >= from && start <= to);
+    const spans = this.#alarms
+      .map((alarm) => [...span(alarm), Boolean(alarm.ends)])
+      .map(([start, end, clear]) => ({ start, end, clear }))
+      .filter(({ start, end }) => end >= from && start <= to);
+    const changes = spans.filter(({ clear }) => !clear).length;
     this.#paint(positions, this.#chart.values, trace, spans);
 
     const first = positions.findIndex((position) => position >= from);
     const last = positions.findLastIndex((position) => position <= to);
-    const shown = `${counted(last - first + 1, "point")} with ${counted(spans.length, "change")}`;
+    const shown = `${counted(last - first + 1, "point")} with ${counted(changes, "change")}`;
     this.#frame.ariaLabel = `Chart of ${shown}, from ${label(first)} to ${label(last)}. ${HELP}`;
     this.#unscored.hidden = trace.score.slice(first, last + 1).some((score) => score != null);
     patch(this.#caption, name);

@@ -23,6 +23,6 @@ export function sparkline(values, changed = Infinity) {
     "svg.sparkline",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": "true" },
     h("path", { d: line(0, changed - 1) }),
-    changed < values.length && h("path.changed", { d: line(changed - 1, Infinity) }),
+    changed < values.length && h("path.changed", { d: line(Math.max(0, changed - 1), Infinity) }),
   );
 }

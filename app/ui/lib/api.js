@@ -19,6 +19,7 @@ export class ApiError extends Error {
 export const explain = (error) => (error.faults?.length ? error.message : sentence(error.message));
 
 export const streamPath = (id) => `v1/streams/${encodeURIComponent(id)}`;
+export const alarmPath = (id) => `v1/alarms/${encodeURIComponent(id)}`;
 
 /** Run one step of a request, and call a failure of the network by its name. */
 async function overNetwork(step, signal) {

@@ -5,6 +5,7 @@ import { h } from "./dom.js";
 const COLUMNS = [
   ...["stream", "type", "direction", "start_index", "start_time", "index", "time"],
   ...["before", "after", "statistic", "threshold", "message"],
+  ...["severity", "measure", "period", "id", "ends"],
 ];
 // Where a formula could start: also after a mark that another locale takes for the separator.
 const FORMULA = /(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g;

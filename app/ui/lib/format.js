@@ -35,6 +35,12 @@ export function duration(seconds) {
   return `${amount} ${unit}${amount === "1" ? "" : "s"}`;
 }
 
+/** How long a resolved incident was open. */
+export const lasted = ({ opened_at: opened, resolved_at: resolved }) =>
+  duration(Math.max(0, Date.parse(resolved) - Date.parse(opened)) / 1000);
+
+export const severityText = (severity) => number(severity, 2);
+
 export function ago(time) {
   const seconds = (Date.now() - Date.parse(time)) / 1000;
   const found = UNITS.find(([, length]) => seconds >= length);
@@ -65,3 +71,4 @@ export const typeName = (type) => TYPE_NAMES[type] ?? heading(type);
 
 export const streamLink = (id) => `#/streams/${encodeURIComponent(id)}`;
 export const alarmLink = (id) => `#/alarms/${encodeURIComponent(id)}`;
+export const incidentLink = (id) => `#/incidents/${encodeURIComponent(id)}`;

@@ -2,25 +2,12 @@
 
 import { isAsking } from "../parts/token-dialog.js";
 import { api, explain, NO_ANSWER, request } from "./api.js";
+import { eventsIn } from "./events.js";
 import { sleep, untilVisible } from "./timing.js";
 
 const KEPT = 50;
 const QUIET_MS = 25_000; // the service pings every 10 seconds
 const LONGEST_WAIT_MS = 5_000;
-
-/** Server-sent events' data, a list for each chunk. EventSource cannot send a token. */
-async function* alarmsIn(response) {
-  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ;) {
-    const { value, done } = await reader.read();
-    if (done) return;
-    const events = (rest + value).split(/\r?\n\r?\n/);
-    rest = events.pop();
-    yield events
-      .filter((event) => /^event: alarm$/m.test(event))
-      .map((event) => JSON.parse(/^data: (.*)$/m.exec(event)[1]));
-  }
-}
 
 class Live extends EventTarget {
   alarms = null; // newest first
@@ -67,7 +54,7 @@ class Live extends EventTarget {
       const response = await request("GET", "v1/alarms/stream", { query, signal });
       this.#following = true;
       this.#setOutage(null);
-      for await (const news of alarmsIn(response)) {
+      for await (const news of eventsIn(response, "alarm")) {
         heard = Date.now();
         if (news.length) this.#setAlarms([...news.reverse(), ...this.alarms]);
       }

@@ -18,7 +18,15 @@ export function continued(chart, later) {
   const seam = later.indices.indexOf(chart.indices.at(-1));
   const same = (name) => later[name][seam] === chart[name].at(-1);
   if (seam < 0 || !same("times") || !same("values")) return null;
-  const rest = sliced(later, seam + 1);
+  return concatenated(chart, sliced(later, seam + 1));
+}
+
+/** `chart` and then `later`, with a break where the points between them are no longer known. */
+export function joined(chart, later) {
+  return concatenated(chart, { ...later, values: later.values.with(0, null) });
+}
+
+function concatenated(chart, rest) {
   const blank = rest.indices.map(() => null);
   return {
     ...mapped(COLUMNS, (name) => chart[name].concat(rest[name])),

@@ -1,6 +1,6 @@
 import { h } from "../lib/dom.js";
 import { alarmLink, whole } from "../lib/format.js";
-import { mutedBadge, typeBadge } from "./badges.js";
+import { mutedBadge, severityBadge, typeBadge } from "./badges.js";
 
 const MOST_SHOWN = 200;
 
@@ -10,16 +10,17 @@ const MOST_SHOWN = 200;
  */
 export function alarmList(alarms, { when, named = false, onPick }) {
   const item = (alarm) => {
+    const badges = h("span.badges", {}, severityBadge(alarm), alarm.muted && mutedBadge());
     const content = [
       h(
         "span.alarm-head",
         {},
         typeBadge(alarm),
         named && h("span.name", {}, alarm.stream),
-        alarm.muted && mutedBadge(),
+        !named && badges,
         h("span.when", {}, when(alarm)),
       ),
-      h("span.message", {}, alarm.message),
+      h("span", {}, h("span.message", {}, alarm.message), " ", named && badges),
     ];
     const control = onPick
       ? h("button.alarm", { type: "button", onclick: () => onPick(alarm) }, content)

@@ -1,11 +1,38 @@
 import { h } from "../lib/dom.js";
-import { ago, heading, moment, typeName } from "../lib/format.js";
+import { ago, heading, moment, severityText, typeName } from "../lib/format.js";
 
 export const statusBadge = (status) => h(`span.status.${status}`, {}, heading(status));
 
 export const mutedBadge = () => h("span.badge", { title: "Logged, but not delivered" }, "Muted");
 
-export function typeBadge({ type, direction }) {
+const GROSS = 5;
+const SEVERITY = "How far beyond the ordinary: 1 at the threshold, 2 is clear, 5 is gross";
+const STATE_TONES = { open: "bad", acknowledged: "lead", resolved: "good" };
+const RESOLUTIONS = { expected: "Expected", manual: "Resolved by hand" };
+
+/** Nothing for an all-clear or a silence, which have no size. */
+export const severityBadge = ({ severity, ends, type }) =>
+  !ends &&
+  type !== "silence" &&
+  h(
+    severity < GROSS ? "span.badge" : "span.badge.change",
+    { title: SEVERITY },
+    `Severity ${severityText(severity)}`,
+  );
+
+export const incidentBadges = ({ state, resolution, flapping, muted }) => [
+  resolution === "settled"
+    ? h("span.badge", { title: "Closed, though its streams did not come back" }, "Settled")
+    : h(`span.badge.${STATE_TONES[state]}`, {}, RESOLUTIONS[resolution] ?? heading(state)),
+  flapping && h("span.badge", { title: "It keeps coming back" }, "Flapping"),
+  muted && mutedBadge(),
+];
+
+export const streamsMatching = (glob) =>
+  glob === "*" ? "All streams" : ["Streams ", h("code.name", {}, glob)];
+
+export function typeBadge({ type, direction, ends }) {
+  if (ends) return h("span.badge.good", {}, "All clear");
   const arrow = h("span", { role: "img", "aria-label": direction }, direction === "up" ? "↑" : "↓");
   return h(
     "span.badge.change",

@@ -19,6 +19,23 @@ export function field(label, control, hint) {
 export const textInput = (name, value, placeholder) =>
   h("input", { name, value, placeholder, autocomplete: "off", autocapitalize: "off" });
 
+const NOTE_CHARS = 2_000;
+const ZONES = "time-zones";
+
+export const noteInput = (value = "") =>
+  h("textarea", { name: "note", rows: 3, maxlength: NOTE_CHARS }, value);
+
+/** A text box that suggests time zones. */
+export function zoneInput(name, value, placeholder = "UTC") {
+  if (!document.getElementById(ZONES)) {
+    const options = Intl.supportedValuesOf("timeZone").map((zone) => h("option", { value: zone }));
+    document.body.append(h("datalist", { id: ZONES }, options));
+  }
+  const input = textInput(name, value, placeholder);
+  input.setAttribute("list", ZONES);
+  return input;
+}
+
 /** `options` are [value, text] pairs. */
 export const select = (name, options, chosen) =>
   h(

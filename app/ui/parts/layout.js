@@ -5,12 +5,14 @@ export const card = (title, aside, ...children) =>
   h("section.card", { "aria-label": title }, h("header", {}, h("h2", {}, title), aside), children);
 
 /** The way back up: [text, address] pairs. */
-export const crumbs = (...steps) =>
+export const trail = (...steps) =>
   h(
     "nav.crumbs",
     { "aria-label": "Breadcrumb" },
-    [["Streams", "#/"], ...steps].map(([text, href]) => h("a.name", { href }, text)),
+    steps.map(([text, href]) => h("a.name", { href }, text)),
   );
+
+export const crumbs = (...steps) => trail(["Streams", "#/"], ...steps);
 
 /** [term, value] pairs; one that is false is left out. */
 export const facts = (rows) =>

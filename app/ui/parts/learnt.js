@@ -14,9 +14,14 @@ const NAMES = {
   wanders: "Level wanders",
 };
 
-function rowsOf({ period, periods, profiles = [], ...rest }, pace) {
+// In a lasting change the model follows the stream, so these are not what is usual.
+const NAMES_WHILE_OPEN = { ...NAMES, level: "Expected level", noise: "Expected noise" };
+const CALENDARS = { day: "Time of day", week: "Day of the week", month: "Place in the month" };
+
+function rowsOf({ period, periods, profiles = [], calendar = [], open, undecided, ...rest }, pace) {
   const cycle = (length) =>
     `${number(length)} observations${pace ? ` (${duration(length * pace)})` : ""}`;
+  const names = open ? NAMES_WHILE_OPEN : NAMES;
   const cycles = Array.isArray(periods) ? periods : [period].filter(Boolean);
   const shown = (name, value) => {
     if (typeof value === "boolean") return value ? "Yes" : "No";
@@ -30,8 +35,9 @@ function rowsOf({ period, periods, profiles = [], ...rest }, pace) {
   return [
     ...Object.entries(rest)
       .filter(([, value]) => typeof value !== "object")
-      .map(([name, value]) => [NAMES[name] ?? heading(name), shown(name, value)]),
+      .map(([name, value]) => [names[name] ?? heading(name), shown(name, value)]),
     period !== undefined && ["Cycle", cycles.map(cycle).join(" and ") || "None found"],
+    calendar.length > 0 && ["Follows", calendar.map((name) => CALENDARS[name]).join(", ")],
     typeof periods === "number" && ["Cycles seen", whole(periods)],
     ...profiles.map(({ days, values }) => [
       profiles.length > 1 ? `Shape of ${days.length} in 7` : "Usual shape",
@@ -55,13 +61,14 @@ export const learnt = (stream, pace) =>
         "h3",
         {},
         h("span", {}, h("code", {}, kind), " detector"),
-        statusBadge(watching ? "watching" : "learning"),
+        statusBadge(known.open ? "changed" : watching ? "watching" : "learning"),
       ),
       !watching && [
         h("progress", { value: progress, "aria-label": "Learning" }),
         h("p.hint", {}, `${Math.floor(100 * progress)}% of what it needs to start watching.`),
       ],
-      note && h("p.notice", {}, note),
+      note && note !== known.open && h("p.notice", {}, note),
+      known.undecided && h("p.notice", {}, known.undecided),
       facts([...(watching ? rowsOf(known, pace) : []), promise(stream.detectors[place])]),
     ),
   );

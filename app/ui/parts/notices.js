@@ -1,7 +1,8 @@
 // Telling the user how things stand: loading, empty, done, failed.
 
 import { explain } from "../lib/api.js";
-import { h } from "../lib/dom.js";
+import { fill, h } from "../lib/dom.js";
+import { markFault } from "./fields.js";
 
 const TOAST_MS = 6_000;
 let toastTimer;
@@ -12,13 +13,20 @@ export const empty = (title, text) => h("p.empty", {}, h("strong", {}, title), t
 
 export const failure = (error) => h("p.notice.bad", { role: "alert" }, explain(error));
 
+/** Show why a form was refused: beside the control at fault, or else in `place`. */
+export function refusal(form, place, error) {
+  const control = markFault(form, error);
+  (control?.querySelector("input") ?? control)?.focus();
+  fill(place, !control && failure(error));
+}
+
 export const deadEnd = (title, text) =>
   h(
     "div.dead-end",
     {},
     h("h1", {}, title),
     h("p", {}, text),
-    h("a.button", { href: "#/" }, "See all streams"),
+    h("a.button", { href: "#/" }, "Go to the overview"),
   );
 
 export function toast(text) {

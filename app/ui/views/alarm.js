@@ -1,38 +1,40 @@
 // One alarm: what changed, and why it fired. Needs only the alarm and the chart stored with it.
 
 import { SeriesChart } from "../charts/series.js";
-import { api, streamPath } from "../lib/api.js";
+import { alarmPath, api, streamPath } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { counted, duration, moment, number, streamLink, whole } from "../lib/format.js";
+import {
+  alarmLink,
+  counted,
+  duration,
+  incidentLink,
+  moment,
+  number,
+  streamLink,
+  whole,
+} from "../lib/format.js";
 import { continued, sliced } from "../lib/points.js";
 import { poll } from "../lib/poll.js";
-import { labelChips, mutedBadge, typeBadge } from "../parts/badges.js";
+import { findStream } from "../lib/streams.js";
+import { labelChips, mutedBadge, severityBadge, typeBadge } from "../parts/badges.js";
 import { card, crumbs, facts } from "../parts/layout.js";
 import { deadEnd, failure, loading } from "../parts/notices.js";
 import { beforeAndAfter } from "./comparison.js";
 import { patternCard } from "./pattern.js";
 
-/** Asked as a search, so that a deleted stream is no error. `after` spares a scan of them all. */
-async function exists(id, signal) {
-  const [match, after] = [id.replace(/[*?[\]\\]/g, "?"), [...id].slice(0, -1).join("")];
-  const { streams } = await api.get("v1/streams", { search: id, match, after, limit: 1 }, signal);
-  return streams[0]?.id === id;
-}
+const readAlarm = (id, signal) => api.get(alarmPath(id), {}, signal);
 
 /**
  * What the stream can still add to an alarm's stored points. `shown` also has those that followed,
  * and `known` all there are, up to the start of the next change.
  */
-async function surroundings(alarm, stored, signal) {
-  if (!(await exists(alarm.stream, signal))) return null;
-  const [history, later] = await Promise.all([
-    api.get(`${streamPath(alarm.stream)}/history`, {}, signal),
-    api.get("v1/alarms", { stream: alarm.stream, after: alarm.cursor, limit: 20 }, signal),
-  ]);
+async function surroundings(alarm, stored, later, signal) {
+  if (!(await findStream(alarm.stream, signal))) return null;
+  const history = await api.get(`${streamPath(alarm.stream)}/history`, {}, signal);
   const longer = continued(stored, history);
   if (!longer) return null;
   const all = history.indices[0] < stored.indices[0] ? history : longer;
-  const next = later.alarms.find(
+  const next = later.find(
     ({ type, start_index: start }) => type !== "spike" && start > alarm.index,
   );
   return {
@@ -42,10 +44,14 @@ async function surroundings(alarm, stored, signal) {
 }
 
 function reason(alarm) {
+  if (alarm.ends) return "The values are back where they were expected before the change.";
   if (alarm.type === "silence") {
     return `The stream is set to alarm after ${duration(alarm.threshold)} without data.`;
   }
   const [score, threshold] = [alarm.statistic, alarm.threshold].map((value) => number(value, 3));
+  if (alarm.threshold === 1 && score !== threshold) {
+    return `The score is the evidence for a change. It reached ${score} times the threshold.`;
+  }
   const reached = score === threshold ? "the threshold" : `${score}, against a threshold`;
   return `The score is the evidence for a change. It reached ${reached} of ${threshold}.`;
 }
@@ -54,7 +60,10 @@ function details(alarm) {
   const at = (time, index) => `${moment(time)} (observation ${whole(index)})`;
   const silence = alarm.type === "silence";
   return facts([
-    [silence ? "Last data" : "Began", at(alarm.start_time, alarm.start_index)],
+    [
+      silence ? "Last data" : alarm.ends ? "Came back" : "Began",
+      at(alarm.start_time, alarm.start_index),
+    ],
     !silence && ["Noticed", at(alarm.time, alarm.index)],
     !silence && ["Delay", counted(alarm.index - alarm.start_index, "observation")],
     ["Alarm raised", moment(alarm.raised_at)],
@@ -63,9 +72,29 @@ function details(alarm) {
   ]);
 }
 
-function page(signal, alarm, { shown: points, known }) {
+/** The other end of its story, and the incident that it is part of. */
+function related(alarm, later, incidents) {
+  const clear = later.find(({ ends }) => ends === alarm.id);
+  const own = ({ streams }) => streams.some((part) => [alarm.id, alarm.ends].includes(part.alarm));
+  const incident = incidents.findLast(own);
+  const link = (href, text) => h("a.name", { href }, text);
+  return [
+    alarm.ends &&
+      h(
+        "p.notice.good",
+        {},
+        "This is an all-clear. ",
+        link(alarmLink(alarm.ends), "See the alarm that it ends"),
+      ),
+    clear && h("p.notice.good", {}, "This is over: ", link(alarmLink(clear.id), clear.message)),
+    incident &&
+      h("p.notice", {}, "Part of an incident: ", link(incidentLink(incident.id), incident.title)),
+  ];
+}
+
+function page(signal, alarm, { shown: points, known }, ended, links) {
   const chart = new SeriesChart(signal);
-  if (points.indices.length) chart.show(points, [alarm]);
+  if (points.indices.length) chart.show(points, ended ? [ended, alarm] : [alarm]);
   return [
     h(
       "div",
@@ -75,15 +104,15 @@ function page(signal, alarm, { shown: points, known }) {
       h(
         "p.summary",
         {},
-        typeBadge(alarm),
-        alarm.muted && mutedBadge(),
+        h("span.badges", {}, typeBadge(alarm), severityBadge(alarm), alarm.muted && mutedBadge()),
         h("span", {}, moment(alarm.time)),
         labelChips(alarm.labels),
       ),
     ),
-    alarm.type !== "silence" && beforeAndAfter(signal, alarm, known),
+    h("div.stack", {}, links),
+    alarm.type !== "silence" && beforeAndAfter(signal, alarm, known, ended),
     card(
-      "Why it fired",
+      alarm.ends ? "Why it is over" : "Why it fired",
       null,
       h(
         "div.padded.stack",
@@ -100,13 +129,19 @@ function page(signal, alarm, { shown: points, known }) {
 export function alarmView(signal, id) {
   const root = h("div.stack.roomy", {}, loading());
   async function load() {
-    const path = `v1/alarms/${encodeURIComponent(id)}`;
-    const alarm = await api.get(path, {}, signal);
-    const chart = await api.get(`${path}/chart`, {}, signal);
-    const context = await surroundings(alarm, chart, signal).catch(() => null);
+    const alarm = await readAlarm(id, signal);
+    const { stream, cursor: after } = alarm;
+    const [chart, { alarms: later }, { incidents }] = await Promise.all([
+      api.get(`${alarmPath(id)}/chart`, {}, signal),
+      api.get("v1/alarms", { stream, after, limit: 20 }, signal),
+      api.get("v1/incidents", { stream, newest: true, limit: 20 }, signal),
+    ]);
+    const ended = alarm.ends && (await readAlarm(alarm.ends, signal).catch(() => null));
+    const context = await surroundings(alarm, chart, later, signal).catch(() => null);
     if (signal.aborted) return;
     document.title = `${alarm.stream}: ${alarm.message} · Knickpoint`;
-    fill(root, page(signal, alarm, context ?? { shown: chart, known: chart }));
+    const points = context ?? { shown: chart, known: chart };
+    fill(root, page(signal, alarm, points, ended, related(alarm, later, incidents)));
   }
   const gone = () =>
     deadEnd(

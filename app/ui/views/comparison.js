@@ -5,15 +5,21 @@ import { h } from "../lib/dom.js";
 import { counted, digitsFor, number } from "../lib/format.js";
 import { sliced } from "../lib/points.js";
 
-const MEASURES = { level: "level", variance: "noise", trend: "slope per observation" };
+// What `before` and `after` are figures of, by an alarm's `measure` or else its type.
+const MEASURES = {
+  level: "level",
+  variance: "noise",
+  trend: "slope per observation",
+  noise: "noise",
+  miss: "typical miss",
+  step: "typical step between values",
+  swing: "swing",
+  likeness: "likeness to what came before",
+  amplitude: "amplitude",
+  period: "period, in observations",
+  value: "value where it differs most",
+};
 const [FEWEST_SHOWN, MOST_SHOWN] = [40, 200];
-
-/** What an alarm's `before` and `after` are figures of. */
-function measure({ type, detector, message }) {
-  if (type !== "pattern") return MEASURES[type];
-  const named = /(?:^|the )([a-z ]{3,20}) (?:rose|fell) from/i.exec(message);
-  return named?.[1].toLowerCase() ?? (detector === "auto" ? "spread of the values" : null);
-}
 
 function difference({ type, before, after }) {
   if (before === after) return null;
@@ -24,20 +30,26 @@ function difference({ type, before, after }) {
   return telling ? `${signed(share)}%` : signed(after - before);
 }
 
-export function beforeAndAfter(signal, alarm, chart) {
+/** For an all-clear, `ended` is the alarm that it ends. */
+export function beforeAndAfter(signal, alarm, chart, ended) {
+  const earliest = ended ? ended.start_index - chart.indices[0] : 0;
   const start = Math.max(0, alarm.start_index - chart.indices[0]);
   const spike = alarm.type === "spike";
   const least = alarm.index - alarm.start_index + 1;
   const length = Math.max(least, Math.min(MOST_SHOWN, chart.indices.length - start));
   const shown = spike ? FEWEST_SHOWN : Math.max(length, FEWEST_SHOWN);
   const parts = [
-    sliced(chart, Math.max(0, start - shown), start),
+    sliced(chart, Math.max(0, earliest, start - shown), start),
     spike
       ? sliced(chart, Math.max(0, start - shown / 2), start + shown / 2)
       : sliced(chart, start, start + length),
   ];
   const scale = parts.flatMap((part) => part.values);
-  const titles = spike ? ["Expected", "Observed"] : ["Before", "After"];
+  const titles = spike
+    ? ["Expected", "Observed"]
+    : alarm.ends
+      ? ["While it lasted", "After"]
+      : ["Before", "After"];
   const stretches = ["before it", spike ? "around it" : "from its start on"];
   const side = (place, value, tone, note) => {
     const { indices, values } = parts[place];
@@ -52,8 +64,8 @@ export function beforeAndAfter(signal, alarm, chart) {
         "p.big",
         {},
         h("strong", {}, number(value, digits)),
-        h("span.hint", {}, measure(alarm)),
-        note && h("span.badge.change", {}, note),
+        h("span.hint", {}, MEASURES[alarm.measure ?? alarm.type]),
+        note && h(alarm.ends ? "span.badge.good" : "span.badge.change", {}, note),
       ),
       values.length > 0 && lineChart(signal, description, indices, [[tone, values]], scale),
       h("p.hint", { "aria-hidden": "true" }, description),
@@ -62,7 +74,7 @@ export function beforeAndAfter(signal, alarm, chart) {
   return h(
     "div.halves",
     {},
-    side(0, alarm.before, "accent"),
-    side(1, alarm.after, "change", difference(alarm)),
+    side(0, alarm.before, alarm.ends ? "change" : "accent"),
+    side(1, alarm.after, alarm.ends ? "accent" : "change", difference(alarm)),
   );
 }

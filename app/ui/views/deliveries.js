@@ -1,5 +1,5 @@
 import { h } from "../lib/dom.js";
-import { alarmLink, counted, sentence } from "../lib/format.js";
+import { alarmLink, counted, incidentLink, sentence } from "../lib/format.js";
 import { timeAgo } from "../parts/badges.js";
 import { empty } from "../parts/notices.js";
 
@@ -11,22 +11,22 @@ const BADGES = {
   delivered: ["span.badge.good", "Delivered"],
 };
 
-function item({ id, status, attempts, last_attempt: time, last_error: error, alarm }) {
+function item({ id, status, attempts, last_attempt: time, last_error: error, alarm, incident }) {
   const [style, word] = BADGES[status];
   return h(
     "li",
     { "data-key": id },
     h(
       "a.alarm",
-      { href: alarmLink(id) },
+      { href: incident ? incidentLink(incident.id) : alarmLink(id) },
       h(
         "span.alarm-head",
         {},
         h(style, {}, word),
-        h("span.name", {}, alarm.stream),
+        h("span.name", {}, incident ? `Incident ${incident.event}` : alarm.stream),
         h("span.when", {}, time && timeAgo(time)),
       ),
-      h("span.message", {}, alarm.message),
+      h("span.message", {}, incident ? incident.title : alarm.message),
       error &&
         status !== "delivered" &&
         h("span.fault", {}, sentence(`after ${counted(attempts, "attempt")}: ${error}`)),
@@ -42,7 +42,7 @@ export function deliveryList(deliveries, { failed, pending }) {
     { "data-key": "deliveries" },
     deliveries.length
       ? h("ol.alarms", {}, deliveries.map(item))
-      : empty("No deliveries yet", "They start with the next alarm."),
+      : empty("No deliveries yet", "They start with the next change."),
     more > 0 &&
       h(
         "p.empty",

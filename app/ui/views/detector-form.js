@@ -2,7 +2,7 @@
 
 import { fill, h } from "../lib/dom.js";
 import { heading, whole } from "../lib/format.js";
-import { field, select, textInput, typeChoice, typed } from "../parts/fields.js";
+import { field, select, textInput, typeChoice, typed, zoneInput } from "../parts/fields.js";
 
 const PURPOSES = {
   auto: "any change, no tuning",
@@ -13,6 +13,8 @@ const PURPOSES = {
 const LABELS = {
   false_alarm_every: "One false alarm in",
   min_change: "Smallest change to report",
+  min_change_percent: "Smallest change, in percent",
+  timezone: "Time zone",
   types: "Changes to report",
 };
 const HINTS = {
@@ -24,7 +26,9 @@ const COMMON = [
   "false_alarm_every",
   "direction",
   "min_change",
+  "min_change_percent",
   "types",
+  "timezone",
   "period",
   "ratio",
   "transform",
@@ -48,7 +52,7 @@ function control(key, name, schema, value, required) {
         schema.enum.map((option) => [option, heading(option)]),
         value,
       )
-    : textInput(
+    : (key === "timezone" ? zoneInput : textInput)(
         name,
         written(value),
         required ? "Required" : (written(schema.default) ?? "Not set"),

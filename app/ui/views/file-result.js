@@ -1,15 +1,17 @@
-// What a file gave: a chart and the alarms, for one of its columns at a time.
+// What a file gave: its incidents, then a chart and the alarms, for one of its columns at a time.
 
 import { SeriesChart } from "../charts/series.js";
 import { downloadAlarms } from "../lib/csv.js";
 import { fill, h, patch } from "../lib/dom.js";
-import { counted, moment, number, sentence, whole } from "../lib/format.js";
+import { counted, lasted, moment, number, sentence, whole } from "../lib/format.js";
 import { alarmList } from "../parts/alarm-list.js";
 import { select } from "../parts/fields.js";
+import { incidentList } from "../parts/incident-list.js";
 import { card } from "../parts/layout.js";
 import { empty } from "../parts/notices.js";
 import { reworded } from "./file-options.js";
 
+const MOST_INCIDENTS = 200;
 const SKIPPED = {
   late: "were earlier than the row before",
   duplicate: "repeated the row before",
@@ -29,11 +31,34 @@ function remarks(reply, column) {
   ].filter(Boolean);
 }
 
+const whenOf = (alarm, timed) =>
+  timed ? `${moment(alarm.time, true)} UTC` : `Observation ${whole(alarm.index)}`;
+
+/** `onPick` is given the alarm of an incident's likeliest cause. */
+function incidentsOf({ incidents, alarms, streams: [{ timed }] }, onPick) {
+  if (!incidents.length) return empty("No incidents", "Nothing here would have woken anyone.");
+  const byId = new Map(alarms.map((alarm) => [alarm.id, alarm]));
+  const lead = (incident) => byId.get(incident.streams[0].alarm);
+  const when = (incident) =>
+    timed
+      ? [
+          whenOf({ time: incident.opened_at }, true),
+          incident.resolution === "recovered" && `, lasted ${lasted(incident)}`,
+        ]
+      : whenOf(lead(incident), false);
+  const more = incidents.length - MOST_INCIDENTS;
+  return [
+    incidentList(incidents.slice(0, MOST_INCIDENTS), { when, onPick: (one) => onPick(lead(one)) }),
+    more > 0 && h("p.empty", {}, `And ${whole(more)} more.`),
+  ];
+}
+
 /** `slider` is shown beside the verdict that it changes. */
 export function fileResult(signal, slider) {
   const chart = new SeriesChart(signal);
   const [verdict, picker] = [h("div", { role: "status" }), h("div")];
   const [notes, list] = [h("div"), h("div.scrolls")];
+  const [incidents, paged] = [h("div.scrolls"), h("span.hint")];
   const download = h("button", { type: "button" }, "Download the alarms");
   const element = h(
     "div.stack.roomy",
@@ -45,7 +70,7 @@ export function fileResult(signal, slider) {
       notes,
       chart.element,
     ),
-    card("Alarms", download, list),
+    h("div.halves", {}, card("Incidents", paged, incidents), card("Alarms", download, list)),
   );
   let shown = null; // the column's name
 
@@ -58,7 +83,7 @@ export function fileResult(signal, slider) {
       h(
         "p.big",
         {},
-        h("strong", {}, counted(alarms.length, "change")),
+        h("strong", {}, counted(alarms.filter(({ ends }) => !ends).length, "change")),
         h(
           "span",
           {},
@@ -85,8 +110,7 @@ export function fileResult(signal, slider) {
       if (column.stream !== shown) chart.zoomTo(null);
     }
     shown = column.stream;
-    const when = (alarm) =>
-      column.timed ? `${moment(alarm.time, true)} UTC` : `Observation ${whole(alarm.index)}`;
+    const when = (alarm) => whenOf(alarm, column.timed);
     patch(
       list,
       alarms.length
@@ -105,7 +129,7 @@ export function fileResult(signal, slider) {
       streams.findIndex(({ stream }) => stream === shown),
     );
     const counts = new Map();
-    for (const { stream } of alarms) counts.set(stream, (counts.get(stream) ?? 0) + 1);
+    for (const { stream, ends } of alarms) counts.set(stream, (counts.get(stream) ?? 0) + !ends);
     const choice = select(
       null,
       streams.map(({ stream }, i) => [
@@ -117,6 +141,13 @@ export function fileResult(signal, slider) {
     choice.ariaLabel = "Column to show";
     choice.onchange = () => draw(reply, streams[choice.value], run);
     fill(picker, streams.length > 1 && choice);
+    const showAlarm = (alarm) => {
+      choice.value = streams.findIndex(({ stream }) => stream === alarm.stream);
+      choice.onchange();
+      if (!chart.element.hidden) chart.zoomTo(alarm);
+    };
+    patch(incidents, incidentsOf(reply, showAlarm));
+    patch(paged, `${whole(reply.incidents.length)} in the whole file: what would have paged you`);
     const name = `${file.name.replace(/\.[^.]*$/, "")}-alarms.csv`;
     download.onclick = () => downloadAlarms(name, alarms, streams[0].timed);
     element.hidden = false;
@@ -129,7 +160,8 @@ export function fileResult(signal, slider) {
   }
 
   function busy(waiting) {
-    for (const part of [verdict, chart.element, list]) part.ariaBusy = waiting ? "true" : null;
+    for (const part of [verdict, chart.element, list, incidents])
+      part.ariaBusy = waiting ? "true" : null;
   }
 
   return { element, show, hide, busy };

@@ -87,7 +87,11 @@ export function fileView(signal) {
       "div",
       {},
       h("h1", {}, "Try a file"),
-      h("p.summary", {}, "See the alarms that your own data would have raised. Nothing is stored."),
+      h(
+        "p.summary",
+        {},
+        "See the incidents and alarms that your own data would have raised. Nothing is stored.",
+      ),
     ),
     h("div.stack", {}, drop, status, options.element),
     result.element,

@@ -1,4 +1,4 @@
-// The streams, and beside them the latest alarms.
+// What is wrong now; below it the streams, and beside them the latest alarms.
 
 import { fill, h, patch } from "../lib/dom.js";
 import { live } from "../lib/live.js";
@@ -8,6 +8,7 @@ import { card } from "../parts/layout.js";
 import { empty, loading } from "../parts/notices.js";
 import { streamTable } from "./stream-table.js";
 import { demoNotice, welcome } from "./welcome.js";
+import { wrongNow } from "./wrong-now.js";
 
 const REDRAW_MS = 250; // however fast alarms come
 
@@ -19,7 +20,7 @@ function latestAlarms(signal) {
     const { alarms } = live;
     if (!alarms || (alarms === drawn && Date.now() - drawnAt < 1_000)) return;
     if (drawn && alarms[0] && alarms[0].id !== drawn[0]?.id) {
-      spoken.textContent = `New alarm on ${alarms[0].stream}.`;
+      spoken.textContent = `${alarms[0].ends ? "All clear" : "New alarm"} on ${alarms[0].stream}.`;
     }
     [drawn, drawnAt] = [alarms, Date.now()];
     patch(
@@ -39,7 +40,7 @@ function latestAlarms(signal) {
 
 export function overview(signal) {
   const [notice, start] = [h("div.demo"), h("div")];
-  const columns = h("div.columns", { hidden: true });
+  const body = h("div.stack.roomy", { hidden: true });
   const onDemo = () => {
     fill(notice, demoNotice(onDemo));
     table.refresh();
@@ -47,11 +48,11 @@ export function overview(signal) {
   let wasEmpty;
   const table = streamTable(signal, (isEmpty) => {
     if (isEmpty === wasEmpty) return;
-    wasEmpty = columns.hidden = isEmpty;
+    wasEmpty = body.hidden = isEmpty;
     fill(start, isEmpty && welcome(onDemo));
   });
   fill(notice, demoNotice(onDemo));
   fill(start, loading());
-  fill(columns, table.element, latestAlarms(signal));
-  return h("div", {}, h("h1.unseen", {}, "Overview"), notice, start, columns);
+  fill(body, wrongNow(signal), h("div.columns", {}, table.element, latestAlarms(signal)));
+  return h("div", {}, h("h1.unseen", {}, "Overview"), notice, start, body);
 }

@@ -82,9 +82,7 @@ function matrixCard(signal, chart, start) {
 
 export function patternCard(signal, alarm, chart) {
   const start = Math.max(0, alarm.start_index - chart.indices[0]);
-  // Only the message outlives the stream: "at step 39 of 48", or "The cycle of 48 observations".
-  const told = /(?:steps? [\d, to]+|cycle) of (\d[\d,.]*)/.exec(alarm.message);
-  const period = told && Number(told[1].replaceAll(",", ""));
+  const { period } = alarm;
   const sides = period && start >= period && folded(chart, start, period);
   return sides && (alarm.detector === "shape" || hasShape(sides[1]))
     ? shapesCard(signal, sides)

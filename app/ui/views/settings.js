@@ -13,6 +13,7 @@ import { previewOf } from "./preview.js";
 
 const OPTIONS = {
   silence_after: ["Alarm if data stops for", "Never", "A time such as 90s, 5m or 1d."],
+  resolve_after: ["Close its incident after", "1d", "If it has not come back by then."],
   expire_after: ["Delete the stream if idle for", "Never", "A time such as 12h or 30d."],
   history: ["Recent points to keep", null, "They feed the chart and this preview."],
 };
@@ -24,10 +25,12 @@ function editor(signal, stream, history, schemas) {
   const inputs = Object.entries(OPTIONS).map(([name, [, none]]) =>
     textInput(name, stream[name], none),
   );
+  const group = textInput("group", stream.group);
   const read = () => ({
     detectors: detectors.read(),
     counter: counter.control.checked,
     labels: labels.read(),
+    group: group.value.trim() || null,
     ...Object.fromEntries(inputs.map((input) => [input.name, typed(input.value)])),
   });
   const original = read();
@@ -59,6 +62,7 @@ function editor(signal, stream, history, schemas) {
       h(
         "div.stack.group",
         {},
+        field("Group", group, "Streams of one group that change together are one incident."),
         inputs.map((input) => field(OPTIONS[input.name][0], input, OPTIONS[input.name][2])),
         counter,
         labels.element,

@@ -1,47 +1,44 @@
 // One page of streams at a time. The service does the searching, so their number hardly matters.
 
 import { sparkline } from "../charts/sparkline.js";
-import { api } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
 import { alarmLink, counted, number, streamLink, whole } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
+import { changedFrom, stateOf } from "../lib/streams.js";
 import { debounced } from "../lib/timing.js";
 import { labelChips, mutedBadge, statusBadge, timeAgo, typeBadge } from "../parts/badges.js";
+import { select, textInput } from "../parts/fields.js";
 import { card } from "../parts/layout.js";
 import { empty, failure } from "../parts/notices.js";
+import { turnButton } from "../parts/pager.js";
+import { fetchPage, MOST_SORTED, PAGE } from "./stream-search.js";
 
-const PAGE = 25;
-const RECENT = 200;
+const STATES = [
+  ["", "Any state"],
+  ["changed", "Changed"],
+  ["silent", "Silent"],
+  ["learning", "Learning"],
+  ["watching", "Watching"],
+];
+const ORDERS = ["name", "state", "group"].map((order) => [order, `Sort by ${order}`]);
 
 // Outlives the view, so coming back from a stream finds the list as it was left.
-const place = { search: "", pages: [] }; // `pages`: the last id of each page turned
+const place = { search: "", state: "", group: "", order: "name", pages: [] };
 
-async function fetchPage(signal) {
-  const found = [];
-  const { search } = place;
-  let [after, total] = [place.pages.at(-1), 0];
-  do {
-    // One more than is shown tells whether there is a next page.
-    const query = { search, after, limit: PAGE + 1 - found.length, recent: RECENT };
-    const page = await api.get("v1/streams", query, signal);
-    found.push(...page.streams);
-    [after, total] = [page.next, page.total];
-  } while (after && found.length <= PAGE && search === place.search);
-  return { streams: found.slice(0, PAGE), more: found.length > PAGE, total };
-}
-
-function row(stream) {
-  const { id, labels = {}, recent = [], last_alarm: alarm } = stream;
-  const changed =
-    alarm && alarm.type !== "silence" && alarm.type !== "spike"
-      ? alarm.start_index - (stream.count - recent.length)
-      : 0;
+function row(stream, onGroup) {
+  const { id, group = id, labels = {}, recent = [], last_alarm: alarm } = stream;
+  const groupButton = h(
+    "button.chip.name",
+    { type: "button", title: `Show only the group ${group}`, onclick: () => onGroup(group) },
+    group,
+  );
   return h(
     "tr",
     { "data-key": id },
     h("th", { scope: "row" }, h("a.name", { href: streamLink(id) }, id), labelChips(labels, 3)),
-    h("td.state", {}, statusBadge(stream.status), stream.muted_until && mutedBadge()),
-    h("td.recent", {}, sparkline(recent, changed > 0 ? changed : Infinity)),
+    h("td.of-group", {}, group !== id && groupButton),
+    h("td.state", {}, statusBadge(stateOf(stream)), stream.muted_until && mutedBadge()),
+    h("td.recent", {}, sparkline(recent, changedFrom(stream))),
     h("td.figure", {}, number(recent.at(-1))),
     h(
       "td.last",
@@ -58,7 +55,7 @@ function row(stream) {
   );
 }
 
-function table(streams) {
+function table(streams, onGroup) {
   const head = (text, style = "") => h(`th${style}`, { scope: "col" }, text);
   return h(
     "table.streams",
@@ -70,13 +67,18 @@ function table(streams) {
         "tr",
         {},
         head("Stream"),
-        head("Status"),
+        head("Group"),
+        head("State"),
         head("Recent values"),
         head("Latest", ".figure"),
         head("Last alarm"),
       ),
     ),
-    h("tbody", {}, streams.map(row)),
+    h(
+      "tbody",
+      {},
+      streams.map((stream) => row(stream, onGroup)),
+    ),
   );
 }
 
@@ -90,16 +92,34 @@ export function streamTable(signal, onLoad) {
     placeholder: "Search name or label",
     "aria-label": "Search streams",
   });
+  const controls = {
+    search,
+    group: Object.assign(textInput(null, place.group, "Any group"), {
+      type: "search",
+      ariaLabel: "Group",
+    }),
+    state: Object.assign(select(null, STATES, place.state), { ariaLabel: "State" }),
+    order: Object.assign(select(null, ORDERS, place.order), { ariaLabel: "Order" }),
+  };
 
-  function draw({ streams, more, total }) {
-    const turn = (text, pages, possible) => {
-      const onclick = () => {
-        if (!possible) return;
+  function apply() {
+    for (const [name, control] of Object.entries(controls)) place[name] = control.value.trim();
+    place.pages = [];
+    refresh();
+  }
+
+  function onGroup(group) {
+    controls.group.value = group;
+    apply();
+  }
+
+  function draw({ streams, more, total, cut }) {
+    const turn = (text, pages, possible) =>
+      turnButton(text, possible, () => {
         place.pages = pages;
         refresh();
-      };
-      return h("button", { type: "button", onclick, "aria-disabled": String(!possible) }, text);
-    };
+      });
+    const filtered = Boolean(place.search || place.state || place.group);
     const first = place.pages.length * PAGE;
     const paged = more || first > 0;
     const range = `${whole(first + 1)}–${whole(first + streams.length)}`;
@@ -108,15 +128,19 @@ export function streamTable(signal, onLoad) {
     patch(
       body,
       streams.length
-        ? table(streams)
-        : empty("No stream matches", "Try a part of its name, or of a label's value."),
+        ? table(streams, onGroup)
+        : empty(
+            "No stream matches",
+            "Search for a part of its name or of a label's value. A group takes its whole name.",
+          ),
     );
     patch(
       footer,
       h(
         "span.hint",
         {},
-        place.search ? `${matches} among ${all}` : paged ? `${range} of ${all}` : all,
+        filtered ? `${matches} among ${all}` : paged ? `${range} of ${all}` : all,
+        cut && `. Only the first ${whole(MOST_SORTED)} by name are sorted: filter to see others.`,
       ),
       paged &&
         h(
@@ -126,11 +150,11 @@ export function streamTable(signal, onLoad) {
           turn("Next", [...place.pages, streams.at(-1).id], more),
         ),
     );
-    onLoad(!streams.length && !place.search);
+    onLoad(!streams.length && !filtered);
   }
 
   async function load(outdated) {
-    const page = await fetchPage(signal);
+    const page = await fetchPage(place, signal, outdated);
     if (outdated()) return;
     if (page.streams.length || !place.pages.length) return draw(page);
     place.pages = []; // this page's streams are gone
@@ -141,9 +165,6 @@ export function streamTable(signal, onLoad) {
     patch(body, failure(error));
     onLoad(false);
   });
-  search.oninput = debounced(() => {
-    Object.assign(place, { search: search.value.trim(), pages: [] });
-    refresh();
-  }, 150);
-  return { element: card("Streams", search, body, footer), refresh };
+  const filters = h("div.filters", { oninput: debounced(apply, 150) }, Object.values(controls));
+  return { element: card("Streams", filters, body, footer), refresh };
 }

@@ -3,9 +3,10 @@
 import { SeriesChart } from "../charts/series.js";
 import { api, streamPath } from "../lib/api.js";
 import { fill, h, patch } from "../lib/dom.js";
-import { counted, moment } from "../lib/format.js";
-import { continued, paceOf, sliced } from "../lib/points.js";
+import { counted, incidentLink, moment } from "../lib/format.js";
+import { paceOf } from "../lib/points.js";
 import { poll } from "../lib/poll.js";
+import { historyOf, stateOf } from "../lib/streams.js";
 import { alarmList } from "../parts/alarm-list.js";
 import { labelChips, statusBadge, timeAgo } from "../parts/badges.js";
 import { card, crumbs } from "../parts/layout.js";
@@ -14,32 +15,14 @@ import { deadEnd, empty, failure, loading } from "../parts/notices.js";
 import { streamActions } from "./stream-actions.js";
 
 const ALARMS = 200;
-const KEPT_POINTS = 5_000; // or as many as the service keeps, if that is more
-const OVERLAP = 256; // points fetched again, since more arrive meanwhile
-
-/** A function that gives the stream's history, fetching only what is new since its last call. */
-function historyOf(id, signal) {
-  const fetchLast = (limit) => api.get(`${streamPath(id)}/history`, { limit }, signal);
-  let [chart, identity, kept] = [null, null, 0];
-  return async (stream) => {
-    const now = JSON.stringify([stream.created_at, stream.detectors, stream.counter]);
-    const fresh = stream.count - 1 - (chart?.indices.at(-1) ?? -1);
-    if (now === identity && fresh <= 0) return chart;
-    const follows = now === identity && fresh < KEPT_POINTS;
-    const longer = follows && continued(chart, await fetchLast(fresh + OVERLAP));
-    chart = longer ? sliced(longer, -kept) : await fetchLast();
-    [identity, kept] = [now, Math.max(KEPT_POINTS, chart.indices.length)];
-    return chart;
-  };
-}
 
 function summary(stream) {
   return [
-    statusBadge(stream.status),
+    statusBadge(stateOf(stream)),
+    stream.group !== stream.id && h("span", {}, "Group ", h("span.name", {}, stream.group)),
     h("span", {}, counted(stream.count, "observation")),
     stream.last_arrival && h("span", {}, "Last data ", timeAgo(stream.last_arrival)),
-    stream.counter &&
-      h("span", { title: stream.counter_reason }, "A counter, shown as its rate"),
+    stream.counter && h("span", { title: stream.counter_reason }, "A counter, shown as its rate"),
     labelChips(stream.labels),
   ];
 }
@@ -49,6 +32,14 @@ function learningNotice({ learning }) {
   const note = learning.find((detector) => detector.note)?.note;
   const usual = `It has ${percent}% of the data it needs, and reports no change until then.`;
   return h("p.notice", {}, h("strong", {}, "Learning what is usual. "), note ?? usual);
+}
+
+function troubleNotice({ learning }, incidents) {
+  const open = learning.map(({ learnt }) => learnt.open).filter(Boolean);
+  const link = ({ id, title }) =>
+    h("p", {}, "Part of an incident: ", h("a.name", { href: incidentLink(id) }, title));
+  const lines = [...open.map((text) => h("p", {}, h("strong", {}, text))), ...incidents.map(link)];
+  return lines.length > 0 && h("div.notice.change", {}, lines);
 }
 
 export function streamView(signal, id) {
@@ -80,9 +71,10 @@ export function streamView(signal, id) {
   let drawn = {};
 
   async function load() {
-    const [stream, log] = await Promise.all([
+    const [stream, log, { incidents }] = await Promise.all([
       api.get(streamPath(id), {}, signal),
       api.get("v1/alarms", { stream: id, newest: true, limit: ALARMS }, signal),
+      api.get("v1/incidents", { stream: id, state: "unresolved", newest: true, limit: 3 }, signal),
     ]);
     const points = await history(stream);
     const newest = log.alarms.reverse();
@@ -92,6 +84,7 @@ export function streamView(signal, id) {
     patch(buttons, actions(stream));
     patch(
       notice,
+      troubleNotice(stream, incidents),
       stream.status === "learning" && learningNotice(stream),
       stream.muted_until &&
         h(

@@ -1,25 +1,58 @@
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { field, markFault, pairs, select, textInput, typeChoice } from "../parts/fields.js";
+import { field, pairs, select, textInput, typeChoice, typed } from "../parts/fields.js";
 import { card } from "../parts/layout.js";
-import { action, copyable, failure } from "../parts/notices.js";
+import { action, copyable, refusal } from "../parts/notices.js";
 
-export const FORMATS = { json: "JSON", slack: "Slack", alertmanager: "Alertmanager" };
+export const FORMATS = {
+  json: "JSON",
+  slack: "Slack",
+  alertmanager: "Alertmanager",
+  pagerduty: "PagerDuty",
+};
+const EVENTS = [
+  ["incidents", "Incidents: a few messages a problem"],
+  ["alarms", "Every alarm"],
+];
+const PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue";
 const TYPES = ["level", "variance", "trend", "pattern", "spike", "silence"];
 
 function blankForm(onAdded) {
   const url = h("input", { name: "url", type: "url", required: true, placeholder: "https://" });
   const format = select("format", Object.entries(FORMATS), "json");
+  const events = select("events", EVENTS, "incidents");
+  const [key, least] = [textInput("routing_key"), textInput("min_severity", null, "Any")];
+  key.pattern = String.raw`\s*\S{32}\s*`;
+  key.title = "32 characters";
+  const keyField = field(
+    "Integration key",
+    key,
+    "The 32 characters of an Events API v2 integration.",
+  );
   const streams = textInput("streams", null, "*");
-  const types = typeChoice("Alarms to send", "types", TYPES, TYPES);
+  const types = typeChoice("Types of change", "types", TYPES, TYPES);
   const labels = pairs("Labels", "labels", "label", {}, "Only streams that have all of these.");
   const headers = pairs("Headers", "headers", "header", {}, "Sent with each request.");
   const problem = h("div");
+
+  function fitFormat() {
+    const pages = format.value === "pagerduty";
+    keyField.hidden = !pages;
+    key.disabled = !pages;
+    key.required = events.options[1].disabled = pages; // nothing would resolve an alarm there
+    if (pages) events.value = "incidents";
+    if (url.value === (pages ? "" : PAGERDUTY_URL)) url.value = pages ? PAGERDUTY_URL : "";
+  }
+  format.onchange = fitFormat;
+  fitFormat();
 
   async function add() {
     const json = {
       url: url.value.trim(),
       format: format.value,
+      events: events.value,
+      routing_key: keyField.hidden ? null : key.value.trim(),
+      min_severity: typed(least.value) ?? 0,
       streams: streams.value.trim() || "*",
       types: types.read().length < TYPES.length ? types.read() : null,
       labels: labels.read(),
@@ -27,17 +60,15 @@ function blankForm(onAdded) {
     };
     onAdded(await api.post("v1/webhooks", { json }));
   }
-  function refuse(error) {
-    const control = markFault(form, error);
-    (control?.querySelector("input") ?? control)?.focus();
-    fill(problem, !control && failure(error));
-  }
 
   const form = h(
     "form.stack",
-    { onsubmit: action(add, refuse) },
-    field("URL", url),
+    { onsubmit: action(add, (error) => refusal(form, problem, error)) },
     field("Format", format),
+    field("URL", url),
+    keyField,
+    field("Send", events),
+    field("Least severity", least, "Leave out what is milder: 2 is a clear change, 5 a gross one."),
     field("Streams", streams, "A name, or a pattern such as pumps/*."),
     h(
       "details",

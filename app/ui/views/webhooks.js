@@ -1,10 +1,10 @@
-// Where alarms are delivered, and how that is going.
+// Where incidents and alarms are delivered, and how that is going.
 
 import { api } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
-import { counted, sentence, typeName, whole } from "../lib/format.js";
+import { counted, number, sentence, typeName, whole } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
-import { labelChips } from "../parts/badges.js";
+import { labelChips, streamsMatching } from "../parts/badges.js";
 import { confirmed } from "../parts/dialog.js";
 import { action, empty, failure, loading, toast } from "../parts/notices.js";
 import { DELIVERIES, deliveryList } from "./deliveries.js";
@@ -23,11 +23,9 @@ function health({ disabled, failed, pending }) {
 
 const filters = (webhook) => [
   h("span", {}, FORMATS[webhook.format] ?? webhook.format),
-  h(
-    "span",
-    {},
-    webhook.streams === "*" ? "All streams" : ["Streams ", h("code.name", {}, webhook.streams)],
-  ),
+  h("span", {}, webhook.events === "incidents" ? "Incidents" : "Every alarm"),
+  webhook.min_severity > 0 && h("span", {}, `From severity ${number(webhook.min_severity)}`),
+  h("span", {}, streamsMatching(webhook.streams)),
   webhook.types && h("span", {}, webhook.types.map(typeName).join(", ")),
   labelChips(webhook.labels),
   webhook.declared && h("span", {}, "From the rules"),
@@ -36,16 +34,17 @@ const filters = (webhook) => [
 /** One webhook's card, which remembers its last test and whether its deliveries are open. */
 function entry(first, refresh) {
   const path = pathOf(first);
+  const subject = first.events === "incidents" ? "incident" : "alarm";
   let [open, tested] = [first.failed > 0, null];
 
   const test = action(async () => {
-    tested = h("p.notice", {}, "Sending a test alarm…");
+    tested = h("p.notice", {}, `Sending a test ${subject}…`);
     refresh();
     try {
       const { delivered, status, error } = await api.post(`${path}/test`);
       tested = delivered
-        ? h("p.notice.good", {}, `The test alarm arrived: the endpoint answered ${status}.`)
-        : h("p.notice.bad", {}, sentence(`the test alarm did not arrive: ${error}`));
+        ? h("p.notice.good", {}, `The test ${subject} arrived: the endpoint answered ${status}.`)
+        : h("p.notice.bad", {}, sentence(`the test ${subject} did not arrive: ${error}`));
     } catch (error) {
       tested = failure(error);
     }
@@ -57,7 +56,7 @@ function entry(first, refresh) {
     refresh();
   });
   const remove = action(async () => {
-    const loss = "Alarms stop going to it, and its waiting and failed deliveries are dropped.";
+    const loss = "Nothing more goes to it, and its waiting and failed deliveries are dropped.";
     if (!(await confirmed("Remove this webhook?", loss, "Remove"))) return;
     await api.delete(path);
     refresh();
@@ -123,7 +122,10 @@ export function webhooksView(signal) {
         : h(
             "div.card",
             {},
-            empty("No webhooks yet", "Add one, and each alarm is sent to it as it is raised."),
+            empty(
+              "No webhooks yet",
+              "Add one, and it is told when an incident opens and when it is over.",
+            ),
           ),
     );
   }
@@ -138,7 +140,7 @@ export function webhooksView(signal) {
       h(
         "p.summary",
         {},
-        "Send alarms to Slack, Alertmanager or an endpoint of your own. A delivery that fails is tried again.",
+        "Send incidents to Slack, PagerDuty, Alertmanager or an endpoint of your own. A delivery that fails is tried again.",
       ),
     ),
     h("div.columns", {}, list, webhookForm(refresh)),

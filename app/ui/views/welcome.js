@@ -45,7 +45,7 @@ export const welcome = (onDemo) =>
       h(
         "p.hint",
         {},
-        "The demo feeds five made-up streams for half a minute. Four of them change.",
+        "The demo feeds five made-up streams for half a minute. Four of them change, and you see an incident open and resolve.",
       ),
       h(
         "div.actions",
