@@ -128,6 +128,22 @@ def test_an_incident_is_acknowledged_and_ended_with_notes_that_stay_text(
     expect(page.locator(".summary .status")).to_have_text(state)
 
 
+def test_incidents_arrive_with_no_polling_and_are_paged(visit, service, stream):
+    names = [f"{stream}-{number:02}" for number in range(27)]
+    fleet, page = Fleet(service, names), visit(service, None)
+    page.clock.install(time=0)
+    page.clock.pause_at(1)  # no timer runs, so only the service's events bring news
+    with page.expect_response("**/v1/incidents/stream*"):
+        page.goto("/#/incidents")
+    fleet.send(20, names)
+    titles = card(page, "Incidents").locator("strong.name").filter(has_text=f"{stream}-")
+    expect(titles).to_have_count(25)
+    newer = titles.all_inner_texts()
+    button(page, "Older").click()
+    expect(titles).to_have_count(2)
+    assert sorted(title.split(":")[0] for title in newer + titles.all_inner_texts()) == names
+
+
 def test_a_silent_stream_is_shaded_from_its_last_data_on(visit, service, stream):
     Fleet(service, [stream], learn=100)
     service.ok("PUT", path_of(stream), {"silence_after": 0.2})

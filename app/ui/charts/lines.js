@@ -15,7 +15,7 @@ export function lineChart(signal, description, positions, lines, scale) {
       x: { time: false, range: [positions[0] - room, positions.at(-1) + room] },
       y: { range },
     },
-    axes: [countAxis(), valueAxis(() => unit)],
+    axes: [countAxis(), valueAxis(() => unit, { space: 22 })],
     series: [{}, ...lines.map(([name]) => line(name, { width: 1.6 }))],
   };
   plot(holder, signal, options, [positions, ...lines.map(([, values]) => drawable(values, unit))]);
