@@ -105,6 +105,7 @@ export function streamTable(signal, onLoad) {
   function apply() {
     for (const [name, control] of Object.entries(controls)) place[name] = control.value.trim();
     place.pages = [];
+    body.ariaBusy = "true"; // a filter reads through all the streams
     refresh();
   }
 
@@ -156,12 +157,14 @@ export function streamTable(signal, onLoad) {
   async function load(outdated) {
     const page = await fetchPage(place, signal, outdated);
     if (outdated()) return;
+    body.ariaBusy = null;
     if (page.streams.length || !place.pages.length) return draw(page);
     place.pages = []; // this page's streams are gone
     refresh();
   }
 
   const refresh = poll(signal, 1_000, load, (error) => {
+    body.ariaBusy = null;
     patch(body, failure(error));
     onLoad(false);
   });
