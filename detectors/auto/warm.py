@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from detectors.auto import robust
 from detectors.auto.config import AutoConfig
 from detectors.auto.detector import Auto
+from detectors.auto.expect import states
 from detectors.auto.measure.shapes import Graph
-from detectors.auto.remember import peaks
+from detectors.auto.remember import peaks, trust
 from detectors.auto.state import State
 
 
@@ -14,7 +16,12 @@ def compile_rare_kernels() -> None:
     graph = Graph()
     graph.extend(np.sin(steps[:400]).astype(np.float32), 400)
     graph.split(400, 400)
-    peaks.fade(State.zeros().peaks, 0.0)
+    state = State.zeros()
+    peaks.fade(state.peaks, 0.0)
+    peaks.accept(state.peaks, 0, 0)
+    trust.size_up(state, 1.0)
+    states.gap_of(state.states, 0.0)
+    robust.filled(noise)
     eventful = 3 * np.sin(steps / 2.1) + noise * (1 + (steps > 1_500))
     eventful += 30 * ((steps % 168 < 4) & (steps > 300))
     for times in (None, 3_600.0 * steps):
