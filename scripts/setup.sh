@@ -4,6 +4,8 @@
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 VENV=$ROOT/.venv
 export PATH=$VENV/bin:$PATH:/usr/sbin # Debian keeps nginx in sbin
+# Many images set this. pip compiles nothing below, so each process would parse every library anew.
+unset PYTHONDONTWRITEBYTECODE
 
 say() { printf '%s\n' "$*" >&2; }
 fail() { say "Error: $*"; exit 1; }
