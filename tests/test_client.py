@@ -12,7 +12,7 @@ from app.incidents.views import IncidentEvent
 from app.streams.alarm import Alarm
 from knickpoint import Client, ClientError, GapWarning, RefusedError, UnreachableError
 from tests.support.alarms import essence, steps
-from tests.support.processes import Service, environment, free_port, until
+from tests.support.processes import Service, body, environment, free_port, until
 from tests.support.proxy import Proxy
 from tests.support.recipes import recipe
 
@@ -124,14 +124,15 @@ def test_a_cursor_older_than_the_log_is_told_so(tmp_path):
     with Service(tmp_path, keep_alarms=100) as service, Client(service.url) as client:
         client.send("first", steps())
         cursor = until(service.alarms)[0]["cursor"]
-        client.send("many", steps(400, 100))
+        many = [{"stream": f"many/{number}"} | body(steps()[:310]) for number in range(300)]
+        service.ok("POST", "/v1/observations", many)
         until(lambda: service.ok("GET", "/v1/alarms", params={"after": cursor})["gap"])
         with pytest.warns(GapWarning):
             next(client.alarms(after=cursor))
         service.stop()  # or it would still have the dropped alarms in memory
         service.start()
         with client.watch(after=cursor) as watch, pytest.warns(GapWarning):
-            assert next(watch)["stream"] == "many"
+            assert next(watch)["stream"].startswith("many/")
 
 
 @pytest.mark.parametrize("how", ["times", "index", "periods"])

@@ -216,6 +216,6 @@ def test_history_keeps_values_and_times_exactly_and_stays_bounded():
     np.testing.assert_array_equal(recent.points["value"], values[-size:])
     np.testing.assert_array_equal(recent.points["time"], everything.times[-size:])
     trace = np.empty((6_000, 4))
-    detectors.create({"kind": "auto"}).update(values, trace)
+    detectors.create({"kind": "auto"}).update(values, trace, times=everything.times / SECOND)
     np.testing.assert_allclose(recent.traces[0, :-5, :2], trace[-size:-5, :2], rtol=2e-3)
     np.testing.assert_allclose(recent.traces[0, :-5, 2:], trace[-size:-5, 2:], atol=0.1, rtol=0)

@@ -50,6 +50,9 @@ class Process:
     def answers(self):
         raise NotImplementedError
 
+    def hang_up(self):
+        """Close our own connections, or they would warn in whichever test collects them."""
+
     def start(self, wait=True):
         with open(self.folder / "output.log", "ab") as output:
             self.process = subprocess.Popen(
@@ -77,6 +80,7 @@ class Process:
                 self.process.wait(30)
             finally:
                 self.kill()
+        self.hang_up()
 
     def kill(self):
         """`kill -9` of the server and its workers."""
@@ -116,6 +120,9 @@ class Redis(Process):
         except redis.RedisError:
             return False
 
+    def hang_up(self):
+        self.client.connection_pool.disconnect()
+
 
 class Sentinel(Process):
     """A lone Sentinel with a password, which knows `primary` as "main" and is quick to act."""
@@ -130,7 +137,7 @@ class Sentinel(Process):
             "sentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 1500\n"
         )
 
-    answers = Redis.answers
+    answers, hang_up = Redis.answers, Redis.hang_up
 
     def primary_port(self):
         return int(self.client.execute_command("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "main")[1])
@@ -143,7 +150,10 @@ class Service(Process):
         self.port = settings.pop("port", None) or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         token = {"Authorization": f"Bearer {settings['token']}"} if "token" in settings else {}
-        self.http = httpx.Client(base_url=self.url, headers=token, timeout=120, trust_env=False)
+        self._pool = httpx.HTTPTransport()
+        self.http = httpx.Client(
+            base_url=self.url, headers=token, timeout=120, trust_env=False, transport=self._pool
+        )
         command = [*COMMAND, "serve", "--port", self.port, *flags]
         super().__init__(command, folder, environment(**settings))
 
@@ -152,6 +162,9 @@ class Service(Process):
             return self.http.get("/readyz").is_success
         except httpx.TransportError:
             return False
+
+    def hang_up(self):
+        self._pool.close()  # unlike the client, it can be used again
 
     def ok(self, method, path, json=None, **options):
         """The JSON reply to a request that must succeed."""
