@@ -1,5 +1,7 @@
+import gc
 import itertools
 import signal
+import warnings
 
 import pytest
 
@@ -9,6 +11,14 @@ from tests.support.processes import Redis, Service
 _names = itertools.count()
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def _own_warnings_only(request):
+    """A test that forbids warnings is not blamed for a socket that an earlier one left open."""
+    if any("error" in mark.args for mark in request.node.iter_markers("filterwarnings")):
+        with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+            gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -26,9 +26,16 @@ def steps(changes=1, length=300, seed=0):
 
 
 def essence(alarms, timed=False):
-    """What must be equal between a stream and its backtest."""
+    """What must be equal between a stream and its backtest.
+
+    Ids differ, so `ends` becomes the place in the list of the alarm that it names.
+    """
+    places = {None: None} | {alarm["id"]: place for place, alarm in enumerate(alarms)}
     left_out = _RUN_FIELDS if timed else (*_RUN_FIELDS, "time", "start_time")
-    return [{k: v for k, v in alarm.items() if k not in left_out} for alarm in alarms]
+    return [
+        {k: places[v] if k == "ends" else v for k, v in alarm.items() if k not in left_out}
+        for alarm in alarms
+    ]
 
 
 @contextmanager
