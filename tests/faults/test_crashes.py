@@ -110,7 +110,7 @@ def test_incidents_go_on_whole_when_the_replica_that_runs_them_dies_in_a_commit(
         survivor.kill()
         proxy.lose(COMMIT_INCIDENTS, only_reply=True)
         fleet.service = victim
-        fleet.send(30, fleet.names[:7])
+        fleet.send(30, fleet.names[:7], retry=True)  # it refuses writes once a commit times out
         assert proxy.lost.wait(30)
         victim.kill()
 

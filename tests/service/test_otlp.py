@@ -63,8 +63,7 @@ def test_opentelemetrys_own_exporter(service, temporality):
     provider.shutdown()
 
     labels = f'host.name="web-1",instance="{temporality}",job="shop"'
-    listed = service.ok("GET", "/v1/streams", params={"group": temporality})["streams"]
-    assert len(listed) == 9
+    assert len(service.streams(group=temporality)) == 9
 
     def values(name):
         return history(service, f"{name}{{{labels}}}")["values"][:3]

@@ -139,13 +139,7 @@ def test_the_list_is_paged_in_order_and_filtered(service, stream):
     service.send(names[9], steps(changes=0))
 
     def listed(**query):
-        found, query = [], {"match": f"{stream}/*", "limit": 60} | query
-        while True:
-            page = service.ok("GET", "/v1/streams", params=query)
-            found += [view["id"] for view in page["streams"]]
-            if page["next"] is None:
-                return found
-            query["after"] = page["next"]
+        return [view["id"] for view in service.streams(match=f"{stream}/*", limit=60, **query)]
 
     assert listed() == names
     assert listed(label="site=North*") == listed(search=f"north-{stream}") == [names[7]]

@@ -16,15 +16,21 @@ class Fleet:
         self.table = np.empty((0, len(self.names)))
         self.send(learn, **query)
 
-    def send(self, rows, raised=(), by=40.0, **query):
+    def send(self, rows, raised=(), by=40.0, retry=False, **query):
         # Few distinct noises, or hundreds of streams would have a false alarm between them.
         values = self._rng.normal(size=(rows, 4)).round(3)[:, np.arange(len(self.names)) % 4]
         values += by * np.isin(self.names, list(raised))
         times = FIRST_TIME + STEP * (self.rows + np.arange(rows))
         items = [{"stream": n} | body(x, times) for n, x in zip(self.names, values.T, strict=True)]
         self.rows, self.table = self.rows + rows, np.r_[self.table, values]
-        replies = self.service.ok("POST", "/v1/observations", items, params=query)
-        return [alarm for reply in replies for alarm in reply["alarms"]]
+
+        def post():
+            reply = self.service.http.post("/v1/observations", json=items, params=query)
+            return None if retry and reply.status_code == 503 else reply
+
+        reply = until(post)
+        assert reply.is_success, reply.text
+        return [alarm for receipt in reply.json() for alarm in receipt["alarms"]]
 
     def backtest(self):
         rows = [["time", *self.names]]

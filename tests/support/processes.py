@@ -178,6 +178,16 @@ class Service(Process):
     def backtest(self, values, times=None, **fields):
         return self.ok("POST", "/v1/backtest", body(values, times) | fields)["alarms"]
 
+    def streams(self, **query):
+        """Every page of the list: a filtered one may be short."""
+        found = []
+        while True:
+            page = self.ok("GET", "/v1/streams", params=query)
+            found += page["streams"]
+            if page["next"] is None:
+                return found
+            query["after"] = page["next"]
+
     def alarms(self, stream=None):
         """The whole log, or one stream's part of it."""
         found, query = [], {"limit": 1_000} | ({"stream": stream} if stream else {})
