@@ -6,7 +6,7 @@ export const statusBadge = (status) => h(`span.status.${status}`, {}, heading(st
 export const mutedBadge = () => h("span.badge", { title: "Logged, but not delivered" }, "Muted");
 
 const GROSS = 5;
-const SEVERITY = "How far beyond the ordinary: 1 at the threshold, 2 is clear, 5 is gross";
+const SEVERITY = "The evidence over its threshold: 1 is enough for an alarm, and 5 is gross";
 const STATE_TONES = { open: "bad", acknowledged: "lead", resolved: "good" };
 const RESOLUTIONS = { expected: "Expected", manual: "Resolved by hand" };
 

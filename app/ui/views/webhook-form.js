@@ -68,7 +68,7 @@ function blankForm(onAdded) {
     field("URL", url),
     keyField,
     field("Send", events),
-    field("Least severity", least, "Leave out what is milder: 2 is a clear change, 5 a gross one."),
+    field("Least severity", least, "Best left empty: a real outage can be as low as 1."),
     field("Streams", streams, "A name, or a pattern such as pumps/*."),
     h(
       "details",
