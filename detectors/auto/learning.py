@@ -10,7 +10,7 @@ from detectors.auto.expect import calendar, cycles, regime, states
 from detectors.auto.expect.calendar import WEEK, Bins, Calendar
 from detectors.auto.expect.review import review
 from detectors.auto.expect.search import LONGEST_FOUND
-from detectors.auto.history import History
+from detectors.auto.history import History, Rows
 from detectors.auto.measure import charts, scores
 from detectors.auto.measure.measures import (
     DEPARTURE,
@@ -31,7 +31,7 @@ _WITH_TIMES, _WITHOUT = 1_024, 2_048  # rows of history
 _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
-_ABSURD = 1e3  # times the first values' typical distance from their middle
+_ABSURD = 1e3  # times the values' typical distance from their middle
 _MOST_AWAITED = 256  # usable values, before a fit may replace one that rests on more
 _SHORTEST_HORIZON, _WEEKS_KEPT = 4_096.0, 4  # of the peaks' memory
 
@@ -94,18 +94,24 @@ def expect_anew(state: State) -> None:
     state.excursion.restorable, state.model.count = False, 0.0
 
 
+def set_aside_the_absurd(rows: Rows) -> tuple[float, float]:
+    """Of these rows, only values that would swamp all others. Returns their middle and size."""
+    values = robust.ordered(rows["value"].copy())
+    middle = float(values[len(values) // 2]) if len(values) else 0.0
+    size = robust.median(np.abs(values - middle)[values != middle])
+    rows["aside"] = np.abs(rows["value"] - middle) > _ABSURD * size
+    return middle, size
+
+
 def _begin(learnt: Learnt) -> None:
-    state, values = learnt.state, robust.ordered(learnt.history.since(0)["value"].copy())
-    origin = float(values[len(values) // 2])
-    size = robust.median(np.abs(values - origin)[values != origin]) or abs(origin) or 1.0
+    state, measures, rows = learnt.state, learnt.state.measures, learnt.history.since(0)
+    origin, size = set_aside_the_absurd(rows)
+    size = size or abs(origin) or 1.0
     state.frame.origin, state.frame.unit = origin, 2.0 ** max(round(math.log2(size)), -900)
-    values = robust.present(review(learnt, learnt.history.since(0)).values)
-    measures = state.measures
+    values = review(learnt, rows).values
+    usual, values = robust.present(values[~rows["aside"]]), robust.present(values)
     measures.lowest, measures.highest, measures.last = values.min(), values.max(), values[-1]
     peaks.forget(state.peaks, 0, MEASURES)
-    rows = learnt.history.since(0)
-    rows["aside"] = np.abs(rows["value"] - origin) > _ABSURD * size
-    usual = values[np.abs(values) <= _ABSURD]
     state.peaks.peak[RANGE : RANGE + 2] = usual.max(), -usual.min()
 
 

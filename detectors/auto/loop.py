@@ -190,7 +190,8 @@ def _follow(state: State, deseasoned: float, scale: float, score: float, record:
         which = bars.strongest(state.bars, state.peaks, state.measures.now)
         _suspect(state, RECORD if record >= 1 else which, score)
     if suspicion.since:
-        suspicion.severity = max(suspicion.severity, score)
+        if clock - suspicion.since <= LONGEST_SPIKE:  # waiting makes nothing more severe
+            suspicion.severity = max(suspicion.severity, score)
         if clock >= suspicion.due and event == NOTHING:
             event = SUSPECT
     return event

@@ -42,6 +42,8 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
         values[t] = np.nan if rows[t]["aside"] else values[t]
         rest[t] = values[t] - season[t]
     model.swing, support = robust.deviation(season), robust.count(rest)
+    if model.swing < _LEAST_NOISE * robust.deviation(rest):
+        model.swing = 0.0
     floor = grain(state.frame, rest) + _LEAST_NOISE * model.swing * (state.cycles.count > 0)
     centre, slope = _level_or_line(robust.tamed(rest, 0.002), floor)
     # A stream that has long been level does not start to slope unannounced.

@@ -60,7 +60,7 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
     """Whether the finding is what the measure saw, and more than the model could foresee."""
     measure, wary = state.suspicion.measure, state.bars.wary
     if found.kind == "pattern":
-        unsure = wary or state.position.clock - state.cycles.since < _YOUNG
+        unsure = wary or state.model.wanders or state.position.clock - state.cycles.since < _YOUNG
         return not unsure or bool(state.cycles.count or state.schedule.shapes)
     if found.kind == "variance":
         if wary and not rose and state.excursion.kind != NOISE:
@@ -207,9 +207,21 @@ def _by_errors(learnt: Learnt) -> tuple[Finding, float]:
         early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
         seasons = [part / past.scale[-reach:] for part in (past.season[-reach:], early - late)]
     word = _CHARTS_WORD * (measure in (CHART + HIGHER, CHART + LOWER))
+    if abs(errors[-_PATIENCE:].sum()) == np.abs(errors[-_PATIENCE:]).sum() and far:
+        word = 2 * _DECISIVE  # a short stretch of a cycle can mimic any step
     options = [one._replace(gain=one.gain + word) for one in locate.shifts(errors, weights, 0.0, 0)]
     options.append(locate.noise(errors))
-    if measure >= CHART or not state.bars.wary:
+    # Where most values are equal, more of the others raise level and noise alike.
+    if state.bars.idle and model.noise > 2 * model.grain:
+        return Finding("level", max(options[0], options[2]).age, past, expected), np.inf
+    by_calendar = model.swing and not state.cycles.count
+    if (
+        by_calendar
+        and measure not in (CHART + LOUDER, CHART + QUIETER)
+        and not state.suspicion.wild
+    ):
+        options.pop()  # what departs from the calendar seldom does so evenly
+    if (measure >= CHART or not state.bars.wary) and not by_calendar:
         options.append(locate.pattern(errors, seasons, options[-1].gain))
     *_, second, best = sorted(options)
     if model.wanders and best.type in ("level", "trend"):

@@ -145,6 +145,9 @@ class News:
             return not self._was_just_told(found)
         if self.state.bars.wary and found.age > SUDDEN and distance < _FURTHER * away.reached:
             return False
+        level = not (self.model.slope or self.model.wanders or away.as_trend or away.settling)
+        if level and found.age <= SUDDEN:
+            return True
         stepped = away.settling and not away.as_trend
         reached = course.told_at if stepped else away.reached or course.furthest
         pace = reached / (self.position.clock - course.since)
@@ -191,7 +194,8 @@ class News:
             if cycles.count:
                 peaks.forget(state.peaks, DEPARTURE, JUMP)
                 cycles.breaks, cycles.count = cycles.breaks + 1, 0
-            cycles.since, state.schedule.search, self.away.restorable = since, 0, False
+            cycles.since = cycles.since if passing else since
+            state.schedule.search, self.away.restorable = 0, False
             self.learnt.graph = Graph(since)
         self.tracker.end_event(DEPARTURE, REST)
         self.tracker.set_aside(found.age)

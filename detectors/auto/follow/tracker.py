@@ -8,8 +8,8 @@ from detectors.auto import robust
 from detectors.auto.expect.review import review
 from detectors.auto.follow.excursion import LEVEL, NONE, Course
 from detectors.auto.follow.finding import Finding, look_back
-from detectors.auto.learning import WARMUP
-from detectors.auto.measure.measures import CHART, DEPARTURE, RANGE, REST
+from detectors.auto.learning import WARMUP, set_aside_the_absurd
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST
 from detectors.auto.remember import appointments, bars, peaks, trust
 from detectors.auto.state import Learnt
 
@@ -19,7 +19,7 @@ _ORDINARY = 3.0  # deviations
 _MOST_REDUNDANT = 6.0  # so that a smooth stream's plain return is still told soon
 _LASTING_SLOPE = 256  # values behind a slope, for the old normal to go on along it
 _GROWTH = 1.5  # of an excursion that has settled, before the range is news again
-_UNLIKE = 4.0  # times calmer or wilder: a new normal that the old one's peaks cannot judge
+_CALMER, _WILDER = 0.25, 1.5  # times the old spread: a new normal that its peaks cannot judge
 _LONGEST_WAIT = 512  # values before a model that has been put back is refitted
 
 
@@ -82,7 +82,10 @@ class Tracker:
     def settle(self) -> None:
         """The next fit learns the values that were set aside. The excursion stays open."""
         away, model, course = self.away, self.model, self.away.course
-        self.learnt.history.since(model.since)["aside"] = False
+        set_aside_the_absurd(self.learnt.history.since(model.since))
+        # A calm stream's steps become routine only if they come back. Jumps always do.
+        first, end = (DEPARTURE, REST) if self.bars.wary else (JUMP, CHART)
+        self.end_event(first, end)
         memory, rest = self.peaks, slice(DEPARTURE, REST)
         reached = np.maximum(memory.peak[rest], memory.recent[rest])
         away.peaks[rest] = np.maximum(away.peaks[rest], reached)
@@ -174,7 +177,7 @@ class Tracker:
     def _forget_range_if_unlike(self) -> None:
         past = review(self.learnt, self.learnt.history.since(self.model.since))
         was, now = math.sqrt(self.peaks.square[RANGE]), robust.deviation(past.values)
-        if robust.count(past.values) >= 2 * WARMUP and max(was, now) > _UNLIKE * min(was, now):
+        if robust.count(past.values) >= 2 * WARMUP and not _CALMER * was <= now <= _WILDER * was:
             peaks.forget(self.peaks, RANGE, CHART)
             self.measures.anchor = robust.mean(past.values)
             self.measures.now[:DEPARTURE] = self.peaks.centre[:DEPARTURE] = 0.0

@@ -28,7 +28,7 @@ from detectors.compiled import kernel
 
 # Margins over the ordinary peaks, in tail scales. Where the model is trusted, the charts are the
 # keener test and the peaks need catch only the gross.
-_RESTLESS_MARGIN, _CALM_MARGIN, _CHART_MARGIN, _REST_MARGIN = 1.5, 8.0, 3.0, 8.0
+_RESTLESS_MARGIN, _CALM_MARGIN, _CHART_MARGIN, _REST_MARGIN = 1.5, 11.0, 3.0, 8.0
 _FOR_DEPARTURES, _FOR_JUMPS = 1.5, 3.0  # factors: each further look needs a higher bar
 _FEW_PEAKS = 2.0  # widens a margin by this over the number of gaps that its scale rests on
 _LEAST_SCALE = 0.12  # of the peak's height: bounded streams pass their peaks by a little
@@ -139,7 +139,8 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
         return max(base + margin, _shortest_rest(bars, m, gaps, age))
     if m >= CHART:
         theory = bars.chart_bar * (1 + _SETTLING_DOWN / (age + 1) * (m == CHART + QUIETER))
-        return max(theory, base + _CHART_MARGIN * total / gaps if gaps > 2 else 0.0)
+        remembered = base + _CHART_MARGIN * total / gaps if gaps > 2 else 0.0
+        return max(theory, remembered * (1 - bars.trust))
     margin = _RESTLESS_MARGIN + (_CALM_MARGIN - _RESTLESS_MARGIN) * bars.trust
     margin *= 1.0 if m < DEPARTURE else _FOR_DEPARTURES if m < JUMP else _FOR_JUMPS
     margin *= doubt * max((total + size) / (gaps + 1), _LEAST_SCALE * (base - centre))
@@ -167,6 +168,8 @@ def _shortest_rest(bars: Bars, m: int, gaps: int, age: float) -> float:
 def _by_routine(bars: Bars, peaks: Peaks, m: int) -> float:
     bar = _by_outstanding(bars, peaks, m, bars.often)
     gross = peaks.centre[m] + _GROSS * (bars.usual[m] - peaks.centre[m])
+    if CHART <= m < REST and bar < gross and not bars.wary:
+        return -np.inf  # these are the false alarms that were asked for
     if bar > gross and m < CHART and SPAN[m] == 1:
         return max(gross, _by_outstanding(bars, peaks, m, bars.gross_often))
     return bar

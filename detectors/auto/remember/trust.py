@@ -66,6 +66,8 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
     model, away, off = state.model, state.excursion, state.off
     course = away.latest if away.nested else away.course
     leaving = away.kind == LEVEL and m % 2 == (course.side < 0)
+    # A shape that repeats loosely departs from any model all the time.
+    shapely = state.schedule.shapes > 0 and state.bars.wary and not state.position.cadence
     if m < DEPARTURE:
         left = leaving or (away.kind == LEVEL and m % 2 == (away.course.side < 0))
         return off & Part.RANGE > 0 or (away.settling and (left or away.kind == STUCK))
@@ -73,10 +75,12 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
         # With no season to take out, the range says the same and does not drift.
         needed = model.swing > 0 or state.hours.used or away.kind > 0 or blunt
         frozen = away.settling and (leaving or away.kind != LEVEL)
+        frozen |= shapely
         return off & Part.DEPARTURES > 0 or frozen or not (needed or off & Part.RANGE > 0)
     if m < CHART:
         return (
             off & Part.JUMPS > 0
+            or shapely
             or away.settling
             or not model.noise < 0.7 * model.scatter
             or state.bars.idle
@@ -96,6 +100,7 @@ def size_up(state: State, spread: float) -> None:
     for m in range(CHART):
         size = model.scatter * math.sqrt(min(model.redundancy / SPAN[m], 1.0))
         size = model.noise if m >= JUMP else size if m >= DEPARTURE else spread
+        size *= 1 + _YOUNG_FIT / model.support * (memory.count[m] > 0)
         if m >= DEPARTURE or not memory.count[m]:
             memory.square[m] = max(memory.square[m], size * size)
         memory.count[m] = max(memory.count[m], _FIRST_BLOCKS)
