@@ -31,6 +31,7 @@ _WITH_TIMES, _WITHOUT = 1_024, 2_048  # rows of history
 _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
+_SLOWEST_SHAPES = 10.0  # seconds a value; what repeats in a slower stream is mostly its day
 _ABSURD = 1e3  # times the values' typical distance from their middle
 _MOST_AWAITED = 256  # usable values, before a fit may replace one that rests on more
 _SHORTEST_HORIZON, _WEEKS_KEPT = 4_096.0, 4  # of the peaks' memory
@@ -174,7 +175,7 @@ def _calibrate(state: State, errors: Floats, order: Floats, spread: float) -> No
 def _resize(learnt: Learnt, config: AutoConfig) -> None:
     position, known = learnt.state.position, learnt.state.cycles
     keep = _WITH_TIMES if position.cadence else _WITHOUT
-    if not position.cadence and position.clock - known.since < _SEARCHED:
+    if not (position.cadence or config.period) and position.clock - known.since < _SEARCHED:
         keep = _SEARCHED
     longest = max([config.period or 0, *known.period[: known.count]])
     if longest % 24 == 0 and not position.cadence and 7 * longest <= LONGEST_FOUND:
@@ -188,7 +189,11 @@ def _is_shapely(state: State, values: Floats) -> bool:
     restless = state.schedule.restlessness > 1 or model.per_height
     if model.lags + state.cycles.count * bool(restless) < (1 if was or restless else 2):
         return False
-    if state.calendar.day.used or model.support < 2 * WARMUP or model.noise < 2 * model.grain:
+    if (
+        state.position.cadence > _SLOWEST_SHAPES
+        or model.support < 2 * WARMUP
+        or model.noise < 2 * model.grain
+    ):
         return False
     size, newest = robust.spread(values), values[-256:]
     if model.noise > (0.5 if model.wanders and model.lags >= 8 else 0.85) * size:

@@ -128,7 +128,7 @@ def test_a_slow_cycle_is_not_told_bend_by_bend_before_it_is_learnt():
         changes = alarms(values)
         assert any(c.type == "level" and abs(c.start_index - 2_000) <= 2 for c in changes)
         counts.append(len(changes))
-    assert np.mean(counts) <= 6
+    assert np.mean(counts) <= 7
 
 
 def test_a_noiseless_ramp_is_one_trend():

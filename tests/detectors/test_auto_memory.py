@@ -176,6 +176,13 @@ def test_figures_are_ones_that_the_stream_has_had(seed, timed):
 
 @QUICK
 @given(seed=st.integers(0, 10_000))
+def test_alarms_never_come_in_a_storm(seed):
+    at = np.array([change.index for change in alarms(restless(seed, 6_000))])
+    assert (at[4:] - at[:-4]).min(initial=100) >= 12
+
+
+@QUICK
+@given(seed=st.integers(0, 10_000))
 def test_each_all_clear_ends_one_earlier_alarm(seed):
     open_alarm = None
     for change in found(restless(seed, 4_000), times=every(300, 4_000)):

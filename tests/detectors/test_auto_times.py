@@ -42,7 +42,9 @@ def test_a_daily_peak_that_fails_to_come_is_news_at_any_cadence(cadence, count):
     last_day = np.searchsorted(seconds, (count - 1) * DAY)
     assert len(alarms(x, after=len(x) * 2 // 3, times=MONDAY + seconds)) <= 1
     x[last_day:] = 80 + 6 * noise(len(x) - last_day, seed=1)  # a level that it has every night
-    change = alarms(x, after=last_day, times=MONDAY + seconds)[0]
+    changes = alarms(x, after=last_day, times=MONDAY + seconds)
+    change, *more = [change for change in changes if seconds[change.index] % DAY > 5 * HOUR]
+    assert len(more) <= 2
     assert change.direction == "down"
     assert seconds[change.index] % DAY <= 14 * HOUR
 

@@ -53,7 +53,7 @@ def expected(learnt: Learnt, framed: float) -> float:
     """An expectation in the user's units, held within what the stream has really been."""
     frame, seen = learnt.state.frame, learnt.state.measures
     value = frame.origin + frame.unit * min(max(framed, seen.lowest), seen.highest)
-    return 0.0 if abs(value) <= learnt.state.peaks.grain * frame.unit else float(value)
+    return 0.0 if abs(value) <= 1e-9 * frame.unit else float(value)
 
 
 def percent(learnt: Learnt, before: float, after: float) -> str:

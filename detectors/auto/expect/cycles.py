@@ -33,7 +33,8 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
         past.values - rows["calendar"],
         past.season - rows["calendar"],
         rows["aside"].copy(),
-        regime * (regime >= (given or 0)),
+        regime * (bool(known) or regime >= (given or 0)),
+        1.0 if known else _MUCH,
     )
     # With times, a day and anything longer is the calendar's to learn. A stream that has been
     # restless, that is away from its normal, or whose cycles keep ending, must show more of them.
@@ -65,10 +66,12 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
 
 
 @kernel
-def _levelled(values: Floats, known: Floats, aside: Floats, regime: int) -> tuple[Floats, Floats]:
+def _levelled(
+    values: Floats, known: Floats, aside: Floats, regime: int, enough: float
+) -> tuple[Floats, Floats]:
     """`values` without their line, and without the `known` cycles too. Overwrites both.
 
-    Where the last change explains most of the values, each side of it has a line of its own.
+    Each side of the last change has its own, if that leaves less than `enough` of the deviation.
     """
     low, high = np.inf, -np.inf
     for t in range(len(values)):
@@ -83,7 +86,7 @@ def _levelled(values: Floats, known: Floats, aside: Floats, regime: int) -> tupl
     if 0 < regime < len(values):
         _take_out_line(parts[:-regime])
         _take_out_line(parts[-regime:])
-        if robust.deviation(parts) < _MUCH * robust.deviation(rest):
+        if robust.deviation(parts) < enough * robust.deviation(rest):
             rest = parts
     for t in range(len(values)):
         values[t] += rest[t] - known[t]

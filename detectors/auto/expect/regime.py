@@ -26,7 +26,7 @@ _LEAST_NOISE = 0.003  # of the cycles' swing: what straight lines between their 
 def grain(frame: Frame, values: Floats) -> float:
     """The least difference among these values that is not rounding."""
     size = abs(frame.origin / frame.unit) + abs(robust.mean(values))
-    return 1e-6 * robust.spread(values) + 1e-14 * size + 1e-25
+    return 1e-6 * robust.spread(values) + 2e-15 * size + 1e-25
 
 
 @kernel
@@ -48,7 +48,7 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     centre, slope = _level_or_line(robust.tamed(rest, 0.002), floor)
     # A stream that has long been level does not start to slope unannounced.
     level = not model.slope and model.support >= _LASTING and not state.excursion.kind
-    if slope and (level or (state.bars.wary and length < _LASTING)):
+    if slope and (level or (state.bars.wary and support < _LASTING)):
         centre, slope = robust.mean(rest), 0.0
     if state.hours.used:
         centre += _weighted_offset(rest, scale, centre, slope)

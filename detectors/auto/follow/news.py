@@ -143,6 +143,10 @@ class News:
         away, course = self.away, self.away.course
         if self.suspicion.measure >= REST:
             return not self._was_just_told(found)
+        values, age = found.past.values, found.age
+        moved = robust.mean(values[-age:]) - robust.mean(values[-age - SUDDEN : -age])
+        if self.model.swing and not examine.is_cyclic(self.state) and moved / found.shift < 0.5:
+            return False  # it is the season that has moved on without it
         if self.state.bars.wary and found.age > SUDDEN and distance < _FURTHER * away.reached:
             return False
         level = not (self.model.slope or self.model.wanders or away.as_trend or away.settling)
@@ -178,7 +182,10 @@ class News:
     def _learn_noise(self, found: Finding, facts: Figures) -> None:
         state = self.state
         if facts.side > 0:
-            widest = state.peaks.centre[:DEPARTURE] + _WIDEST * facts.after / state.frame.unit
+            level = facts.level / state.frame.unit - state.frame.origin / state.frame.unit
+            level = np.resize([1, -1], DEPARTURE) * (level - state.measures.anchor)
+            centre = np.maximum(state.peaks.centre[:DEPARTURE], level)
+            widest = centre + _WIDEST * facts.after / state.frame.unit
             state.bars.least = np.maximum(state.bars.least, widest)
         self.tracker.end_event(DEPARTURE, REST)
         self.tracker.set_aside(found.age)
@@ -204,38 +211,36 @@ class News:
     def of_return(self, age: int | None = None) -> Change | None:
         away = self.away
         age = age or (1 if away.kind == STUCK else self.position.clock - away.course.back_since)
-        if away.kind == LEVEL and (change := self._of_overshoot(age)):
-            return change
+        if away.kind == LEVEL and (beyond := self._overshoot(age)):
+            return self._of_overshoot(age, beyond)
         change = self.teller.all_clear(age) if away.told >= 0 else None
         self.tracker.close(age)
         return change
 
-    def _of_overshoot(self, age: int) -> Change | None:
-        """It has not come back to the normal, but gone past it."""
-        away, course = self.away, self.away.course
-        found = look_back(self.learnt, "level", age)
-        beyond = (
-            course.normal - robust.mean((found.past.values - found.past.season)[-age:])
-        ) * course.side
-        if self.state.bars.wary or beyond < _PAST_NORMAL * course.ordinary * found.past.scale[-1]:
-            return None
+    def _overshoot(self, age: int) -> float:
+        """How far a calm stream has gone past its normal, if plainly; else 0."""
+        course, past = self.away.course, look_back(self.learnt, "level", age).past
+        beyond = (course.normal - robust.mean((past.values - past.season)[-age:])) * course.side
+        plain = beyond > _PAST_NORMAL * course.ordinary * past.scale[-1]
+        return beyond if plain and not self.state.bars.wary else 0.0
+
+    def _of_overshoot(self, age: int, beyond: float) -> Change | None:
+        away, course, found = self.away, self.away.course, look_back(self.learnt, "level", age)
         level = course.normal + course.side * course.size + found.past.season
         facts = figures.of(self.learnt, replace(found, expected=level, from_last=True))
-        if facts is None:
-            return None
-        severity = 1 + beyond / course.ordinary
         course.side, course.since, course.back = -course.side, self.position.clock - age, 0.0
         course.size = course.furthest = course.told_at = beyond
         away.nested, away.told, self.suspicion.since = False, -1, 0
         away.time = self.learnt.history.time_of(age)
         self.tracker.set_aside(age)
-        return self._tell_of_excursion(facts, age, severity)
+        return self._tell_of_excursion(facts, age, 1 + beyond / course.ordinary) if facts else None
 
     def of_partial_return(self) -> Change | None:
         """The latest change has been taken back, but not the one before it."""
         away, course, latest = self.away, self.away.course, self.away.latest
         age, away.nested = self.position.clock - latest.back_since, False
-        if away.severity < _CLEAR:  # the one before was slight, and is not worth waiting for
+        slight = away.severity < _CLEAR
+        if slight and latest.side == course.side:  # the one before is not worth waiting for
             self.tracker.unnest()
             return self.of_return(age)
         if course.back > 0:
@@ -244,7 +249,7 @@ class News:
         expected = found.expected + latest.side * latest.size
         facts = figures.of(self.learnt, replace(found, expected=expected, from_last=True))
         course.furthest = min(course.furthest, max(away.reached, course.size))
-        change = self._tell_of_excursion(facts, age, 1.0) if facts else None
+        change = self._tell_of_excursion(facts, age, 1.0) if facts and not slight else None
         self.tracker.end_event(RANGE, REST)
         self.tracker.resume(age, away.latest_regime)
         return change
@@ -258,7 +263,7 @@ class News:
         if found.age > SETTLING and abs(found.shift) < 0.7 * course.distance:
             found = replace(found, kind="trend")
         facts, severity = figures.of(self.learnt, found), course.furthest / course.ordinary / 2
-        change = self._tell_of_excursion(facts, found.age, severity) if facts else None
-        if not change:
-            away.owed_size, away.owed_at = 1.25 * max(away.owed_size, course.furthest), 0
-        return change
+        away.owed_size, away.owed_at = 1.25 * max(away.owed_size, course.furthest), 0
+        if facts is None or facts.side != course.side:
+            return None
+        return self._tell_of_excursion(facts, found.age, severity)

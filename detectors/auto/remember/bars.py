@@ -20,6 +20,7 @@ from detectors.auto.measure.measures import (
     MEASURES,
     REST,
     SPAN,
+    SPANS,
 )
 from detectors.auto.record import Flags, Record, Singles, inlined
 from detectors.auto.remember.peaks import BLOCK, Peaks
@@ -30,6 +31,7 @@ from detectors.compiled import kernel
 # keener test and the peaks need catch only the gross.
 _RESTLESS_MARGIN, _CALM_MARGIN, _CHART_MARGIN, _REST_MARGIN = 1.5, 11.0, 3.0, 8.0
 _FOR_DEPARTURES, _FOR_JUMPS = 1.5, 3.0  # factors: each further look needs a higher bar
+_FOR_THE_LONGEST = 1.5  # mean, whose few peaks say least about its tail
 _FEW_PEAKS = 2.0  # widens a margin by this over the number of gaps that its scale rests on
 _LEAST_SCALE = 0.12  # of the peak's height: bounded streams pass their peaks by a little
 _WIDEST_FOR_A_VALUE, _WIDEST_FOR_A_MEAN = 3.0, 2.0  # margins, in heights of the peak
@@ -143,6 +145,7 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
         return max(theory, remembered * (1 - bars.trust))
     margin = _RESTLESS_MARGIN + (_CALM_MARGIN - _RESTLESS_MARGIN) * bars.trust
     margin *= 1.0 if m < DEPARTURE else _FOR_DEPARTURES if m < JUMP else _FOR_JUMPS
+    margin *= _FOR_THE_LONGEST if SPAN[m] == SPANS[-1] else 1.0
     margin *= doubt * max((total + size) / (gaps + 1), _LEAST_SCALE * (base - centre))
     widest = _WIDEST_FOR_A_VALUE if SPAN[m] == 1 else _WIDEST_FOR_A_MEAN
     margin = min(margin, widest * max(base - centre, _LOWEST_PEAK * size))

@@ -32,7 +32,7 @@ _WARY = 0.3
 _HALF_EARNED = 800  # values
 _OFTEN = 3  # outstanding peaks; fewer in a young stream, for which that would be very often
 _VALUES_AN_EVENT, _VALUES_A_GROSS_EVENT = 160, 60
-_DAYS_TO_KNOW = 10.0  # how far a restless stream's days differ from each other
+_DAYS_TO_KNOW = 16.0  # how far a restless stream's days differ from each other
 _FIRST_BLOCKS = 3  # what the model's word on a measure's size counts for
 
 
@@ -67,7 +67,7 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
     course = away.latest if away.nested else away.course
     leaving = away.kind == LEVEL and m % 2 == (course.side < 0)
     # A shape that repeats loosely departs from any model all the time.
-    shapely = state.schedule.shapes > 0 and state.bars.wary and not state.position.cadence
+    shapely = state.schedule.shapes > 0 and state.bars.wary
     if m < DEPARTURE:
         left = leaving or (away.kind == LEVEL and m % 2 == (away.course.side < 0))
         return off & Part.RANGE > 0 or (away.settling and (left or away.kind == STUCK))
@@ -75,7 +75,9 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
         # With no season to take out, the range says the same and does not drift.
         needed = model.swing > 0 or state.hours.used or away.kind > 0 or blunt
         frozen = away.settling and (leaving or away.kind != LEVEL)
-        frozen |= shapely
+        # Between operating states, the level is one that the stream never has.
+        switching = state.bars.wary and state.states.gaps[0, 0] < state.states.gaps[0, 1]
+        frozen |= shapely or (switching and not (state.calendar.day.used or away.kind > 0))
         return off & Part.DEPARTURES > 0 or frozen or not (needed or off & Part.RANGE > 0)
     if m < CHART:
         return (
