@@ -1,6 +1,7 @@
 """Lengths of time as people write them: 90, "90s", "5m", "1h30m", "30d"."""
 
 import re
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -20,6 +21,7 @@ def seconds(duration: float | str) -> float:
     return duration
 
 
+@lru_cache(1_024)
 def nanoseconds(duration: float | str) -> int:
     return round(seconds(duration) * 1e9)
 

@@ -1,5 +1,7 @@
 """The service's settings. Each is a `KNICKPOINT_*` variable, and most are flags of `serve` too."""
 
+import os
+from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,6 +10,9 @@ from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.durations import DurationText
+
+_CGROUP = Path("/sys/fs/cgroup")
+_MEMORY_LIMITS = (_CGROUP / "memory.max", _CGROUP / "memory/memory.limit_in_bytes")
 
 
 def _split(value: Any) -> Any:
@@ -22,6 +27,15 @@ def is_loopback(host: str) -> bool:
         return ip_address(host).is_loopback
     except ValueError:
         return host == "localhost" or host.endswith(".localhost")
+
+
+def _memory() -> int:
+    """The machine's, or its container's limit."""
+    size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for limit in _MEMORY_LIMITS:
+        with suppress(OSError, ValueError):  # no such file, or "max"
+            size = min(size, int(limit.read_text()))
+    return size
 
 
 class Settings(BaseSettings):
@@ -47,7 +61,12 @@ class Settings(BaseSettings):
 
     max_streams: int = Field(1_000_000, ge=1)
     keep_alarms: int = Field(100_000, ge=1)
-    cache_mb: int = Field(1_024, ge=0)
+    cache_mb: int | None = Field(None, ge=0)
+
+    @property
+    def cache_bytes(self) -> int:
+        """For each worker. Left to itself, the service may fill a third of the memory."""
+        return _memory() // 3 // self.workers if self.cache_mb is None else self.cache_mb * 2**20
 
     @property
     def has_token(self) -> bool:

@@ -66,7 +66,9 @@ def create_app() -> ASGIApp:
     logs.configure(settings.log_format)
     # The event loop waits this long for a busy thread each time it needs the interpreter back.
     sys.setswitchinterval(0.0005)
-    gc.set_threshold(20_000, 20, 100)  # cached streams are many, long-lived and free of cycles
+    # Cached streams are many and long-lived, a collector's request makes some 30,000 objects, and
+    # neither has cycles.
+    gc.set_threshold(100_000, 20, 100)
     app = FastAPI(
         title="Knickpoint",
         version=VERSION,

@@ -50,7 +50,7 @@ class Service:
         self.alarms = AlarmLog(self.redis, settings.keep_alarms)
         self.catalog, self.shared = Catalog(self.redis), Shared(self.redis)
         self.families = Families(self.redis, self.shared)
-        self._keeper = Keeper(self.redis, self.alarms, settings.cache_mb * 2**20)
+        self._keeper = Keeper(self.redis, self.alarms, settings.cache_bytes)
         self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
         self.streams = Streams(
             self._keeper, self.catalog, self.shared, self.maintenance, settings.max_streams

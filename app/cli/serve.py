@@ -35,7 +35,9 @@ def serve(
     webhook_retry_for: Annotated[str | None, _flag("How long to retry an alarm.", "24h")] = None,
     max_streams: Annotated[int | None, _flag("Most streams to store.", 1_000_000)] = None,
     keep_alarms: Annotated[int | None, _flag("Alarms to keep in the log.", 100_000)] = None,
-    cache_mb: Annotated[int | None, _flag("Each worker's cache of streams.", 1_024)] = None,
+    cache_mb: Annotated[
+        int | None, _flag("Each worker's cache of streams.", "a third of memory, in all")
+    ] = None,
 ) -> None:
     """Run the service.
 

@@ -23,7 +23,7 @@ V = TypeVar("V", bound=_Labelled)
 MOST_NAME_CHARS = 2**26  # to turn into ids in one request, where names can be shared
 
 _DIGEST_BYTES = 16
-_CACHE_BYTES = 96 * 2**20
+_CACHE_BYTES = 256 * 2**20
 _TURNS = 8  # a full cache starts afresh after missing this many times its size
 _IN_NAME, _IN_FIELD = re.compile(r"[\\{~]"), re.compile(r"[\\{~.]")
 _IN_LABEL, _IN_VALUE = re.compile(r"[\\=,]"), re.compile(r'[\\"]')

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from app.errors import NotFoundError, UnreadableError
 from app.ingest.batch import Batch, Parts
-from app.store import keys, records, snapshots, upgrade
+from app.store import entries, keys, records, snapshots, upgrade
 from app.streams import engine, reporting
 from app.streams.alarm import Alarm
 from app.streams.engine import Outcome, Raised
@@ -17,9 +17,9 @@ from app.streams.signals import Changed, Resolution, Signal
 from app.streams.stream import Settings, Stream
 
 NO_VERSION = bytes(8)
-_MOST_ENTRIES = 256
-# A snapshot and its entries aim to fit in this; but a large snapshot is not rewritten for less.
-_BUDGET_BYTES, _LEAST_ENTRY_BYTES = 54_000, 8_500
+# Entries between snapshots: a small snapshot is soon worth rewriting, a large one less often.
+_FEWEST_ENTRIES, _MOST_ENTRIES, _SNAPSHOT_BYTES_AN_ENTRY = 64, 256, 80
+_LEAST_ENTRY_BYTES = 16_500
 _versions = random.Random()  # seeded by the system; a version need only be unique
 _OVERHEAD_BYTES = 6_000  # of a stream's Python objects
 
@@ -27,22 +27,21 @@ _OVERHEAD_BYTES = 6_000  # of a stream's Python objects
 Effect = tuple[str, bytes, bytes | str, bytes | int, bytes]
 
 
-def _room_after(snapshot: bytes) -> int:
-    return max(_BUDGET_BYTES - len(snapshot), _LEAST_ENTRY_BYTES, len(snapshot) // 8)
-
-
 class Draft:
     __slots__ = (
-        "_batches",
+        "_arrivals",
         "_indexed",
         "_most_entries",
         "_operation",
         "_outdated",
         "_pending",
+        "_phase",
         "_placed",
         "_room",
         "_salvaged",
+        "_scheduled",
         "_stream",
+        "charged",
         "contended",
         "elements",
         "error",
@@ -61,7 +60,7 @@ class Draft:
         self.version, self.elements = NO_VERSION, 0
         self.error: UnreadableError | None = None
         self.contended = 0  # commits left for which it is refreshed first, as others write to it
-        self.nbytes = 0
+        self.nbytes = self.charged = 0  # what it takes, and what the cache last counted
         self.raised: list[Raised] = []
         self.signals: list[Signal] = []
         self._placed = False  # whether the census is known to have the stream
@@ -69,11 +68,12 @@ class Draft:
         self._stream: Stream | None = None
         self._salvaged = Settings()
         self._indexed: dict[str, str] | None = None
+        self._scheduled: int | None = None  # the deadline that this draft last stored
         self._room = 0  # bytes for entries until the next snapshot
-        # Streams fed in step should not all be due a snapshot at once.
-        self._most_entries = _MOST_ENTRIES - zlib.adler32(self.key) % (_MOST_ENTRIES // 2)
+        self._most_entries = _FEWEST_ENTRIES
+        self._phase = zlib.adler32(self.key)  # streams fed in step are due a snapshot in turn
         self._operation, self._pending = b"C", b""
-        self._batches: list[bytes] = []
+        self._arrivals: tuple[entries.Arrival, ...] = ()
 
     @property
     def exists(self) -> bool:
@@ -112,20 +112,22 @@ class Draft:
         """
         if not known:
             self._stream, self._indexed, self.version = None, None, NO_VERSION
+            self._scheduled = None
             self._outdated = upgrade.is_due(elements)
         self.elements = known + len(elements)
         try:
-            for element in elements:
-                if self._stream is None:
-                    self._salvaged = snapshots.settings_of(element[8:])
-                    self._stream = snapshots.unpack(self.id, element[8:])
-                    self._indexed, self._room = self._stream.config.labels, _room_after(element)
-                    if self._outdated:
-                        upgrade.begin(self._stream)
-                else:
-                    snapshots.replay(self._stream, element[8:])
-                    self._room -= len(element)
-                self.version = element[:8]
+            if elements and self._stream is None:
+                snapshot, *elements = elements
+                self._salvaged = snapshots.settings_of(snapshot[8:])
+                self._stream = snapshots.unpack(self.id, snapshot[8:])
+                self._indexed, self.version = self._stream.config.labels, snapshot[:8]
+                self._make_room(snapshot)
+                if self._outdated:
+                    upgrade.begin(self._stream)
+            if elements:
+                entries.replay(self.stream, [element[8:] for element in elements])
+                self._room -= sum(map(len, elements))
+                self.version = elements[-1][:8]
             if self._outdated and self._stream is not None:
                 upgrade.finish(self._stream, told)
         except records.DamagedError as error:
@@ -133,7 +135,8 @@ class Draft:
             self._stream, self.error = None, records.DamagedError(f"{error}: {cure}")
         except UnreadableError as error:
             self._stream, self.error = None, error
-        self._measure()
+        if not known or known // 16 != self.elements // 16:
+            self._measure()
 
     def create(self, settings: Settings, rules: Rulebook, now: int) -> None:
         self._stream = Stream.new(self.id, settings, rules, now)
@@ -162,17 +165,20 @@ class Draft:
         self._operation = b"O" if self._operation in b"OX" else b"S"
 
     def observe(self, batch: Batch, now: int, key: int) -> Outcome:
-        outcome = engine.observe(self.stream, batch, now, key)
+        stream = self.stream
+        outcome = engine.observe(stream, batch, now, key)
         if outcome.accepted or type(batch) is Parts:  # which may wait for their siblings
             self.raised += outcome.raised
             self.signals += outcome.signals
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)
+            most = self._most_entries
+            in_turn = (stream.ledger.count + self._phase) % most == 0
             # No entry of ours may follow those that an earlier release has judged.
-            if self._room < 0 or self.elements > self._most_entries or self._outdated:
+            if in_turn or self._room < 0 or self.elements > most or self._outdated:
                 self.rewrite()
             elif self._operation in b"CA":
                 self._operation = b"A"
-                self._batches.append(snapshots.pack_batch(batch, now, key))
+                self._arrivals += ((batch, now, key),)
         return outcome
 
     def change(self, uptime: Uptime, reschedule: bool) -> tuple[bytes, list[Effect]]:
@@ -180,10 +186,10 @@ class Draft:
         operation, stream, element = self._operation, self._stream, b""
         effects: list[Effect] = []
         if operation == b"A":
-            element = _versions.randbytes(8) + records.seal(b"".join(self._batches))
+            element = _versions.randbytes(8) + entries.pack(self._arrivals, bool(self.raised))
         elif stream is not None and operation != b"C":
             element = _versions.randbytes(8) + snapshots.pack(stream)
-            self._room = _room_after(element)
+            self._make_room(element)
         self._pending = element[:8]
         for signal in self.signals:
             name = f"\0{signal.alarm if isinstance(signal, Changed) else ''}"
@@ -200,26 +206,36 @@ class Draft:
             effects += self._bookkeeping(uptime)
         elif operation == b"A" and stream is not None:
             config = stream.config
-            if config.silence_after or config.expire_after:
+            if (config.silence_after or config.expire_after) and self._is_deadline_off(uptime):
                 effects += self._bookkeeping(uptime)
         return operation + self.version + element, effects
 
     def committed(self) -> None:
+        changed = self.changed
         if self._operation == b"A":
             self.version, self.elements = self._pending, self.elements + 1
-        elif self._stream is not None and self.changed:
+        elif self._stream is not None and changed:
             self.version, self.elements = self._pending, 1
             self._outdated = False
             self._indexed = self._stream.config.labels
-        if self.changed and self.elements % 16 == 1:
+        if changed and self.elements % 16 == 1:
             self._measure()
-        self._placed = self._placed or self.changed
-        self._operation, self._batches, self.raised, self.signals = b"C", [], [], []
+        self._placed = self._placed or changed
+        self._operation, self._arrivals = b"C", ()
+        if self.raised or self.signals:
+            self.raised, self.signals = [], []
+
+    def _is_deadline_off(self, uptime: Uptime) -> bool:
+        """One that is early only has the sweep look and put it off, so let it lag for a while."""
+        deadline = next_deadline(self.stream, uptime)
+        if deadline is None or self._scheduled is None:
+            return True
+        return not 0 <= deadline - self._scheduled < (deadline - self.stream.ledger.touched) // 2
 
     def _bookkeeping(self, uptime: Uptime) -> list[Effect]:
         """Keep the partition's index and deadlines in step with the stream."""
         stream, index = self._stream, keys.index(self.partition)
-        deadline = next_deadline(stream, uptime) if stream else None
+        deadline = self._scheduled = next_deadline(stream, uptime) if stream else None
         deadlines = keys.deadlines(self.partition)
         effects: list[Effect] = []
         if deadline is not None:
@@ -231,6 +247,12 @@ class Draft:
         elif stream.config.labels != self._indexed:
             effects.append(("index", index, self.id, records.write(stream.config.labels), b""))
         return effects
+
+    def _make_room(self, snapshot: bytes) -> None:
+        """For the entries that follow. A power of two keeps the stream's turn as it grows."""
+        worth = 1 << (len(snapshot) // _SNAPSHOT_BYTES_AN_ENTRY).bit_length() >> 1
+        self._most_entries = min(max(worth, _FEWEST_ENTRIES), _MOST_ENTRIES)
+        self._room = max(_LEAST_ENTRY_BYTES, len(snapshot) // 8)
 
     def _measure(self) -> None:
         self.nbytes = _OVERHEAD_BYTES + (self._stream.nbytes if self._stream else 0)

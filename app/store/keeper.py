@@ -7,16 +7,15 @@ that arrive together share one commit.
 
 import asyncio
 import logging
-import math
 import random
 import time
-from collections import OrderedDict
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from app.errors import KnickpointError, UnavailableError
 from app.store import upgrade
+from app.store.cache import Cache
 from app.store.connection import Argument, Connection, Script
 from app.store.draft import Draft, Effect
 from app.store.log import AlarmLog
@@ -30,6 +29,7 @@ _COMMIT = Script("commit")
 _COMMIT_WHEN_FULL = Script("commit", "allow-oom")  # reading and deleting must go on
 
 _STREAMS_PER_COMMIT = 500
+_FEW_STREAMS = 100  # to load, as for a page, which need not wait behind a collector's
 _INLINE_POINTS = 2_000  # more than this is worked on in a thread
 _INLINE_SECONDS = 0.1  # so is the rest, when a storm of alarms makes quick work slow
 _CONTENDED_COMMITS = 16
@@ -62,27 +62,47 @@ class _Request:
 class _Turn:
     """One stream's jobs, on their way to one commit."""
 
-    __slots__ = ("change", "draft", "effects", "fetched", "jobs", "lost_at", "points")
+    __slots__ = ("change", "draft", "effects", "fetched", "jobs", "lost_at", "must_fetch", "points")
 
     def __init__(self, draft: Draft, jobs: list[Job]) -> None:
         self.draft, self.jobs = draft, jobs
         self.points = jobs[0].points if len(jobs) == 1 else sum(job.points for job in jobs)
         self.fetched: tuple[int, list[bytes], Sequence[Alarm]] | None = None
+        self.must_fetch = bool(draft.contended) or not draft.elements
         self.change = b""
         self.effects: Sequence[Effect] = ()
         self.lost_at = 0.0  # when it first lost a race
+
+    @property
+    def is_slow(self) -> bool:
+        if self.fetched is None:
+            return self.draft.is_slow(self.points)
+        known, elements = self.fetched[:2]
+        return not known or len(elements) > 32 or self.draft.is_slow(self.points + len(elements))
+
+
+def _portions(turns: list[_Turn]) -> Iterator[list[_Turn]]:
+    start = points = 0
+    for end, turn in enumerate(turns):
+        if end - start == _STREAMS_PER_COMMIT or points > 8 * _INLINE_POINTS:
+            yield turns[start:end]
+            start, points = end, 0
+        points += turn.points
+    yield turns[start:]
 
 
 class Keeper:
     def __init__(self, redis: Connection, alarms: AlarmLog, cache_bytes: int) -> None:
         self._redis, self._alarms = redis, alarms
-        self._cache: OrderedDict[str, Draft] = OrderedDict()
-        self._cache_room = cache_bytes
+        self._cache = Cache(cache_bytes)
         self._waiting: dict[str, list[Job]] = {}
         self._busy: set[str] = set()
         self._next: asyncio.Handle | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._threads = ThreadPoolExecutor(4, "streams")
+        # After a restart every request must load. All at once, they would fill the memory, and
+        # their threads would spend their time taking the interpreter from each other.
+        self._loading = asyncio.Lock()
         self.uptime = Uptime()
 
     async def run(self, jobs: Sequence[Job]) -> None:
@@ -114,24 +134,22 @@ class Keeper:
     def _dispatch(self) -> None:
         self._next = None
         busy, ready, self._waiting = self._busy, self._waiting, {}
-        quick: list[_Turn] = []
-        slow: list[_Turn] = []
+        cached: list[_Turn] = []
+        unloaded: list[_Turn] = []
         for stream_id, jobs in ready.items():
             if stream_id in busy:
                 self._waiting[stream_id] = jobs
                 continue
             busy.add(stream_id)
-            # A draft is out of the cache while in use, so one left half changed is never seen.
-            draft = self._cache.pop(stream_id, None) or Draft(stream_id)
-            self._cache_room += draft.nbytes
+            draft = self._cache.get(stream_id) or Draft(stream_id)
             turn = _Turn(draft, jobs)
             if turn.points > _INLINE_POINTS:
                 self._spawn(self._take([turn], in_thread=True))
-            elif not draft.elements or draft.is_slow(turn.points):
-                slow.append(turn)
+            elif draft.elements:
+                cached.append(turn)
             else:
-                quick.append(turn)
-        for turns, in_thread in ((quick, False), (slow, True)):
+                unloaded.append(turn)
+        for turns, in_thread in ((cached, False), (unloaded, True)):
             if turns:
                 self._spawn(self._take_all(turns, in_thread))
 
@@ -142,18 +160,15 @@ class Keeper:
 
     async def _take_all(self, turns: list[_Turn], in_thread: bool) -> None:
         """In portions, between which the event loop serves others and Redis commits the last."""
-        start = points = 0
-        for end, turn in enumerate(turns):
-            if end - start == _STREAMS_PER_COMMIT or points > 8 * _INLINE_POINTS:
-                portion = self._take(turns[start:end], in_thread)
-                if in_thread:
-                    await portion  # loading them all at once would take unbounded memory
-                else:
-                    self._spawn(portion)
-                    await asyncio.sleep(0)
-                start, points = end, 0
-            points += turn.points
-        await self._take(turns[start:], in_thread)
+        for portion in _portions(turns):
+            if not in_thread:
+                self._spawn(self._take(portion, in_thread))
+                await asyncio.sleep(0)
+            elif len(portion) <= _FEW_STREAMS:
+                await self._take(portion, in_thread)
+            else:
+                async with self._loading:
+                    await self._take(portion, in_thread)
 
     async def _take(self, turns: list[_Turn], in_thread: bool) -> None:
         groups = self._redis.by_slot(turns, lambda turn: turn.draft.partition)
@@ -165,12 +180,14 @@ class Keeper:
     async def _take_group(self, turns: list[_Turn], in_thread: bool) -> None:
         try:
             while turns:
-                rest = turns
-                if not (await self._fetch(turns) or in_thread):
-                    rest = self._work(turns, time.monotonic() + _INLINE_SECONDS)
-                if rest:
+                await self._fetch(turns)
+                if in_thread:
                     loop = asyncio.get_running_loop()
-                    await loop.run_in_executor(self._threads, self._work, rest)
+                    await loop.run_in_executor(self._threads, self._work, turns)
+                else:
+                    turns, slow = self._work_briefly(turns)
+                    if slow:
+                        self._spawn(self._take_group(slow, in_thread=True))
                 turns = await self._commit(turns)
                 if turns and await self._has_raced_too_long(turns):
                     raise UnavailableError("too many workers are writing to this stream at once")
@@ -182,11 +199,10 @@ class Keeper:
                     job.result = error
                 self._finish(turn, keep=False)
 
-    async def _fetch(self, turns: list[_Turn]) -> bool:
-        """Fetch what drafts lack. True if there is enough to be worth a thread."""
-        behind = [turn for turn in turns if turn.draft.contended or not turn.draft.elements]
+    async def _fetch(self, turns: list[_Turn]) -> None:
+        behind = [turn for turn in turns if turn.must_fetch]
         if not behind:
-            return False
+            return
         drafts = [turn.draft for turn in behind]
         held = [draft.held for draft in drafts]
         replies = await self._redis.run(_FETCH, [draft.key for draft in drafts], held)
@@ -198,57 +214,64 @@ class Keeper:
         told = await upgrade.latest_alarms(self._alarms, outdated)
         for turn, (known, elements) in zip(behind, replies, strict=True):
             turn.fetched = known, elements, told.get(turn.draft.id, ())
-        return any(not known or len(elements) > 32 for known, elements in replies)
+            turn.must_fetch = False
 
-    def _work(self, turns: list[_Turn], until: float = math.inf) -> list[_Turn]:
-        """Returns the turns that there was no time for."""
-        uptime = self.uptime
-        for done, turn in enumerate(turns):
-            if time.monotonic() > until:
-                return turns[done:]
-            draft, reschedule = turn.draft, False
-            try:
-                if turn.fetched is not None:
-                    if draft.contended and draft.elements:
-                        others = turn.fetched[1]
-                        draft.contended = _CONTENDED_COMMITS if others else draft.contended - 1
-                    draft.catch_up(*turn.fetched)
-                for job in turn.jobs:
-                    reschedule |= job.reschedule
-                    try:
-                        job.result = job.work(draft)
-                    except KnickpointError as error:
-                        job.result = error
-                if turn.fetched is None or draft.changed or (reschedule and not draft.error):
-                    turn.change, turn.effects = draft.change(uptime, reschedule)
-                else:
-                    turn.change = b""  # only read, and just fetched
-            except Exception as error:  # one stream's trouble must not cost the others' commit
-                log.exception("stream %r failed", draft.id)
-                turn.draft, turn.change = Draft(draft.id), b""
-                for job in turn.jobs:
+    def _work_briefly(self, turns: list[_Turn]) -> tuple[list[_Turn], list[_Turn]]:
+        """Returns the turns that are done, and those that would hold up the event loop."""
+        done, slow, until = [], [], time.monotonic() + _INLINE_SECONDS
+        for turn in turns:
+            if turn.is_slow or time.monotonic() > until:
+                slow.append(turn)
+            else:
+                self._work_on(turn)
+                done.append(turn)
+        return done, slow
+
+    def _work(self, turns: list[_Turn]) -> None:
+        for turn in turns:
+            self._work_on(turn)
+
+    def _work_on(self, turn: _Turn) -> None:
+        draft, reschedule = turn.draft, False
+        try:
+            if turn.fetched is not None:
+                if draft.contended and draft.elements:
+                    others = turn.fetched[1]
+                    draft.contended = _CONTENDED_COMMITS if others else draft.contended - 1
+                draft.catch_up(*turn.fetched)
+            for job in turn.jobs:
+                reschedule |= job.reschedule
+                try:
+                    job.result = job.work(draft)
+                except KnickpointError as error:
                     job.result = error
-            turn.fetched = None
-        return []
+            if turn.fetched is None or draft.changed or (reschedule and not draft.error):
+                turn.change, turn.effects = draft.change(self.uptime, reschedule)
+            else:
+                turn.change = b""  # only read, and just fetched
+        except Exception as error:  # one stream's trouble must not cost the others' commit
+            log.exception("stream %r failed", draft.id)
+            turn.draft, turn.change = Draft(draft.id), b""
+            for job in turn.jobs:
+                job.result = error
+        turn.fetched = None
 
     async def _commit(self, turns: list[_Turn]) -> list[_Turn]:
         """Commit and finish the turns. Returns those that lost a race."""
         changing = [turn for turn in turns if turn.change]
         stale = await self._send(changing) if changing else []
         lost = [changing[number - 1] for number in stale]
-        if lost:
-            turns = [turn for turn in turns if turn not in lost]
+        if losers := set(lost):
+            turns = [turn for turn in turns if turn not in losers]
         if alarmed := {turn.draft.partition for turn in turns if turn.draft.has_news}:
             # So that the sender finds its alarms in the log. If this fails, a sweep relays them.
             await asyncio.gather(*map(self._alarms.relay, alarmed), return_exceptions=True)
         for turn in turns:
             turn.draft.committed()
             self._finish(turn, keep=True)
-        while self._cache_room < 0 and self._cache:
-            self._cache_room += self._cache.popitem(last=False)[1].nbytes
         for turn in lost:
             turn.draft = Draft(turn.draft.id)
-            turn.draft.contended = _CONTENDED_COMMITS
+            turn.draft.contended, turn.must_fetch = _CONTENDED_COMMITS, True
         return lost
 
     async def _send(self, turns: list[_Turn]) -> list[int]:
@@ -276,8 +299,9 @@ class Keeper:
     def _finish(self, turn: _Turn, keep: bool) -> None:
         draft = turn.draft
         if keep and draft.exists and not draft.error:
-            self._cache[draft.id] = draft
-            self._cache_room -= draft.nbytes
+            self._cache.keep(draft)
+        else:
+            self._cache.drop(draft.id)  # before it stops being busy, as it may be half changed
         self._busy.discard(draft.id)
         if draft.id in self._waiting:
             self._dispatch_soon()

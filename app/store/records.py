@@ -43,7 +43,11 @@ def write(item: object) -> bytes:
 
 
 def read(record: bytes, kind: type[T], what: str) -> T:
+    return decode(unseal(record, what), kind, what)
+
+
+def decode(body: bytes, kind: type[T], what: str) -> T:
     try:
-        return msgspec.msgpack.decode(unseal(record, what), type=kind)
+        return msgspec.msgpack.decode(body, type=kind)
     except msgspec.DecodeError as error:
         raise DamagedError(f"{what} is damaged in Redis: {error}") from error

@@ -49,13 +49,13 @@ class Streams:
         What is `quiet` is history: it is learnt and logged, and never delivered.
         """
         now, jobs = time.time_ns(), []
-        seen: dict[str, int] = {}
+        observe, seen = self._observe, dict[str, int]()
         for one in series:
             key = 0
             if idempotency_key is not None:
                 seen[one.stream] = seen.get(one.stream, 0) + 1
                 key = _digest(f"{seen[one.stream]} {idempotency_key}")
-            work = partial(self._observe, one, now, key, quiet)
+            work = partial(observe, one, now, key, quiet)
             jobs.append(Job(one.stream, work, len(one.batch.values)))
         await self._keeper.run(jobs)
         return [job.result for job in jobs]

@@ -4,6 +4,7 @@ The result depends on the arguments alone, and not on how observations are split
 stream is updated in place, since copying it would cost far more than one observation does.
 """
 
+import threading
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
 from app.streams.history import Stretch
-from app.streams.intake import Points
+from app.streams.intake import Points, Slot
 from app.streams.rules import Rulebook
 from app.streams.signals import Signal
 from app.streams.stream import CADENCE_POINTS, Settings, Stream
@@ -64,6 +65,14 @@ class _Accepted(NamedTuple):
     unit: str  # of the values, or empty
 
 
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.slot = Slot()
+
+
+_scratch = _Scratch()
+
+
 def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
     """Feed a batch that arrived at `now`. `key` is the digest of its idempotency key, or 0.
 
@@ -81,6 +90,8 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
                 cause = "are needed, because this stream's false_alarm_every is a duration"
                 raise BadInputError(cause, "times")
     outcome, start = Outcome(), 0
+    if size == 1 and _took_next(stream, batch, now, outcome):
+        outcome.accepted = start = 1
     while start < size:
         part = batch[start : start + _SLICE] if start or size > _SLICE else batch
         points, values, late, future, span, turned = stream.intake.admit(
@@ -117,6 +128,26 @@ def backtest(
     return stream, observe(stream, batch, now)
 
 
+def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool:
+    """The short way for what collectors send: one value, on time, for a lone detector."""
+    watchers, ledger, slot = stream.watchers, stream.ledger, _scratch.slot
+    detector = watchers[0].detector
+    if len(watchers) > 1 or detector is None or ledger.silent:
+        return False
+    if not stream.intake.admit_next(batch, now, stream.config.counter, slot):
+        return False
+    timed = batch.times is not None
+    changes = detector.advance(slot.values, slot.trace, slot.seconds if timed else None)
+    stream.history.append_slot(slot)
+    ledger.count += 1
+    if changes or (ledger.trouble is not None and ledger.trouble.active):
+        found = [(watchers[0].origin + change.index, 0, change) for change in changes]
+        _tell(
+            stream, _Accepted(slot.points, slot.values, 1, timed, batch.unit), found, now, outcome
+        )
+    return True
+
+
 def _feed(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     for watcher in stream.watchers:
         if watcher.detector is None:
@@ -150,6 +181,14 @@ def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
             found += [(watcher.origin + change.index, place, change) for change in changes]
     stream.history.append(points, traces)
     stream.ledger.count += len(values)
+    _tell(stream, new, found, now, outcome)
+
+
+def _tell(
+    stream: Stream, new: _Accepted, found: list[tuple[int, int, Change]], now: int, outcome: Outcome
+) -> None:
+    """Report the changes, each with its tick and its detector's place, and the calm around them."""
+    points, values = new.points, new.values
     if found:
         recent = stream.history.last(stream.history.size + len(values))
         ticks = np.ascontiguousarray(recent.points["tick"])

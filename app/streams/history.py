@@ -6,12 +6,13 @@ from typing import Self
 import cramjam
 import numpy as np
 
-from app.streams.intake import POINT, Points
+from app.streams.intake import POINT, Points, Slot
 from detectors.base import LOWER, SCORE, THRESHOLD, TRACE_WIDTH, UPPER, Floats
 
 _POINT_BYTES = POINT.itemsize
 _BAND_STEPS = 64  # a stored band is exact to about this fraction of its width
 _SCORE_BITS = np.int64(-1 << 42)  # keeps three digits
+_PLAIN = 0x80  # in a block's first byte: its length and its values come before the packed rest
 
 
 @dataclass(slots=True)
@@ -27,12 +28,17 @@ class Stretch:
     def __getitem__(self, part: slice) -> "Stretch":
         return Stretch(self.points[part], self.traces[:, part])
 
-    def pack(self) -> bytes:
-        """Values and times exactly; traces as finely as a chart can show them."""
+    def pack(self, plain_values: bool = False) -> bytes:
+        """Values and times exactly; traces as finely as a chart can show them.
+
+        A snapshot is compressed as a whole. There `plain_values` cost nothing, as they repeat
+        those that a detector keeps.
+        """
         table = np.empty((3 + TRACE_WIDTH * len(self.traces), len(self)), "<i8")
         table[0], table[1] = self.points["time"], self.points["tick"]
         table[:2, 1:] -= table[:2, :-1].copy()
-        table[2] = self.points["value"].view("<i8")
+        values = self.points["value"]
+        table[2] = 0 if plain_values else values.view("<i8")
         traces = table[3:].view("<f8").reshape(len(self.traces), TRACE_WIDTH, len(self))
         traces[:] = self.traces.transpose(0, 2, 1)
         traces.view("<i8")[:, SCORE : THRESHOLD + 1] &= _SCORE_BITS
@@ -43,17 +49,22 @@ class Stretch:
             np.copyto(band, np.rint(band / grain) * grain, where=width > 0)
         # Like bytes side by side compress far better.
         planes = table.view(np.uint8).reshape(len(table), len(self), 8).transpose(0, 2, 1)
-        return bytes([len(self.traces)]) + bytes(cramjam.zstd.compress(planes.tobytes(), level=1))
+        packed = bytes(cramjam.zstd.compress(planes.tobytes(), level=1))
+        if not plain_values:
+            return bytes([len(self.traces)]) + packed
+        head = bytes([len(self.traces) | _PLAIN]) + len(self).to_bytes(4)
+        return head + values.tobytes() + packed
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
-        rows = 3 + TRACE_WIDTH * data[0]
-        planes = np.frombuffer(cramjam.zstd.decompress(data[1:]), np.uint8).reshape(rows, 8, -1)
+        detectors, plain = data[0] & ~_PLAIN, data[0] & _PLAIN
+        rows, start = 3 + TRACE_WIDTH * detectors, 5 + 8 * int.from_bytes(data[1:5]) if plain else 1
+        planes = np.frombuffer(cramjam.zstd.decompress(data[start:]), np.uint8).reshape(rows, 8, -1)
         table = np.ascontiguousarray(planes.transpose(0, 2, 1)).view("<i8")[:, :, 0]
         points = np.empty(table.shape[1], POINT)
         points["time"], points["tick"] = table[:2].cumsum(axis=1)
-        points["value"] = table[2].view("<f8")
-        traces = table[3:].view("<f8").reshape(data[0], TRACE_WIDTH, len(points))
+        points["value"] = np.frombuffer(data[5:start], "<f8") if plain else table[2].view("<f8")
+        traces = table[3:].view("<f8").reshape(detectors, TRACE_WIDTH, len(points))
         return cls(points, traces.transpose(0, 2, 1))
 
 
@@ -83,6 +94,13 @@ class History:
         for place, trace in enumerate(traces):
             self._fresh_traces[place] += trace.tobytes()
 
+    def append_slot(self, slot: Slot) -> None:
+        """`append`, for a stream with one detector."""
+        if len(self._fresh) > 2 * self.size * _POINT_BYTES:
+            self._drop_fresh(len(self._fresh) // _POINT_BYTES - self.size)
+        self._fresh += slot.point_bytes
+        self._fresh_traces[0] += slot.trace_bytes
+
     def last(self, count: int) -> Stretch:
         parts = [self._fresh_stretch()]
         for _, block in reversed(self.blocks):
@@ -97,14 +115,18 @@ class History:
         """Pack the newest points too, and forget what is no longer needed."""
         fresh = len(self._fresh) // _POINT_BYTES
         if fresh:
-            self.blocks.append((min(fresh, self.size), self._fresh_stretch()[-self.size :].pack()))
+            newest = self._fresh_stretch()[-self.size :]
+            self.blocks.append((len(newest), newest.pack(plain_values=True)))
             self._fresh = bytearray()
             self._fresh_traces = [bytearray() for _ in self._fresh_traces]
         while self.blocks and len(self) - self.blocks[0][0] >= self.size:
             del self.blocks[0]
         if (excess := len(self) - self.size) > self.size // 4:
             count, block = self.blocks[0]
-            self.blocks[0] = (count - excess, Stretch.unpack(block)[excess:].pack())
+            self.blocks[0] = (
+                count - excess,
+                Stretch.unpack(block)[excess:].pack(plain_values=True),
+            )
         return self.blocks
 
     def _fresh_stretch(self) -> Stretch:

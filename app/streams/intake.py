@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from app.ingest.batch import Batch
 from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
-from detectors.base import Floats
+from detectors.base import TRACE_WIDTH, Floats
 from detectors.compiled import kernel
 
 POINT = np.dtype([("time", "<i8"), ("tick", "<i8"), ("value", "<f8")])
@@ -181,6 +181,46 @@ def _admit(
     return accepted, late, future, state[_TICKS] - first_tick, turned
 
 
+@kernel
+def _admit_next(
+    state: NDArray[np.int64],
+    floats: Floats,
+    value: float,
+    time: int,
+    now: int,
+    counter: bool,
+    cells: NDArray[np.int64],
+) -> bool:
+    """`_admit` for one value, into a `Slot`; undone unless it simply takes the next tick."""
+    if time != _NEVER and (time <= state[_LAST_TIME] or len(floats) <= _FIRST_TIE):
+        return False
+    before, total, tie = state.copy(), floats[_TOTAL], floats[min(_FIRST_TIE, len(floats) - 1)]
+    values, times = cells[2:3].view(np.float64), cells[: int(time != _NEVER)]
+    values[0], cells[0] = value, time
+    accepted, _, _, span, turned = _admit(
+        state, floats, values, times, now, counter, cells[:3].view(POINT), values
+    )
+    if accepted == span == 1 and not turned:
+        cells[3:4].view(np.float64)[0] = time / SECOND
+        return True
+    for i in range(len(state)):
+        state[i] = before[i]
+    floats[min(_FIRST_TIE, len(floats) - 1)], floats[_TOTAL] = tie, total
+    return False
+
+
+class Slot:
+    """Room for one point on its way through a stream. Making arrays would cost more than it."""
+
+    __slots__ = ("cells", "point_bytes", "points", "seconds", "trace", "trace_bytes", "values")
+
+    def __init__(self) -> None:
+        self.cells, self.trace = np.zeros(4, np.int64), np.zeros((1, TRACE_WIDTH))
+        self.points = self.cells[:3].view(POINT)
+        self.values, self.seconds = self.cells[2:].view(np.float64).reshape(2, 1)
+        self.point_bytes, self.trace_bytes = self.cells[:3].data, self.trace.data
+
+
 class Intake:
     __slots__ = ("_floats", "_state", "type")
 
@@ -236,6 +276,13 @@ class Intake:
     def continue_from(self, past: "Intake") -> None:
         """Take the start and the ticks of one that was given a longer past."""
         self._state[[_TICKS, _FIRST_TIME]] = past._state[[_TICKS, _FIRST_TIME]]
+
+    def admit_next(self, batch: Batch, now: int, counter: bool, slot: Slot) -> bool:
+        """Admit a batch of one into `slot` if it is simply the next point. Else change nothing."""
+        time = _NEVER if batch.times is None else batch.times.item()
+        return _admit_next(
+            self._state, self._floats, batch.values.item(), time, now, counter, slot.cells
+        )
 
     def admit(
         self, batch: Batch, now: int, counter: bool

@@ -26,6 +26,7 @@ def compile_detectors() -> None:
     ]
     config = StreamConfig.model_validate({"detectors": specs})
     backtest(Batch(values, steps * SECOND), config, now=len(steps) * SECOND)
+    backtest(Batch(values[:1]), StreamConfig(), 0)  # one value takes a way of its own
     compile_rare_kernels()
     compile_parser()
     parse_protobuf(b"")

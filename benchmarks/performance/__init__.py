@@ -1,0 +1,1 @@
+"""What the service costs, beside Prometheus, river and a route that does nothing."""

@@ -1,38 +1,40 @@
 """python -m benchmarks.performance [PART ...] [--data FOLDER]
 
-With no part, all of them. Needs wrk and river.
+With no part, all but the soak; those on real series only with --data. Needs wrk and river.
 """
 
 import argparse
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks.performance import growth, latency, throughput
+from benchmarks.performance import collectors, growth, latency, soak, throughput
 
-PARTS: dict[str, Callable[[], None]] = {
-    "library": throughput.library,
+ON_REAL_SERIES = {
+    "real": throughput.real_streams,
+    "remote-write": collectors.beside_prometheus,
+    "young": collectors.young,
+    "large": collectors.large,
+    "replicas": collectors.replicas,
+    "memory": collectors.memory,
     "http": throughput.http,
-    "remote-write": throughput.remote_write,
-    "memory": growth.memory,
+}
+GENERATED = {
+    "library": throughput.library,
     "latency": latency.to_event,
     "refits": latency.beside_refits,
     "age": growth.age,
-    "streams": growth.streams,
     "sizes": growth.sizes,
-    "workers": growth.workers,
     "start": growth.start,
 }
 
 parser = argparse.ArgumentParser(usage=__doc__)
-parser.add_argument("parts", nargs="*", metavar="PART")
-parser.add_argument("--data", type=Path, help="for the part `real`; see benchmarks/quality/data.py")
-options = parser.parse_args()
-if options.data:
-    PARTS = {"real": partial(throughput.real_streams, options.data)} | PARTS
-if unknown := set(options.parts) - set(PARTS):
-    parser.error(
-        f"no part named {', '.join(unknown)}: there are {', '.join(PARTS)}; real needs --data"
-    )
-for part in options.parts or PARTS:
-    PARTS[part]()
+parser.add_argument("parts", nargs="*", help=", ".join([*ON_REAL_SERIES, *GENERATED, "soak"]))
+parser.add_argument("--data", type=Path, help="see benchmarks/quality/data.py")
+given = parser.parse_args()
+real = {name: partial(part, given.data) for name, part in ON_REAL_SERIES.items() if given.data}
+parts = real | GENERATED | {"soak": soak.soak}
+for name in given.parts:
+    if name not in parts:
+        parser.error(f"{name} needs --data" if name in ON_REAL_SERIES else f"no part named {name}")
+for name in given.parts or real | GENERATED:
+    parts[name]()

@@ -1,5 +1,5 @@
--- For wrk. Arguments: the number of streams, the values in a request, a seed.
-local streams, bodies = 0, {}
+-- For wrk. Arguments: the number of streams, the values in a request, a seed, a file of requests.
+local streams, bodies, lines, sent = 0, {}, {}, 0
 
 local function noise()
   local size = math.sqrt(-2 * math.log(1 - math.random()))
@@ -7,6 +7,10 @@ local function noise()
 end
 
 function init(args)
+  if args[4] ~= '' then
+    for line in io.lines(args[4]) do lines[#lines + 1] = line end
+    return
+  end
   streams = tonumber(args[1])
   math.randomseed(tonumber(args[3]))
   local size = tonumber(args[2])
@@ -19,6 +23,14 @@ function init(args)
 end
 
 function request()
-  local path = '/v1/streams/s' .. math.random(0, streams - 1) .. '/observations'
-  return wrk.format('POST', path, { ['Content-Type'] = 'application/json' }, bodies[math.random(#bodies)])
+  local stream, body
+  if #lines > 0 then
+    local line = lines[sent % #lines + 1]
+    local space = string.find(line, ' ', 1, true)
+    stream, body, sent = string.sub(line, 1, space - 1), string.sub(line, space + 1), sent + 1
+  else
+    stream, body = 's' .. math.random(0, streams - 1), bodies[math.random(#bodies)]
+  end
+  local path = '/v1/streams/' .. stream .. '/observations'
+  return wrk.format('POST', path, { ['Content-Type'] = 'application/json' }, body)
 end

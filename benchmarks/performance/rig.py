@@ -5,13 +5,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 import httpx
 import msgspec
 import numpy as np
+import psutil
 
 from tests.support.processes import Process, Redis, Service, environment, free_port
 
@@ -54,25 +56,34 @@ class Bare(Process):
             return False
 
 
-def fill(service: Service, names: list[str], points: int, *, cycle: bool = False) -> None:
-    """Give each stream a past, of noise or of `signal`."""
+def fill(service: Service, names: list[str], points: int) -> None:
+    """Give each stream a past of noise."""
     rng, each = np.random.default_rng(0), max(1, min(2_000, 200_000 // points))
     for first in range(0, len(names), each):
-        items = []
-        for name in names[first : first + each]:
-            values = signal(rng, 0, points) if cycle else (100 + rng.normal(size=points)).round(3)
-            item = {"stream": name, "values": values.tolist()}
-            items.append(item | {"times": list(range(START, START + points))} if cycle else item)
+        items = [
+            {"stream": name, "values": (100 + rng.normal(size=points)).round(3).tolist()}
+            for name in names[first : first + each]
+        ]
         service.ok("POST", "/v1/observations", content=msgspec.json.encode(items))
 
 
-def wrk(url: str, streams: int, values: int, seconds: int = 5, connections: int = 64) -> float:
-    """Requests a second, each with `values` of fresh noise for a stream chosen at random."""
+def wrk(
+    url: str,
+    streams: int,
+    values: int,
+    seconds: int = 5,
+    connections: int = 64,
+    file: Path | None = None,
+) -> float:
+    """Requests a second, each with `values` of fresh noise for a stream chosen at random.
+
+    Or else they are the lines of `file`, in turn: a stream's id, a space, and a body.
+    """
     script = Path(__file__).with_name("load.lua")
     command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "30s", "-s", script]
     seed = time.time_ns() % 10**9
     text = subprocess.check_output(
-        [*command, url, "--", *map(str, (streams, values, seed))], text=True
+        [*command, url, "--", *map(str, (streams, values, seed, file or ""))], text=True
     )
     assert "Non-2xx" not in text, text
     found = re.search(r"Requests/sec:\s*([\d.]+)", text)
@@ -85,5 +96,18 @@ def resident_mb(service: Service) -> float:
     return int(status.split("VmRSS:")[1].split()[0]) / 1024
 
 
+def cpu_seconds(server: Process) -> float:
+    """Of the server and its children."""
+    parent = psutil.Process(server.process.pid)
+    return sum(sum(one.cpu_times()[:4]) for one in (parent, *parent.children(recursive=True)))
+
+
 def show(name: str, text: str) -> None:
     print(f"{name:52}{text}", flush=True)
+
+
+def show_pairs(name: str, pairs: Sequence[Sequence[float]]) -> None:
+    ours, theirs = map(median, zip(*pairs, strict=True))
+    ratios = [a / b for a, b in pairs]
+    spread = f"{min(ratios):.3g} to {max(ratios):.3g}"
+    show(name, f"{ours:,.0f} beside {theirs:,.0f}: {median(ratios):.3g}x ({spread})")

@@ -1,24 +1,29 @@
 """Detectors beside river's ADWIN, and HTTP beside a route that does nothing."""
 
-import struct
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
-from statistics import median
 
-import cramjam
+import msgspec
 import numpy as np
 
 import detectors
-from benchmarks.performance.rig import MATURE, START, Bare, fill, served, show, signal, wrk
+from benchmarks.performance.fleet import columns
+from benchmarks.performance.rig import (
+    MATURE,
+    Bare,
+    cpu_seconds,
+    fill,
+    served,
+    show_pairs,
+    signal,
+    wrk,
+)
 from benchmarks.quality import real
 from benchmarks.quality.peers import Auto
-from tests.support.processes import Service
+from tests.support.processes import Process, Service
 
-STREAMS = 500
-SERIES, PER_REQUEST = 20_000, 2_000
+_TURNS = {1: 300, 1_000: 15}  # by the values in a request: more than a run gets through
 
 
 def library() -> None:
@@ -41,90 +46,52 @@ def library() -> None:
         ("cusum", "noise"),
     ):
         ours(kind, inputs[name])
-        _paired(
+        show_pairs(
             f"{kind} on {name}, points/s",
             [(ours(kind, inputs[name]), adwin(inputs[name])) for _ in range(5)],
         )
 
 
 def real_streams(folder: Path) -> None:
-    _paired("auto on real streams, points/s", real.rates(Auto(), folder, runs=5))
+    show_pairs("auto on real streams, points/s", real.rates(Auto(), folder, runs=5))
 
 
-def _paired(name: str, pairs: list[tuple[float, float]]) -> None:
-    ours, theirs = map(median, zip(*pairs, strict=True))
-    ratios = [a / b for a, b in pairs]
-    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    show(name, f"{ours:,.0f} beside {theirs:,.0f}: {median(ratios):.2f}x ({spread})")
+def _requests(service: Service, series: list[np.ndarray], values: int, file: Path) -> Path:
+    """For wrk: the streams in turn, each going on through its column from where it is."""
+    counts = [service.ok("GET", f"/v1/streams/s{n}")["count"] for n in range(len(series))]
+    with file.open("wb") as lines:
+        for turn in range(_TURNS[values]):
+            for number, (column, count) in enumerate(zip(series, counts, strict=True)):
+                part = column.take(count + turn * values + np.arange(values), mode="wrap").tolist()
+                body = msgspec.json.encode({"values": part} if values > 1 else {"value": part[0]})
+                lines.write(b"s%d %s\n" % (number, body))
+    return file
 
 
-def http() -> None:
-    with (
-        served() as (service, _),
-        tempfile.TemporaryDirectory() as folder,
-        Bare(Path(folder)) as bare,
-    ):
-        fill(service, [f"s{n}" for n in range(STREAMS)], MATURE)
-        for values in (1, 1_000):
-            pairs = [
-                tuple(wrk(s.url, STREAMS, values, 4) for s in (service, bare)) for _ in range(3)
-            ]
-            _paired(f"HTTP, {values:,} a request, requests/s", pairs)
+def http(data: Path, seconds: int = 3) -> None:
+    """Requests a processor second, with Redis' time counted as the service's."""
+    series = columns(data)
 
+    def rate(servers: list[Process], values: int, file: Path | None) -> float:
+        before = sum(map(cpu_seconds, servers))
+        requests = seconds * wrk(servers[0].url, len(series), values, seconds, 32, file)
+        return requests / (sum(map(cpu_seconds, servers)) - before)
 
-def _field(number: int, content: bytes) -> bytes:
-    return bytes([number << 3 | 2, len(content)]) + content  # all are under 128 bytes
-
-
-def _labels(series: int) -> dict[str, str]:
-    return {"__name__": "node_load", "instance": f"host-{series:05}:9100", "job": "node"}
-
-
-def _write_request(labels: list[bytes], values: np.ndarray, second: int) -> bytes:
-    milliseconds = second * 1_000
-    varint = bytes(milliseconds >> shift & 0x7F | 0x80 * (shift < 35) for shift in range(0, 36, 7))
-    samples = (
-        _field(2, b"\x09" + struct.pack("<d", v) + b"\x10" + varint) for v in values.tolist()
-    )
-    body = b"".join(_field(1, a + b) for a, b in zip(labels, samples, strict=True))
-    return bytes(cramjam.snappy.compress_raw(body))
-
-
-def _post(service: Service, body: bytes) -> None:
-    service.ok("POST", "/api/v1/write", content=body)
-
-
-def remote_write(age: int = 1_000, rounds: int = 200) -> None:
-    """Enough rounds for most streams to take a snapshot, and for refits to be counted."""
-    rng = np.random.default_rng(0)
-    labels = [
-        b"".join(
-            _field(1, _field(1, k.encode()) + _field(2, v.encode())) for k, v in _labels(n).items()
-        )
-        for n in range(SERIES)
-    ]
-
-    def scrape(second: int) -> list[bytes]:
-        return [
-            _write_request(labels[n : n + PER_REQUEST], 100 + rng.normal(size=PER_REQUEST), second)
-            for n in range(0, SERIES, PER_REQUEST)
-        ]
-
-    with served(cache_mb=8_192) as (service, _), ThreadPoolExecutor(2) as shards:
-        list(map(partial(_post, service), scrape(START)))
-        names, query = [], {"limit": 1_000}
-        while query.get("after", "") is not None:
-            page = service.ok("GET", "/v1/streams", params=query)
-            names, query["after"] = names + [view["id"] for view in page["streams"]], page["next"]
-        assert len(names) == SERIES
-        fill(service, names, age)
-        fill(service, [f"s{n}" for n in range(STREAMS)], MATURE)
-        singles, took = [], 0.0
-        for step in range(1, rounds + 1):
-            requests, began = scrape(START + step), time.perf_counter()
-            list(shards.map(partial(_post, service), requests))
-            took += time.perf_counter() - began
-            if step % -(-rounds // 3) == 1:
-                singles.append(wrk(service.url, STREAMS, 1, 4))
-        rate = rounds * SERIES / took
-        _paired("remote write, observations/s", [(rate, single) for single in singles])
+    for name in ("real series", "noise"):
+        with (
+            served() as (service, redis),
+            tempfile.TemporaryDirectory() as folder,
+            Bare(Path(folder)) as bare,
+        ):
+            if name == "noise":
+                fill(service, [f"s{n}" for n in range(len(series))], MATURE)
+            else:
+                for number, column in enumerate(series):
+                    service.send(f"s{number}", column[:5_000])
+            for values in _TURNS:
+                pairs, file = [], None
+                for _ in range(3):
+                    if name != "noise":
+                        file = _requests(service, series, values, Path(folder, "requests"))
+                    pairs.append([rate(one, values, file) for one in ([service, redis], [bare])])
+                show_pairs(f"HTTP, {values:,} a request, {name}", pairs)

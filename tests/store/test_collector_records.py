@@ -10,7 +10,7 @@ import pytest
 from app.ingest.batch import Batch
 from app.ingest.metric_types import Family, MetricType
 from app.ingest.times import SECOND
-from app.store import records, snapshots
+from app.store import entries, records, snapshots
 from app.streams import counters
 from app.streams.config import StreamConfig
 from app.streams.engine import backtest, observe
@@ -31,7 +31,7 @@ def test_types_and_half_arrived_histograms_open_and_go_on(version):
     observe(untyped, TOTALS[20:], NOW)
     assert untyped.history.last(39).points["value"].tolist() == [7] * 39
     folded = snapshots.unpack("folded", sample["folded"])
-    snapshots.replay(folded, sample["entry"])
+    entries.replay(folded, [sample["entry"]])
     observe(folded, parts(2, math.inf), NOW)
     assert folded.history.last(2).points["value"].tolist() == [3, 3]
 
@@ -47,7 +47,7 @@ def write():
         "family": records.write(Family("wait", "histogram")),
         "untyped": snapshots.pack(untyped),
         "folded": snapshots.pack(folded),
-        "entry": records.seal(snapshots.pack_batch(parts(2, 2, 4), NOW, 0)),
+        "entry": entries.pack([(parts(2, 2, 4), NOW, 0)]),
     }
     with open(FOLDER / f"collectors-{records.FORMAT}.json", "x") as file:
         json.dump(

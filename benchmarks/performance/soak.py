@@ -1,0 +1,93 @@
+"""A real Prometheus scrapes one node exporter under many names, some of which come and go, and
+writes through nginx to two replicas, of which one is killed. Takes twenty minutes.
+"""
+
+import json
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+
+from app.ingest.naming import stream_id
+from benchmarks.performance.rig import resident_mb, show
+from tests.faults.nginx import Nginx
+from tests.support.processes import Redis, Service, path_of, until
+from tests.support.prometheus import NodeExporter, Prometheus
+
+LASTING, PASSING = 8, 4  # names; one of the passing ones is replaced every minute
+_EXPIRY = "150s"
+
+
+def _name(prometheus: Prometheus, exporter: NodeExporter, names: list[str]) -> None:
+    targets = [{"targets": [exporter.address], "labels": {"instance": name}} for name in names]
+    written = prometheus.folder / "targets.new"
+    written.write_text(json.dumps(targets))
+    written.replace(prometheus.folder / "targets.json")
+
+
+def _compare(prometheus: Prometheus, service: Service, name: str) -> tuple[int, int, int]:
+    """Of a name no longer scraped: its series, their samples, and the series that differ."""
+    query = {"query": f'{{instance="{name}"}}[1d]'}
+    reply = httpx.get(f"{prometheus.url}/api/v1/query", params=query, timeout=60, trust_env=False)
+    sent = {
+        stream_id(one["metric"].pop("__name__"), one["metric"]): len(one["values"])
+        for one in reply.json()["data"]["result"]
+    }
+    assert sent, f"Prometheus has nothing of {name}"
+    stored = {stream: service.http.get(path_of(stream)).json().get("count") for stream in sent}
+    return len(sent), sum(sent.values()), sum(stored[stream] != sent[stream] for stream in sent)
+
+
+def soak(minutes: int = 20) -> None:
+    with tempfile.TemporaryDirectory() as temporary, ExitStack() as running:
+        folder, start = Path(temporary), running.enter_context
+        redis, exporter = start(Redis(folder / "redis")), start(NodeExporter(folder / "node"))
+        kept, killed = (start(Service(folder / name, redis_url=redis.url)) for name in "ab")
+        kept.ok("PUT", "/v1/rules", {"rules": [{"expire_after": _EXPIRY}]})
+        nginx, prometheus = start(Nginx(folder / "nginx", [kept, killed])), Prometheus(folder / "p")
+        job = {"job_name": "node", "file_sd_configs": [{"files": ["targets.json"]}]}
+        writing = {
+            "url": f"{nginx.url}/api/v1/write",
+            "queue_config": {"batch_send_deadline": "1s"},
+        }
+        prometheus.configure(
+            {
+                "global": {"scrape_interval": "1s"},
+                "scrape_configs": [job],
+                "remote_write": [writing],
+            }
+        )
+        lasting = [f"lasting-{number}" for number in range(LASTING)]
+        passing = [f"passing-{number}" for number in range(minutes + PASSING)]
+        _name(prometheus, exporter, [])
+        start(prometheus)
+        until(lambda: "Replaying WAL" in prometheus.log())
+        compared, began = [], time.monotonic()
+        for minute in range(minutes):
+            _name(prometheus, exporter, lasting + passing[minute : minute + PASSING])
+            time.sleep(30)
+            if minute == minutes // 2:
+                killed.kill()
+                time.sleep(15)
+                killed.start()
+            time.sleep(max(began + 60 * (minute + 1) - time.monotonic(), 0))
+            if minute:
+                compared.append(_compare(prometheus, kept, passing[minute - 1]))
+            memory = [f"{resident_mb(replica):.0f}" for replica in (kept, killed)]
+            used = redis.client.info()["used_memory"] / 2**20
+            streams = sum(1 for _ in redis.client.scan_iter("*:stream:*", 5_000))
+            text = f"{streams:,} streams; replicas {' and '.join(memory)} MB; Redis {used:.1f} MB"
+            show(f"minute {minute + 1}", text)
+        _name(prometheus, exporter, [])
+        time.sleep(25)
+        rest = lasting + passing[minutes - 1 : minutes - 1 + PASSING]
+        compared += [_compare(prometheus, kept, name) for name in rest]
+        series, samples, differing = map(sum, zip(*compared, strict=True))
+        show("Prometheus' own counts", f"{samples:,} samples in {series:,} series")
+        show("series whose stored count differs", f"{differing:,}")
+        show("alarms", f"{len(kept.alarms()):,}")
+        for replica in (kept, killed):
+            assert "Traceback" not in replica.log(), replica.log()
+        assert not differing
