@@ -1,21 +1,53 @@
 """The detector: runs the per-value loop, and hands on whatever stops it."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors import saved
 from detectors.auto import clock, learning, loop, upgrade
 from detectors.auto.config import AutoConfig
 from detectors.auto.describe import status
-from detectors.auto.expect.calendar import BIN
+from detectors.auto.expect.calendar import BIN, Bins
 from detectors.auto.follow.events import Follower
 from detectors.auto.follow.finding import LOOKBACK
-from detectors.auto.history import History
+from detectors.auto.history import History, Rows
 from detectors.auto.measure.shapes import Graph
+from detectors.auto.record import Singles
 from detectors.auto.remember import trust
 from detectors.auto.state import Learnt, State
 from detectors.base import SCORE, THRESHOLD, Change, Detector, Floats, Status
+from detectors.compiled import kernel
 
 _NO_TIMES = np.zeros(0)
+
+
+def _word(part: str, name: str) -> int:
+    """The place of a part's field among the state's eight-byte words."""
+    inner, start = (State.layout.fields or {})[part][:2]
+    return int(start + (inner.fields or {})[name][1]) // 8
+
+
+# The service reads these for every value, which through the records costs more than the value does.
+_UNIT, _REFIT, _SEEN = _word("frame", "unit"), _word("schedule", "refit"), _word("position", "seen")
+
+
+@kernel
+def _run(
+    holder: NDArray[np.void],
+    rows: Rows,
+    bins: Bins,
+    profiles: Singles,
+    values: Floats,
+    times: Floats,
+    local: Floats,
+    trace: Floats,
+    first: int,
+) -> int:
+    """The loop, given the array of one that holds the state: passing the record takes 30 µs."""
+    return loop.run(holder[0], rows, bins, profiles, values, times, local, trace, first)
 
 
 class Auto(Detector[AutoConfig]):
@@ -38,6 +70,12 @@ class Auto(Detector[AutoConfig]):
 
     def _hold(self, learnt: Learnt) -> None:
         self._learnt, self._follower = learnt, Follower(learnt, self.config)
+        self._holder = cast(NDArray[np.void], cast(np.void, learnt.state).base)
+        self._words = self._holder.view(np.int64).data
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "Auto"], tuple[bytes]]:
+        """For `pickle` and `copy`, which would part the state from the views of it."""
+        return type(self).load, (self.save(),)
 
     def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
         learnt, state, at = self._learnt, self._learnt.state, 0
@@ -45,8 +83,8 @@ class Auto(Detector[AutoConfig]):
         local = clock.local(times, self.config.timezone)
         changes: list[Change] = []
         while True:
-            arrays = learnt.history.buffer, learnt.bins, learnt.profiles
-            at = loop.run(state, *arrays, values, times, local, trace, at)
+            rows, bins, profiles = learnt.history.buffer, learnt.bins, learnt.profiles
+            at = _run(self._holder, rows, bins, profiles, values, times, local, trace, at)
             if at < 0:
                 if self.handover:
                     return self.handover.vet(changes, values, trace, state.position.index)
@@ -66,7 +104,7 @@ class Auto(Detector[AutoConfig]):
 
     @property
     def watching(self) -> bool:
-        return bool(self._learnt.state.frame.unit)
+        return bool(self._words[_UNIT])
 
     @property
     def lookback(self) -> int:
@@ -74,8 +112,7 @@ class Auto(Detector[AutoConfig]):
 
     @property
     def until_refit(self) -> int:
-        state = self._learnt.state
-        return max(int(state.schedule.refit - state.position.seen) - 1, 0)
+        return max(self._words[_REFIT] - self._words[_SEEN] - 1, 0)
 
     @property
     def nbytes(self) -> int:
@@ -86,7 +123,7 @@ class Auto(Detector[AutoConfig]):
     def _state(self) -> saved.State:
         learnt, graph = self._learnt, self._learnt.graph
         return {
-            "state": learnt.state.tobytes(),
+            "state": self._words.tobytes(),
             "history": learnt.history.columns(),
             "bins": learnt.bins.tobytes(),
             "profiles": learnt.profiles,
@@ -103,7 +140,7 @@ class Auto(Detector[AutoConfig]):
         state = State.from_bytes(stored["state"])
         history = History(state.position)
         history.restore(stored["history"])
-        bins = np.frombuffer(stored["bins"], BIN).copy()
+        bins = np.frombuffer(bytearray(stored["bins"]), BIN)
         self._hold(Learnt(state, history, bins, stored["profiles"], Graph(*stored["graph"])))
         asked = state.bars.chart_threshold
         learning.configure(state, self.config)

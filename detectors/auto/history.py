@@ -63,7 +63,7 @@ class History:
 
     def _replace(self, rows: Rows) -> None:
         self.buffer = np.zeros(len(rows) + min(max(len(rows), 64), _ROOM), ROW)
-        self.buffer[: len(rows)] = rows
+        self.buffer.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # not field by field
         self.position.filled = len(rows)
 
     def resize(self, keep: int) -> None:
