@@ -26,8 +26,10 @@ _NO_TIMES = np.zeros(0)
 
 def _word(part: str, name: str) -> int:
     """The place of a part's field among the state's eight-byte words."""
-    inner, start = (State.layout.fields or {})[part][:2]
-    return int(start + (inner.fields or {})[name][1]) // 8
+    outer, inner = State.layout.fields, State.layout[part].fields
+    assert outer is not None
+    assert inner is not None
+    return (outer[part][1] + inner[name][1]) // 8
 
 
 # The service reads these for every value, which through the records costs more than the value does.
