@@ -18,6 +18,7 @@ from tests.support.prometheus import NodeExporter, Prometheus
 
 LASTING, PASSING = 8, 4  # names; one of the passing ones is replaced every minute
 _EXPIRY = "150s"
+_PATIENCE = 20  # seconds
 
 
 def _name(prometheus: Prometheus, exporter: NodeExporter, names: list[str]) -> None:
@@ -36,8 +37,23 @@ def _compare(prometheus: Prometheus, service: Service, name: str) -> tuple[int, 
         for one in reply.json()["data"]["result"]
     }
     assert sent, f"Prometheus has nothing of {name}"
-    stored = {stream: service.http.get(path_of(stream)).json().get("count") for stream in sent}
-    return len(sent), sum(sent.values()), sum(stored[stream] != sent[stream] for stream in sent)
+    differing, deadline = dict(sent), time.monotonic() + _PATIENCE
+    while differing and time.monotonic() < deadline:  # the sender's queue may be behind
+        for stream in list(differing):
+            differing[stream] = service.http.get(path_of(stream)).json().get("count")
+            if differing[stream] == sent[stream]:
+                del differing[stream]
+        time.sleep(bool(differing))
+    for stream, count in list(differing.items())[:1]:
+        show(stream, f"{count} stored of {sent[stream]}")
+    return len(sent), sum(sent.values()), len(differing)
+
+
+def _given_up(prometheus: Prometheus) -> float:
+    """Samples that Prometheus itself failed to send, or dropped."""
+    lines = httpx.get(f"{prometheus.url}/metrics", trust_env=False).text.splitlines()
+    names = tuple(f"prometheus_remote_storage_samples_{what}" for what in ("failed", "dropped"))
+    return sum(float(line.split()[-1]) for line in lines if line.startswith(names))
 
 
 def soak(minutes: int = 20) -> None:
@@ -47,6 +63,8 @@ def soak(minutes: int = 20) -> None:
         kept, killed = (start(Service(folder / name, redis_url=redis.url)) for name in "ab")
         kept.ok("PUT", "/v1/rules", {"rules": [{"expire_after": _EXPIRY}]})
         nginx, prometheus = start(Nginx(folder / "nginx", [kept, killed])), Prometheus(folder / "p")
+        # The tests' short deadline has Prometheus drop samples whenever it changes its shards.
+        prometheus.command.remove("--storage.remote.flush-deadline=1s")
         job = {"job_name": "node", "file_sd_configs": [{"files": ["targets.json"]}]}
         writing = {
             "url": f"{nginx.url}/api/v1/write",
@@ -81,12 +99,13 @@ def soak(minutes: int = 20) -> None:
             text = f"{streams:,} streams; replicas {' and '.join(memory)} MB; Redis {used:.1f} MB"
             show(f"minute {minute + 1}", text)
         _name(prometheus, exporter, [])
-        time.sleep(25)
+        time.sleep(10)
         rest = lasting + passing[minutes - 1 : minutes - 1 + PASSING]
         compared += [_compare(prometheus, kept, name) for name in rest]
         series, samples, differing = map(sum, zip(*compared, strict=True))
         show("Prometheus' own counts", f"{samples:,} samples in {series:,} series")
         show("series whose stored count differs", f"{differing:,}")
+        show("samples that Prometheus gave up on", f"{_given_up(prometheus):,.0f}")
         show("alarms", f"{len(kept.alarms()):,}")
         for replica in (kept, killed):
             assert "Traceback" not in replica.log(), replica.log()
