@@ -62,7 +62,8 @@ def _on_running(stream: Stream, outcome: Outcome) -> Iterator[str]:
     for watcher in stream.watchers:
         status = watcher.detector.status() if watcher.detector else None
         if status and status.note:
-            yield f"{watcher.spec.kind}: {status.note}"
+            if status.note != status.learnt.get("open"):  # which has a note of its own
+                yield f"{watcher.spec.kind}: {status.note}"
         elif not outcome.raised and not (status and status.watching):
             yield f"too few values for {watcher.spec.kind} to finish learning."
 

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 import knickpoint
-from detectors.auto import Auto
-from detectors.base import Status
 from tests.support.alarms import essence, steps
 from tests.support.processes import environment
 from tests.support.recipes import recipe
@@ -93,13 +91,18 @@ def test_bad_input_is_a_value_error_with_its_cause(data, options, message):
         knickpoint.scan(data, **options)
 
 
-def test_what_the_detector_leaves_open_or_undecided_is_noted(monkeypatch):
-    learnt = {"open": "The level is still high.", "undecided": "The last 2 values are far out"}
-    monkeypatch.setattr(Auto, "status", lambda _: Status(True, 1.0, learnt))
-    assert knickpoint.scan(SERIES[:200]).notes == [
-        "load: still open at the end: the level is still high.",
-        "load: undecided at the end: the last 2 values are far out.",
-    ]
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        (1, "load: undecided at the end: the last value is far out"),
+        (30, "load: still open at the end: the level has been above its usual"),
+    ],
+)
+def test_a_failure_at_the_end_of_the_data_is_noted_once(rows, note):
+    values = np.random.default_rng(0).normal(100, 1, 1_000)
+    values[-rows:] += 20
+    (told,) = knickpoint.scan({"load": values}).notes
+    assert told.startswith(note)
 
 
 def test_plotting_leaves_the_users_own_style_alone():
