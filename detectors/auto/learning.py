@@ -9,7 +9,7 @@ from detectors.auto.config import AutoConfig
 from detectors.auto.expect import calendar, cycles, regime, states
 from detectors.auto.expect.calendar import WEEK, Bins, Calendar
 from detectors.auto.expect.review import review
-from detectors.auto.expect.search import LONGEST_FOUND
+from detectors.auto.expect.search import LONGEST_FOUND, by_the_clock
 from detectors.auto.history import History, Rows
 from detectors.auto.measure import charts, scores
 from detectors.auto.measure.measures import (
@@ -186,6 +186,8 @@ def _resize(learnt: Learnt, config: AutoConfig) -> None:
 def _is_shapely(state: State, values: Floats) -> bool:
     """Whether the stream swings to and fro in shapes that the model only partly catches."""
     model, was = state.model, state.schedule.shapes > 0
+    if state.cycles.count and by_the_clock(float(state.cycles.period[0])):
+        return False  # a day or a week keeps exact time
     restless = state.schedule.restlessness > 1 or model.per_height
     if model.lags + state.cycles.count * bool(restless) < (1 if was or restless else 2):
         return False

@@ -30,6 +30,7 @@ def essence(alarms, timed=False):
 
     Ids differ, so `ends` becomes the place in the list of the alarm that it names.
     """
+    alarms = list(alarms)
     places = {None: None} | {alarm["id"]: place for place, alarm in enumerate(alarms)}
     left_out = _RUN_FIELDS if timed else (*_RUN_FIELDS, "time", "start_time")
     return [
