@@ -1,55 +1,23 @@
 """The detector: runs the per-value loop, and hands on whatever stops it."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors import saved
 from detectors.auto import clock, learning, loop, upgrade
 from detectors.auto.config import AutoConfig
 from detectors.auto.describe import status
-from detectors.auto.expect.calendar import BIN, Bins
+from detectors.auto.expect.calendar import BIN
 from detectors.auto.follow.events import Follower
 from detectors.auto.follow.finding import LOOKBACK
-from detectors.auto.history import History, Rows
+from detectors.auto.history import History
 from detectors.auto.measure.shapes import Graph
-from detectors.auto.record import Singles
 from detectors.auto.remember import trust
 from detectors.auto.state import Learnt, State
 from detectors.base import SCORE, THRESHOLD, Change, Detector, Floats, Status
-from detectors.compiled import kernel
 
 _NO_TIMES = np.zeros(0)
-
-
-def _word(part: str, name: str) -> int:
-    """The place of a part's field among the state's eight-byte words."""
-    outer, inner = State.layout.fields, State.layout[part].fields
-    assert outer is not None
-    assert inner is not None
-    return (outer[part][1] + inner[name][1]) // 8
-
-
-# The service reads these for every value, which through the records costs more than the value does.
-_UNIT, _REFIT, _SEEN = _word("frame", "unit"), _word("schedule", "refit"), _word("position", "seen")
-
-
-@kernel
-def _run(
-    holder: NDArray[np.void],
-    rows: Rows,
-    bins: Bins,
-    profiles: Singles,
-    values: Floats,
-    times: Floats,
-    local: Floats,
-    trace: Floats,
-    first: int,
-) -> int:
-    """The loop, given the array of one that holds the state: passing the record takes 30 µs."""
-    return loop.run(holder[0], rows, bins, profiles, values, times, local, trace, first)
 
 
 class Auto(Detector[AutoConfig]):
@@ -72,8 +40,6 @@ class Auto(Detector[AutoConfig]):
 
     def _hold(self, learnt: Learnt) -> None:
         self._learnt, self._follower = learnt, Follower(learnt, self.config)
-        self._holder = cast(NDArray[np.void], cast(np.void, learnt.state).base)
-        self._words = self._holder.view(np.int64).data
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Auto"], tuple[bytes]]:
         """For `pickle` and `copy`, which would part the state from the views of it."""
@@ -86,7 +52,7 @@ class Auto(Detector[AutoConfig]):
         changes: list[Change] = []
         while True:
             rows, bins, profiles = learnt.history.buffer, learnt.bins, learnt.profiles
-            at = _run(self._holder, rows, bins, profiles, values, times, local, trace, at)
+            at = loop.run(state, rows, bins, profiles, values, times, local, trace, at)
             if at < 0:
                 if self.handover:
                     return self.handover.vet(changes, values, trace, state.position.index)
@@ -106,7 +72,7 @@ class Auto(Detector[AutoConfig]):
 
     @property
     def watching(self) -> bool:
-        return bool(self._words[_UNIT])
+        return bool(self._learnt.state.frame.unit)
 
     @property
     def lookback(self) -> int:
@@ -114,7 +80,8 @@ class Auto(Detector[AutoConfig]):
 
     @property
     def until_refit(self) -> int:
-        return max(self._words[_REFIT] - self._words[_SEEN] - 1, 0)
+        state = self._learnt.state
+        return max(state.schedule.refit - state.position.seen - 1, 0)
 
     @property
     def nbytes(self) -> int:
@@ -125,7 +92,7 @@ class Auto(Detector[AutoConfig]):
     def _state(self) -> saved.State:
         learnt, graph = self._learnt, self._learnt.graph
         return {
-            "state": self._words.tobytes(),
+            "state": bytes(learnt.state),
             "history": learnt.history.columns(),
             "bins": learnt.bins.tobytes(),
             "profiles": learnt.profiles,
@@ -139,7 +106,9 @@ class Auto(Detector[AutoConfig]):
     def _restore(self, stored: saved.State) -> None:
         if stored["handover"]:
             self.handover = upgrade.Handover.restored(stored["handover"])
-        state = State.from_bytes(stored["state"])
+        if len(stored["state"]) != State.layout.itemsize:
+            raise ValueError("its state has the wrong size")
+        state = State.from_buffer_copy(stored["state"])
         history = History(state.position)
         history.restore(stored["history"])
         bins = np.frombuffer(bytearray(stored["bins"]), BIN)

@@ -38,7 +38,7 @@ _SHORTEST_HORIZON, _WEEKS_KEPT = 4_096.0, 4  # of the peaks' memory
 
 
 def nothing_yet(config: AutoConfig) -> Learnt:
-    state = State.zeros()
+    state = State()
     state.position.time = state.position.local = math.nan
     state.position.keep = max(_SEARCHED, math.ceil(_CYCLES_KEPT * (config.period or 0)))
     state.schedule.refit, state.excursion.told = WARMUP, -1

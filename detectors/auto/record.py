@@ -1,5 +1,6 @@
 """Typed records that Python and compiled code both read and write in place."""
 
+import ctypes
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -13,72 +14,93 @@ from typing import (
 
 import numba
 import numpy as np
+from numba.extending import typeof_impl
 from numpy.typing import NDArray
 
 from detectors.compiled import F
 
 Singles = NDArray[np.float32]
 Flags = NDArray[np.uint8]  # numba has no arrays of booleans in records
-_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
+_SCALARS = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
 
 
-if TYPE_CHECKING:  # NumPy's stubs do not let its scalars be subclassed
+if TYPE_CHECKING:  # ctypes' stubs would let any misspelt field pass
+    _UnionType = type
 
-    class _Cell:
-        def __getitem__(self, name: str) -> object: ...
-        def __setitem__(self, name: str, value: object) -> None: ...
-        def tobytes(self) -> bytes: ...
+    class _Union:
+        def __bytes__(self) -> bytes: ...
+        @classmethod
+        def from_buffer_copy(cls, data: bytes) -> Self: ...
 
 else:
-    _Cell = np.void
+    _Union, _UnionType = ctypes.Union, type(ctypes.Union)
 
 
-class Record(_Cell):
+class _Layout(_UnionType):
+    """Makes a class's annotations its fields, for ctypes and for numba alike."""
+
+    def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, object]) -> None:
+        super().__init__(name, bases, namespace)
+        hints = get_type_hints(cls, include_extras=True)
+        del hints["layout"]
+        if not hints:
+            return
+        fields = [(field, _c_type(hint)) for field, hint in hints.items()]
+        fields.sort(key=lambda field: -ctypes.alignment(field[1]))  # so that none needs padding
+        struct = type(name, (ctypes.Structure,), {"_fields_": fields})
+        # In a union, because numba reads a structure's whole description at every call.
+        cls._anonymous_, cls._fields_ = ["_all"], [("_all", struct)]
+        offsets = [getattr(struct, field).offset for field in hints]
+        formats = [_numpy_type(hint) for hint in hints.values()]
+        size = ctypes.sizeof(struct)
+        cls.layout = np.dtype(
+            {"names": list(hints), "formats": formats, "offsets": offsets, "itemsize": size}
+        )
+        for field, dtype, offset in zip(hints, formats, offsets, strict=True):
+            if dtype.shape:
+                setattr(cls, field, _array(dtype, offset))
+
+
+class Record(_Union, metaclass=_Layout):
     """A subclass's annotations are its fields: numbers, records, or `Annotated[array, shape]`."""
 
     layout: ClassVar[np.dtype[np.void]]
 
-    def __init_subclass__(cls) -> None:
-        hints = get_type_hints(cls, include_extras=True)
-        del hints["layout"]
-        fields = [(name, _field_type(hint)) for name, hint in hints.items()]
-        # Widest first, so that all are aligned. numba cannot nest NumPy's own aligned records.
-        fields.sort(key=lambda field: -_width(field[1]))
-        packed = np.dtype(fields)
-        spare = [("_spare", np.dtype((np.uint8, (8 - packed.itemsize % 8,))))]
-        cls.layout = np.dtype((cls, np.dtype(fields + spare * bool(packed.itemsize % 8))))
-        for name, hint in hints.items():
-            setattr(cls, name, _accessor(name, hint))
-
-    @classmethod
-    def zeros(cls) -> Self:
-        return cast(Self, np.zeros(1, cls.layout)[0])
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        (record,) = np.frombuffer(data, cls.layout).copy()
-        return cast(Self, record)
+    @property
+    def data(self) -> Self:
+        """Where numba looks for a record's bytes."""
+        return self
 
 
-def _field_type(hint: type) -> np.dtype[np.generic]:
+@typeof_impl.register(Record)  # type: ignore[untyped-decorator]
+def _compiled_type(record: Record, _: object) -> numba.types.Record:
+    return numba.from_dtype(record.layout)
+
+
+def _numpy_type(hint: type) -> np.dtype[np.generic]:
     if get_origin(hint) is Annotated:
         array, *shape = get_args(hint)
         (item,) = get_args(get_args(array)[1])
         return np.dtype((item, tuple(shape)))
-    return hint.layout if issubclass(hint, Record) else np.dtype(_SCALARS.get(hint, hint))
+    return hint.layout if issubclass(hint, Record) else np.dtype(_SCALARS[hint])
 
 
-def _width(field: np.dtype[np.generic]) -> int:
-    return min(field.base.itemsize, 8)
+def _c_type(hint: type) -> type:
+    if get_origin(hint) is Annotated:
+        return cast(type, np.ctypeslib.as_ctypes_type(_numpy_type(hint)))  # type: ignore[arg-type]
+    return _SCALARS.get(hint, hint)
 
 
-def _accessor(name: str, hint: type) -> property:
-    def write(record: Record, value: float) -> None:
-        record[name] = value
+def _array(dtype: np.dtype[np.generic], offset: int) -> property:
+    shape, item = dtype.shape, dtype.base
 
-    if hint in _SCALARS:
-        return property(lambda record: hint(record[name]), write)
-    return property(lambda record: record[name], write)
+    def read(record: Record) -> NDArray[np.generic]:
+        return np.ndarray(shape, item, record, offset)  # type: ignore[arg-type]
+
+    def write(record: Record, values: NDArray[np.generic]) -> None:
+        read(record)[...] = values
+
+    return property(read, write)
 
 
 def inlined(function: F) -> F:

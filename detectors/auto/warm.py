@@ -16,7 +16,7 @@ def compile_rare_kernels() -> None:
     graph = Graph()
     graph.extend(np.sin(steps[:400]).astype(np.float32), 400)
     graph.split(400, 400)
-    state = State.zeros()
+    state = State()
     peaks.fade(state.peaks, 0.0)
     peaks.accept(state.peaks, 0, 0)
     trust.size_up(state, 1.0)

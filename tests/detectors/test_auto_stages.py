@@ -70,7 +70,7 @@ def test_a_period_and_its_profile_are_found(period):
 
 
 def test_only_a_stream_with_operating_states_has_a_gap():
-    known = states.States.zeros()
+    known = states.States()
     states.fit(known, np.sort(noise(1_000)), 0.0)
     assert not known.gaps.any()
     states.fit(known, np.sort(noise(1_000) / 10 + 6 * since(500, 1_000)), 0.0)
@@ -82,13 +82,13 @@ def test_only_a_stream_with_operating_states_has_a_gap():
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.lognorm(1), stats.t(3), stats.uniform()])
 def test_scores_are_normal_whatever_the_distribution(law):
-    known, rng = scores.Scores.zeros(), np.random.default_rng(0)
+    known, rng = scores.Scores(), np.random.default_rng(0)
     scores.fit(known, np.sort(law.rvs(4_000, random_state=rng)))
     assert stats.kstest(scores.of(known, law.rvs(20_000, random_state=rng)), "norm")[0] < 0.03
 
 
 def test_a_chart_is_the_largest_log_likelihood_ratio_over_starts():
-    bank, z = charts.Charts.zeros(), noise(300) + since(250, 300)
+    bank, z = charts.Charts(), noise(300) + since(250, 300)
     for value in z:
         charts.step(bank, value, 0.0)
     for family, place, law in [(charts.HIGHER, 2, (1, 1)), (charts.LOUDER, 2, (0, 2))]:
@@ -97,7 +97,7 @@ def test_a_chart_is_the_largest_log_likelihood_ratio_over_starts():
 
 
 def test_running_means_are_exponential_averages():
-    now, x = measures.Measures.zeros(), noise(500)
+    now, x = measures.Measures(), noise(500)
     for value in x:
         measures.of_value(now, value, False)
     gains = [2 / (span + 1) for span in measures.SPANS]
@@ -110,7 +110,7 @@ def test_running_means_are_exponential_averages():
 
 def remembered(runs, usual=np.inf):
     """The memory of a measure that has risen to each of these peaks, and fallen back."""
-    memory, now = peaks.Peaks.zeros(), np.zeros(MEASURES)
+    memory, now = peaks.Peaks(), np.zeros(MEASURES)
     peaks.forget(memory, 0, MEASURES)
     for peak in runs:
         for value in (peak, 0.0):
@@ -128,7 +128,7 @@ def test_the_highest_peaks_are_kept_and_incidents_apart_from_them():
 
 @pytest.mark.parametrize(("outages", "routine"), [(2, False), (3, True)])
 def test_it_takes_three_incidents_to_raise_the_bar(outages, routine):
-    memory, limits = remembered([*np.linspace(1, 2, 50), *[50] * outages], 20.0), bars.Bars.zeros()
+    memory, limits = remembered([*np.linspace(1, 2, 50), *[50] * outages], 20.0), bars.Bars()
     limits.strictness, limits.often, limits.gross_often = 1.0, 3, 3
     bars.update(limits, memory, True)
     assert (limits.bar[RANGE] > 50) == routine
@@ -146,7 +146,7 @@ def test_fading_lowers_an_exponential_tail_by_the_log_of_what_is_dropped():
     ("ago", "kept"), [((7, 14), True), ((1, 2), True), ((7, 15), False), ((7,), False)]
 )
 def test_an_appointment_needs_the_last_two_such_times(ago, kept):
-    past, now = appointments.Appointments.zeros(), MONDAY + 40 * DAY + 3 * HOUR
+    past, now = appointments.Appointments(), MONDAY + 40 * DAY + 3 * HOUR
     for days in ago:
         appointments.note(past, now - days * DAY + 600, 10, 40.0)
     assert bool(appointments.allowance(past, now, 1.0)) == kept
@@ -171,7 +171,7 @@ def test_a_step_is_placed_through_the_lags():
 
 
 def test_an_excursion_is_over_only_after_several_ordinary_values():
-    course = excursion.Course.zeros()
+    course = excursion.Course()
     course.side, course.size, course.ordinary, course.variance = 1.0, 30.0, 3.0, 1.0
     values = [30, 0, 0, 30, 30, 0, 0, 0, 0, 0, 0]
     over = [excursion.is_over(course, y, 1.0, 9 + t, True) for t, y in enumerate(values)]

@@ -45,10 +45,6 @@ def of(learnt: Learnt, found: Finding) -> Figures | None:
     return facts
 
 
-def noise(departures: Floats) -> float:
-    return robust.spread(departures)
-
-
 def expected(learnt: Learnt, framed: float) -> float:
     """An expectation in the user's units, held within what the stream has really been."""
     frame, seen = learnt.state.frame, learnt.state.measures
@@ -128,7 +124,9 @@ def _differ(before: float, after: float) -> bool:
 
 def _stuck(learnt: Learnt, found: Finding) -> Figures:
     state, value = learnt.state, float(found.past.rows["value"][-1])
-    before = max(noise(found.departures[: -found.age]), state.model.noise) * state.frame.unit
+    before = (
+        max(robust.spread(found.departures[: -found.age]), state.model.noise) * state.frame.unit
+    )
     summary = f"The value is stuck at {words.number(value, 6)}, where it used to vary"
     summary += f" by about {words.number(before, 2)}"
     return Figures("variance", float(before), 0.0, -before, value, summary)
@@ -139,7 +137,7 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
     state, age, unit = learnt.state, found.age, learnt.state.frame.unit
     departures, level = found.departures / found.past.scale, expected(learnt, found.expected[-1])
     old, new = departures[:-age], departures[-age:]
-    steps = [noise(np.diff(part)) * unit for part in (old, new)]
+    steps = [robust.spread(np.diff(part)) * unit for part in (old, new)]
     period = float(state.cycles.period[0]) if state.cycles.count else None
     if found.kind == "variance":
         what = "Noise"
@@ -158,7 +156,7 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
             (
                 "swing",
                 " the swing",
-                [noise(part) * unit for part in (values[:-age], values[-age:])],
+                [robust.spread(part) * unit for part in (values[:-age], values[-age:])],
             ),
         ][not state.model.swing :]
     for measure, name, (before, after) in options:
@@ -177,7 +175,7 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
     if after > before or not _differ(before, after):
         return None
     summary = f"The shape changed: {after:.0%} of it resembles what came before, not {before:.0%}"
-    swing = noise(found.past.values) * unit
+    swing = robust.spread(found.past.values) * unit
     return Figures("pattern", before, after, swing, level, summary, "likeness", period)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from detectors.auto.record import Record, inlined
+from detectors.auto.record import Record
 from detectors.base import Floats
 from detectors.compiled import kernel
 
@@ -18,7 +18,7 @@ class States(Record):
     gaps: Annotated[Floats, _GAPS, 2]  # from and to; empty if they are equal
 
 
-@inlined
+@kernel
 def gap_of(states: States, y: float) -> int:
     """Which gap the value lies in, or -1."""
     for k in range(_GAPS):
