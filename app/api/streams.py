@@ -1,7 +1,10 @@
 """Reading, configuring and removing streams."""
 
+import asyncio
+import heapq
+import re
 import time
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
@@ -11,17 +14,22 @@ from app import limits
 from app.api.bodies import JsonRoute
 from app.api.params import LabelFilter, StreamId, reply
 from app.api.problems import Problem, problem_of
-from app.api.service import ReadyService
+from app.api.service import ReadyService, Service
 from app.api.views import Chart, StreamView, stream_chart, stream_view
 from app.durations import Duration, nanoseconds
 from app.errors import BadInputError, NotFoundError, UnreadableError
 from app.ingest.json_body import Time
 from app.ingest.times import parse_time
+from app.store import directory
 from app.streams.config import StreamConfig, Strict
 from app.streams.rules import selects
 from app.streams.stream import StreamStatus
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"], route_class=JsonRoute)
+
+_AT_ONCE = 8_000  # ids, on the way through all of them
+_NUMBER = re.compile("[0-9]+")
+_WORST_FIRST = {"silent": "1", "changed": "2", None: "3"}
 
 
 class Unreadable(TypedDict):
@@ -43,6 +51,9 @@ class StreamQuery(Strict):
     status: StreamStatus | None = None
     group: str | None = Field(None, min_length=1, max_length=limits.STREAM_ID_CHARS)
     changed: bool | None = Field(None, description="Whether a change has yet to end.")
+    order: Literal["name", "group", "state"] = Field(
+        "name", description="By `state`, silent streams come first, then changed ones."
+    )
     after: str | None = Field(None, max_length=1_024, description="The last page's `next`.")
     limit: int = Field(100, ge=1, le=1_000)
     recent: int = Field(0, ge=0, le=256, description="How many of the latest values to add.")
@@ -55,19 +66,50 @@ class Mute(Strict):
     duration: Duration | None = None
 
 
-@router.get("", response_model=StreamPage)
-async def list_streams(service: ReadyService, query: Annotated[StreamQuery, Query()]) -> Response:
-    """Streams in the order of their ids. A filtered page may be short: go on until `next` is null.
-
-    `total` counts all streams, whatever the filter, and may lag by a second.
-    """
+async def _find(service: Service, query: StreamQuery) -> tuple[list[str], str | None]:
+    """A page's ids, as far as they can be chosen without loading a stream, and its `next`."""
     wanted, text = dict(pair.split("=", 1) for pair in query.label), query.search.casefold()
+    by_group = query.group is not None
+    groups = await directory.groups(service.redis) if by_group or query.order == "group" else {}
+    by_state = query.changed or query.order == "state"
+    conditions = await directory.conditions(service.redis) if by_state else {}
 
     def chosen(name: str, labels: dict[str, str]) -> bool:
+        if by_group and groups.get(name, query.group) != query.group:
+            return False
+        if query.changed and name not in conditions:
+            return False
         found = any(text in part.casefold() for part in (name, *labels.values()))
         return found and selects(query.match, wanted, name, labels)
 
-    names, after = await service.catalog.find(chosen, query.after, query.limit)
+    def key(name: str) -> tuple[str, str]:
+        if query.order == "state":
+            return _WORST_FIRST[conditions.get(name)], name
+        # So that web-2 comes before web-10.
+        return _NUMBER.sub(lambda digits: digits[0].zfill(20), groups.get(name, name)), name
+
+    if query.order == "name":
+        return await service.catalog.find(chosen, query.after, query.limit)
+    names, after = await service.catalog.find(chosen, None, _AT_ONCE)
+    while after is not None:
+        more, after = await service.catalog.find(chosen, after, _AT_ONCE)
+        names += more
+    start = key(query.after) if query.after else ("", "")
+    first = await asyncio.to_thread(
+        heapq.nsmallest, query.limit + 1, (k for k in map(key, names) if k > start)
+    )
+    names = [name for _, name in first[: query.limit]]
+    return names, names[-1] if len(first) > query.limit else None
+
+
+@router.get("", response_model=StreamPage)
+async def list_streams(service: ReadyService, query: Annotated[StreamQuery, Query()]) -> Response:
+    """A page of streams. A filtered page may be short: go on until `next` is null.
+
+    `total` counts all streams, whatever the filter. It, `changed=true` and `order=state` may lag
+    by a second or two.
+    """
+    names, after = await _find(service, query)
     views = await service.streams.read_all(names, lambda stream: stream_view(stream, query.recent))
     page: list[Any] = []
     for name, view in zip(names, views, strict=True):

@@ -71,6 +71,7 @@ class Dispatcher:
             changes = state.take_changes()
             deliveries = list(_deliveries(changes, state.dossiers, webhooks))
             step = Step(state, turn, changes)
+            step.note_conditions(entries)
             for delivery in deliveries:
                 step.deliver(*delivery)
             return changes, step

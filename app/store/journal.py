@@ -19,9 +19,11 @@ from app.incidents.model import Header, Incident, Member
 from app.incidents.views import IncidentEvent, timeline_of, view_of
 from app.store import keys, records
 from app.store.connection import Argument, Connection, Script
+from app.store.directory import CONDITIONS, Condition
 from app.store.incidents import DELIVERED, Stored, place_of
 from app.store.log import START, position
 from app.store.webhooks import Delivery
+from app.streams.signals import Changed, Ended
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -109,6 +111,17 @@ class Step:
             milliseconds, serial = position(turn.last)
             self._add("XTRIM", keys.JOURNAL, ["MINID", f"{milliseconds}-{serial + 1}"])
 
+    def note_conditions(self, entries: Sequence[Entry]) -> None:
+        """Keep the lists of silent and of changed streams, in an incident or not."""
+        latest: dict[str, Condition | None] = {}
+        for entry in entries:
+            if isinstance(entry, Changed):
+                latest[entry.stream] = "silent" if entry.type == "silence" else "changed"
+            elif isinstance(entry, Ended):
+                latest[entry.stream] = None
+        for term in CONDITIONS:
+            self._index({f"{term}\0{stream}": now == term for stream, now in latest.items()})
+
     def deliver(self, webhook_id: str, name: str, delivery: Delivery) -> None:
         first, *others = keys.webhook(webhook_id)
         self._add("DELIVER", first, [webhook_id, name, records.write(delivery)])
@@ -129,10 +142,8 @@ class Step:
         states = {name: header.state == name for name in ("open", "acknowledged", "resolved")}
         states |= {"all": True, "unresolved": not resolved}
         states[DELIVERED] = not resolved and not view["muted"]
-        members += [f"{name}\0{place}" for name, holds in states.items() if holds]
-        self._add("ZADD", keys.INCIDENT_INDEX, [part for text in members for part in (0, text)])
-        past = [f"{name}\0{place}" for name, holds in states.items() if not holds]
-        self._add("ZREM", keys.INCIDENT_INDEX, past)
+        self._index(dict.fromkeys(members, True))
+        self._index({f"{name}\0{place}": holds for name, holds in states.items()})
 
         if resolved:
             fields = [f"member:{header.id}:{stream}" for stream in incident.members]
@@ -144,7 +155,13 @@ class Step:
     def _retire(self, event: IncidentEvent, dossier: Dossier) -> None:
         """Queue a resolved incident for trimming."""
         member = f"done\0{place_of(event['cursor'])} {place_of(dossier.cursor)} {event['id']}"
-        self._add("ZADD", keys.INCIDENT_INDEX, [0, member])
+        self._index({member: True})
+
+    def _index(self, members: dict[str, bool]) -> None:
+        """Add those that hold, and remove the others."""
+        added: list[Argument] = [x for text, holds in members.items() if holds for x in (0, text)]
+        self._add("ZADD", keys.INCIDENT_INDEX, added)
+        self._add("ZREM", keys.INCIDENT_INDEX, [text for text in members if not members[text]])
 
     def _put(self, items: dict[str, msgspec.Struct]) -> None:
         pairs = ((name, records.write(item)) for name, item in items.items())

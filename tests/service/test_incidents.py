@@ -235,3 +235,25 @@ def test_alarms_are_found_by_glob_label_type_and_time(service, stream):
 def test_bad_input_names_its_cause(service, request_line, body, status, said):
     reply = service.http.request(*request_line.split(), json=body)
     assert (reply.status_code, said in reply.json()["detail"]) == (status, True), reply.text
+
+
+def test_all_streams_are_sorted_and_filtered_by_state_and_group(service, stream):
+    calm = [f"{stream}/{number}/calm" for number in range(30)]
+    service.ok("POST", "/v1/observations", [{"stream": name, "value": 1} for name in calm])
+    changed, silent = f"{stream}/y/changed", f"{stream}/z/silent"
+    fleet = Fleet(service, [changed, silent])
+    fleet.send(20, [changed])
+    service.ok("PUT", path_of(silent), {"silence_after": 0.1, "group": f"{stream}/0"})
+
+    def listed(**query):
+        return [one["id"] for one in service.streams(match=f"{stream}/*", limit=7, **query)]
+
+    until(lambda: listed(changed=True) == [changed, silent])
+    assert listed(order="state") == [silent, changed, *sorted(calm)]
+    assert listed(order="group") == [calm[0], silent, *calm[1:], changed]
+    assert listed(group=f"{stream}/0", order="state") == [silent, calm[0]]
+    service.ok("DELETE", path_of(silent))
+    fleet.names, fleet.table = [changed], fleet.table[:, :1]
+    fleet.send(40)
+    first = {"match": f"{stream}/*", "order": "state", "limit": 1}
+    until(lambda: service.ok("GET", "/v1/streams", params=first)["next"] == calm[0])

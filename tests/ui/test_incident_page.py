@@ -68,6 +68,15 @@ def test_a_storm_is_one_line_that_comes_and_goes_live(visit, tmp_path):
         expect(card(page, "Incidents").get_by_role("listitem")).to_contain_text("Resolved")
         page.get_by_role("link", name="Unresolved").click()
         expect(page.get_by_text("No unresolved incidents")).to_be_visible()
+
+        crowd = [{"stream": f"a/{number}", "value": 1} for number in range(1_000)]
+        service.ok("POST", "/v1/observations", crowd)
+        fleet.send(20, ["z/quiet"])
+        page.get_by_role("link", name="Overview").click()
+        page.get_by_label("Group").fill("")
+        page.get_by_label("State").select_option("Any state")
+        page.get_by_label("Order").select_option("Sort by state")
+        expect(names.first).to_have_text("z/quiet")
         page.close()
 
 

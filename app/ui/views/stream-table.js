@@ -11,7 +11,7 @@ import { select, textInput } from "../parts/fields.js";
 import { card } from "../parts/layout.js";
 import { empty, failure } from "../parts/notices.js";
 import { turnButton } from "../parts/pager.js";
-import { fetchPage, MOST_SORTED, PAGE } from "./stream-search.js";
+import { fetchPage, PAGE } from "./stream-search.js";
 
 const STATES = [
   ["", "Any state"],
@@ -105,7 +105,7 @@ export function streamTable(signal, onLoad) {
   function apply() {
     for (const [name, control] of Object.entries(controls)) place[name] = control.value.trim();
     place.pages = [];
-    body.ariaBusy = "true"; // a filter reads through all the streams
+    body.ariaBusy = "true"; // a filter may read through all the streams
     refresh();
   }
 
@@ -114,7 +114,7 @@ export function streamTable(signal, onLoad) {
     apply();
   }
 
-  function draw({ streams, more, total, cut }) {
+  function draw({ streams, more, total }) {
     const turn = (text, pages, possible) =>
       turnButton(text, possible, () => {
         place.pages = pages;
@@ -141,7 +141,6 @@ export function streamTable(signal, onLoad) {
         "span.hint",
         {},
         filtered ? `${matches} among ${all}` : paged ? `${range} of ${all}` : all,
-        cut && `. Only the first ${whole(MOST_SORTED)} by name are sorted: filter to see others.`,
       ),
       paged &&
         h(
