@@ -33,6 +33,7 @@ _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has h
 _LONGEST_WAIT = 16_384  # values between two searches
 _SLOWEST_SHAPES = 10.0  # seconds a value; what repeats in a slower stream is mostly its day
 _ABSURD = 1e3  # times the values' typical distance from their middle
+_WILD = 9.0  # half the errors' middle range, times this: six deviations of Gaussian noise
 _MOST_AWAITED = 256  # usable values, before a fit may replace one that rests on more
 _SHORTEST_HORIZON, _WEEKS_KEPT = 4_096.0, 4  # of the peaks' memory
 
@@ -141,6 +142,8 @@ def _teach(tables: Calendar, bins: Bins, local: Floats, values: Floats) -> None:
 
 def _fit_scores(state: State, values: Floats, errors: Floats) -> None:
     order = robust.ordered(values)
+    inner = values[(values > order[0]) & (values < order[-1])]
+    state.bars.stepwise = 3 * int(np.count_nonzero(inner[1:] == inner[:-1])) > len(inner)
     errors = _break_ties(state, order, errors)
     _calibrate(state, errors, np.sort(errors), robust.spread(order))
 
@@ -164,6 +167,9 @@ def _break_ties(state: State, order: Floats, errors: Floats) -> Floats:
 @kernel
 def _calibrate(state: State, errors: Floats, order: Floats, spread: float) -> None:
     scores.fit(state.scores, order)
+    middle, half = order[len(order) // 2], (order[3 * len(order) // 4] - order[len(order) // 4]) / 2
+    wild = max(order[-1] - middle, middle - order[0]) > _WILD * half
+    state.bars.spiky = wild and half > state.model.grain
     past = scores.of(state.scores, errors)
     scores.restart(state.scores, past, state.model.slope != 0 and not state.model.wanders)
     restlessness = charts.weigh(state.measures.charts, past)

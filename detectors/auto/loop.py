@@ -11,7 +11,7 @@ from detectors.auto.follow import excursion
 from detectors.auto.follow.excursion import LEAP, LEVEL, LONGEST_SPIKE, RECORD, STUCK
 from detectors.auto.history import Rows
 from detectors.auto.measure import charts, measures, scores
-from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, SPAN
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, LASTING, RANGE, SPAN
 from detectors.auto.parts import Part
 from detectors.auto.record import Singles, inlined
 from detectors.auto.remember import bars, peaks
@@ -144,9 +144,16 @@ def _measure(
     if fit.guessed and fit.lags:  # its error is that of several steps
         fit.guessed, error, raw = False, 0.0, state.scores.bias
     now.now[JUMP], now.now[JUMP + 1] = error, -error
-    side = DEPARTURE + (departure < 0)
-    now.burst = now.burst + 1 if limits.usual[side] < abs(departure) < limits.bar[side] else 0
-    if not 0 < now.burst <= BLOCK:  # a short burst of a routine size is not scored
+    for side in range(2):
+        far = now.now[DEPARTURE + side] > limits.usual[DEPARTURE + side]
+        if state.excursion.kind != LEVEL or state.excursion.settling:
+            far |= now.now[RANGE + side] > limits.usual[RANGE + side] and not fit.slope
+        if now.now[LASTING + side] and not far:
+            peaks.end_spell(state.peaks, LASTING + side, now.now[LASTING + side])
+        now.now[LASTING + side] = (now.now[LASTING + side] + 1) * far
+    side = int(departure < 0)
+    routine = abs(departure) < limits.bar[DEPARTURE + side]
+    if not (routine and 0 < now.now[LASTING + side] < limits.bar[LASTING + side]):
         z = scores.standardise(state.scores, raw, _is_learning(state))
         measures.of_score(now, z, expected.season / expected.scale / fit.swing if fit.swing else 0)
     return error, raw

@@ -18,3 +18,4 @@ class Part(IntEnum):
     ROUTINE = 2_048
     TRUST = 4_096
     APPOINTMENTS = 8_192
+    DURATIONS = 16_384

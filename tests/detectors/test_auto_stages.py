@@ -129,7 +129,7 @@ def test_the_highest_peaks_are_kept_and_incidents_apart_from_them():
 @pytest.mark.parametrize(("outages", "routine"), [(2, False), (3, True)])
 def test_it_takes_three_incidents_to_raise_the_bar(outages, routine):
     memory, limits = remembered([*np.linspace(1, 2, 50), *[50] * outages], 20.0), bars.Bars()
-    limits.strictness, limits.often, limits.gross_often = 1.0, 3, 3
+    limits.strictness, limits.youth, limits.often, limits.gross_often = 1.0, 1.0, 3, 3
     bars.update(limits, memory, True)
     assert (limits.bar[RANGE] > 50) == routine
     assert limits.bar[RANGE] > 2
@@ -143,9 +143,10 @@ def test_fading_lowers_an_exponential_tail_by_the_log_of_what_is_dropped():
 
 
 @pytest.mark.parametrize(
-    ("ago", "kept"), [((7, 14), True), ((1, 2), True), ((7, 15), False), ((7,), False)]
+    ("ago", "kept"),
+    [((7, 14), True), ((1, 2), True), ((1, 3), True), ((7, 15), False), ((7,), False)],
 )
-def test_an_appointment_needs_the_last_two_such_times(ago, kept):
+def test_an_appointment_needs_two_of_the_last_such_times(ago, kept):
     past, now = appointments.Appointments(), MONDAY + 40 * DAY + 3 * HOUR
     for days in ago:
         appointments.note(past, now - days * DAY + 600, 10, 40.0)
@@ -173,6 +174,7 @@ def test_a_step_is_placed_through_the_lags():
 def test_an_excursion_is_over_only_after_several_ordinary_values():
     course = excursion.Course()
     course.side, course.size, course.ordinary, course.variance = 1.0, 30.0, 3.0, 1.0
+    course.most = excursion.SURE / 6
     values = [30, 0, 0, 30, 30, 0, 0, 0, 0, 0, 0]
     over = [excursion.is_over(course, y, 1.0, 9 + t, True) for t, y in enumerate(values)]
     assert over == [False] * 10 + [True]

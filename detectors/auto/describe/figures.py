@@ -11,7 +11,7 @@ from detectors.auto.state import Learnt
 from detectors.base import ChangeType, Floats
 
 _LEAST_RATIO = 1.25  # two measures of noise or slope that are closer than this are no change
-_SHORTEST_BEFORE = 16
+_YOUNG_SLOPE = 256  # values behind it
 _UNITS_OF_TIME = ((1.0, "a second"), (60.0, "a minute"), (3_600.0, "an hour"), (86_400.0, "a day"))
 
 
@@ -66,7 +66,7 @@ def percent(learnt: Learnt, before: float, after: float) -> str:
 
 
 def _spike(learnt: Learnt, found: Finding) -> Figures:
-    departures = np.nan_to_num(found.departures[-found.age :])
+    departures = robust.zeroed(found.departures[-found.age :])
     at = int(np.abs(departures).argmax()) - found.age
     before, after = expected(learnt, found.expected[at]), float(found.past.rows["value"][at])
     old, new = words.pair(before, after)
@@ -100,6 +100,8 @@ def _trend(learnt: Learnt, found: Finding) -> Figures | None:
     before, after = float(old * unit), float((old + rise) * unit)
     if not _differ(before, after):
         return _level(learnt, found)
+    if state.model.support < _YOUNG_SLOPE and 0 < after / (before or -after) < 1:
+        return None  # what has just started, such as a heap or a load average, levels off
     cadence, size, per = state.position.cadence, 1.0, "an observation"
     if cadence:
         seconds, per = next(
@@ -136,6 +138,7 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
     """A change of noise or pattern, by the first of several measures that shows it."""
     state, age, unit = learnt.state, found.age, learnt.state.frame.unit
     departures, level = found.departures / found.past.scale, expected(learnt, found.expected[-1])
+    unit *= robust.mean(found.past.scale[-age:])  # the noise that is usual at this time
     old, new = departures[:-age], departures[-age:]
     steps = [robust.spread(np.diff(part)) * unit for part in (old, new)]
     period = float(state.cycles.period[0]) if state.cycles.count else None
@@ -149,7 +152,7 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
         what = "The pattern changed:"
         if period and period >= 3:
             what = f"The cycle of {words.number(period)} observations changed its pattern:"
-        values = found.past.values
+        values = found.past.values * state.frame.unit / unit
         options = [
             ("miss", " the typical miss", [_miss(part) * unit for part in (old, new)]),
             ("step", " the typical step between values", steps),
@@ -175,7 +178,7 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
     if after > before or not _differ(before, after):
         return None
     summary = f"The shape changed: {after:.0%} of it resembles what came before, not {before:.0%}"
-    swing = robust.spread(found.past.values) * unit
+    swing = robust.spread(found.past.values) * state.frame.unit
     return Figures("pattern", before, after, swing, level, summary, "likeness", period)
 
 

@@ -64,7 +64,7 @@ class Teller:
         during, since = slice(-found.age, -age), slice(-age, None)
         values = found.past.rows["value"].copy()
         if away.kind == LEVEL:
-            before, after = robust.mean(values[during]), robust.mean(values[since])
+            before, after = robust.mean(values[during]), robust.median(values[since])
             if not robust.count(values[during]) or (before - after) * away.course.side <= 0:
                 then = (
                     away.course.normal + found.past.season[-1] + away.course.side * away.course.size

@@ -30,6 +30,8 @@ _FURTHEST_MISS = 8.0  # of the parent's typical one, so that one incident cannot
 _CYCLES_JUDGED = 4
 _WORTH_USING = 0.2  # the share of the parent's squared error that a table must save
 _LEAST_EVIDENCE = 3.5  # standard errors of that saving
+_STINTS = 8  # looks at the whole table, in each cycle
+_MOST_GROWTH = 0.1  # of the swing, in a week
 _LAST_DAYS = 3  # of a month are counted from its end
 
 
@@ -48,6 +50,7 @@ class Table(Record):
     total: float
     parent_total: float
     left_behind: float  # the mean of the bin before, without today's visit
+    beside_parent: float  # its last word, which stands in for a bin that has had no visit
     # How it has done
     visits: int
     origin: int  # the first bin that was visited
@@ -153,7 +156,7 @@ def _look_up(
     if not table.used:
         return 0.0
     if not here["visits"]:
-        return parent
+        return parent + table.beside_parent
     mean, along = float(here["mean"]), place - whole - 0.5
     if table.smooth:
         ahead = bins[table.first + (at + 1 if at + 1 < table.size else 0)]
@@ -162,6 +165,7 @@ def _look_up(
         elif ahead["visits"]:
             mean += along * (ahead["mean"] - mean)
     low = high = mean = mean - table.centre
+    table.beside_parent = mean - parent
     tolerance = max(_SURPRISE * table.misses[0], slack)
     if abs(mean - seen) <= tolerance:
         return mean
@@ -185,7 +189,7 @@ def _leave(table: Table, bins: Bins, next_at: int) -> bool:
     if table.count:
         visit, parent = table.total / table.count, table.parent_total / table.count
         cell = bins[table.at]
-        stint = max(table.size // 8, 2)
+        stint = max(table.size // _STINTS, 2)
         table.origin, table.visits = table.origin if table.visits else table.at, table.visits + 1
         if cell["visits"] and table.revisits < stint:
             cell["last"], table.revisits = visit, table.revisits + 1
@@ -198,6 +202,8 @@ def _leave(table: Table, bins: Bins, next_at: int) -> bool:
                 _judge(table, visit - cell["mean"], visit - parent)
             _update(table, bins, visit, parent)
             if table.visits % stint == 0 and table.revisits == stint:
+                if table.period == WEEK and table.used:
+                    _follow_swing(table, bins)
                 table.drift = _median_offset(bins, False)
             _decide_on_use(table, bins)
     table.at, table.count, table.total, table.parent_total = next_at, 0, 0.0, 0.0
@@ -255,6 +261,22 @@ def _level_first_cycle(table: Table, bins: Bins) -> None:
         if bins[at]["visits"]:
             bins[at]["mean"] -= growth * ((at - table.origin) % len(bins)) / len(bins)
     table.drift = _median_offset(bins, False)
+
+
+@kernel
+def _follow_swing(table: Table, bins: Bins) -> None:
+    """Where traffic grows, its days swing further, and long means would lag behind."""
+    known = bins[bins["visits"] > 0]
+    middle = _middle(known["mean"].astype(np.float64))
+    ratios, count = np.empty(len(known)), 0
+    for cell in known:
+        if abs(cell["mean"] - middle) > _SURPRISE * table.misses[0]:
+            ratios[count] = (cell["last"] - table.drift - middle) / (cell["mean"] - middle)
+            count += 1
+    if count >= len(known) / 8:
+        growth = min(max(_middle(ratios[:count]) - 1, -_MOST_GROWTH), _MOST_GROWTH) / _STINTS
+        for cell in bins:
+            cell["mean"] += growth * (cell["mean"] - middle) * (cell["visits"] > 0)
 
 
 @kernel

@@ -12,7 +12,7 @@ from detectors.auto.follow.excursion import LEAP, LONGEST_SPIKE, NOISE
 from detectors.auto.follow.finding import LOOKBACK, Finding, look_back
 from detectors.auto.measure import scores
 from detectors.auto.measure.charts import HIGHER, LOUDER, LOWER, QUIETER
-from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, REST, SPAN
+from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, LASTING, REST, SPAN
 from detectors.auto.state import Learnt, State
 
 _PATIENCE = 8  # values after which a wild stretch is named, whatever it looks like
@@ -28,9 +28,8 @@ _YOUNG = 150  # values, in which a cycle may just not have been found yet
 _CHARTS_WORD = 1.0  # nats for the kind of change that the chart was looking for
 _RAMP_PRICE = 0.1  # of a step's gain; where values come in runs, a ramp often fits by chance
 _UNFORESEEN = 0.3  # the share of a move out of range that the season must leave unexplained
-_PEAKS_DIFFER = 0.15  # of the calendar's part: a day's peak is never the same twice
 _PLAINLY_CALMER = 4.0  # a restless stream is often a little calmer
-_SEVERE_IN_A_NOISY_HOUR = 2.0
+_MATERIAL_SHIFT = 0.1  # of the usual swing: the least that a chart may tell
 
 
 def examine(learnt: Learnt) -> Finding | int:
@@ -38,6 +37,8 @@ def examine(learnt: Learnt) -> Finding | int:
     state = learnt.state
     suspicion, clock, repeats = state.suspicion, state.position.clock, state.measures.repeats
     measure = suspicion.measure
+    if measure >= LASTING:
+        return look_back(learnt, "level", max(int(state.measures.now[measure]), 1))
     if measure >= REST:
         return _between(learnt) if measure == BETWEEN else _stuck(learnt)
     if suspicion.wild and (outcome := _after_wild_value(learnt)) is not None:
@@ -59,29 +60,40 @@ def examine(learnt: Learnt) -> Finding | int:
 def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
     """Whether the finding is what the measure saw, and more than the model could foresee."""
     measure, wary = state.suspicion.measure, state.bars.wary
+    if found.kind != "spike" and _is_resting_as_usual(state, found):
+        return False
     if found.kind == "pattern":
         unsure = wary or state.model.wanders or state.position.clock - state.cycles.since < _YOUNG
         return not unsure or bool(state.cycles.count or state.schedule.shapes)
     if found.kind == "variance":
-        if wary and not rose and state.excursion.kind != NOISE:
-            noise = robust.spread(found.departures[-found.age :])
-            return _PLAINLY_CALMER * noise < state.model.noise
+        if state.suspicion.wild and not rose:
+            return False
+        if (wary or state.hours.used) and not rose and state.excursion.kind != NOISE:
+            noise = robust.spread((found.departures / found.past.scale)[-found.age :])
+            if _PLAINLY_CALMER * noise > state.model.noise:
+                return False
         return measure != CHART + (QUIETER if rose else LOUDER)
+    if CHART <= measure < REST and found.is_shift:
+        return abs(found.shift) > _MATERIAL_SHIFT * state.bars.material
     if not 0 <= measure < CHART or not (found.is_shift or found.kind == "spike"):
         return True
-    spike, rows = found.kind == "spike", found.past.rows[-found.age :]
-    out = np.nan_to_num(found.departures[-found.age :]) * (1 - 2 * (measure % 2))
+    spike, side = found.kind == "spike", 1 - 2 * (measure % 2)
+    out = side * robust.zeroed(found.departures[-found.age :])
     seen = float(out.max() if spike else out.mean())
     if spike and seen < -out.min():
         return False
-    if spike and rows["factor"][0] > 1 and state.suspicion.severity < _SEVERE_IN_A_NOISY_HOUR:
-        return False
     if measure < DEPARTURE:
-        reached = state.bars.bar[measure] if spike else state.measures.now[measure]
+        furthest = np.fmax.reduce(side * (found.past.values[-found.age :] - state.measures.anchor))
+        reached = furthest if spike else state.measures.now[measure]
         return bool(seen > _UNFORESEEN * (reached - state.peaks.centre[measure]))
-    if measure < JUMP and out.max() < _PEAKS_DIFFER * np.abs(rows["calendar"]).max():
-        return False
     return bool(seen > (measure < JUMP) * state.model.scatter * found.past.scale[-1])
+
+
+def _is_resting_as_usual(state: State, found: Finding) -> bool:
+    if not state.bars.idle or state.model.swing or state.excursion.kind:
+        return False
+    values, resting = found.past.values, state.measures.repeats > LONGEST_SPIKE
+    return resting and values[-1] == robust.median(values[: -found.age])
 
 
 def is_cyclic(state: State) -> bool:
@@ -178,7 +190,7 @@ def _by_mean(learnt: Learnt, side: float) -> Finding:
     """A step or a ramp in the departures themselves."""
     state, found = learnt.state, _search(learnt)
     model, measure = state.model, state.suspicion.measure
-    errors = np.nan_to_num(found.departures / found.past.scale)[-found.age :]
+    errors = robust.zeroed(found.departures / found.past.scale)[-found.age :]
     errors /= max(model.scatter, np.abs(errors).max() / _FURTHEST)
     # What a long mean sees first has taken some time.
     slow = _is_mean(measure) and not state.suspicion.wild
@@ -201,8 +213,8 @@ def _by_errors(learnt: Learnt) -> tuple[Finding, float]:
         errors = scores.dithered(errors, state.scores.dither, state.position.clock)
         errors = scores.of(state.scores, errors) - state.scores.bias
     else:
-        errors /= max(model.noise, np.nan_to_num(np.abs(errors[-reach:])).max() / _FURTHEST)
-    errors, seasons = np.nan_to_num(errors[-reach:]), []
+        errors /= max(model.noise, robust.zeroed(np.abs(errors[-reach:])).max() / _FURTHEST)
+    errors, seasons = robust.zeroed(errors[-reach:]), []
     if model.swing:
         early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
         seasons = [part / past.scale[-reach:] for part in (past.season[-reach:], early - late)]
@@ -225,5 +237,5 @@ def _by_errors(learnt: Learnt) -> tuple[Finding, float]:
         options.append(locate.pattern(errors, seasons, options[-1].gain))
     *_, second, best = sorted(options)
     if model.wanders and best.type in ("level", "trend"):
-        expected += np.nan_to_num(robust.filled(past.values - expected)[-best.age - 1])
+        expected += robust.zeroed(robust.filled(past.values - expected))[-best.age - 1]
     return Finding(best.type, best.age, past, expected), best.gain - second.gain

@@ -12,8 +12,7 @@ NONE, LEVEL, NOISE, STUCK = range(4)
 # In place of a measure: a value far beyond all before it, or an excursion that has leapt further.
 RECORD, LEAP = -1, -2
 LONGEST_SPIKE = 2
-_SURE = 12.0  # nats that the stream is back
-_MOST_A_VALUE = 2.0  # of those, so that it takes six values
+SURE = 12.0  # nats that the stream is back
 _LEAP = 2.0  # times the furthest so far, in one value
 _GROWN = 5.0  # or this many times what was told
 _SIZE_SPAN = 128
@@ -48,6 +47,7 @@ class Course(Record):
     told_at: float  # how far it had been when it was last looked into
     ordinary: float  # a distance at which the stream is not far off
     variance: float  # of the normal, allowing for correlation
+    most: float  # evidence that one value can give
     back: float
     back_since: int
 
@@ -89,7 +89,7 @@ def is_over(course: Course, deseasoned: float, scale: float, clock: int, learnin
     boundary = min(size / 2, max(ordinary, _NEARLY_BACK * size))
     variance = max(course.variance * scale * scale, course.own_variance)
     gain = size * ((size / 2 if distance < boundary else boundary) - distance) / variance
-    gain = -_SURE if distance < -2 * max(ordinary, boundary) else min(gain, _MOST_A_VALUE)
+    gain = -SURE if distance < -2 * max(ordinary, boundary) else min(gain, course.most)
     if course.back <= 0:
         course.back_since = clock - 1
     # Where the two overlap, leaving out the near values would make the excursion seem larger.
@@ -99,4 +99,4 @@ def is_over(course: Course, deseasoned: float, scale: float, clock: int, learnin
         course.size = max(size + share * (distance - size), course.ordinary / 16)
         course.own_variance += share * (square - course.own_variance)
     course.back = max(course.back + gain, 0.0)
-    return course.back >= _SURE
+    return course.back >= SURE

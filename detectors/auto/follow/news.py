@@ -15,7 +15,7 @@ from detectors.auto.follow.excursion import LEVEL, NOISE, RECORD, STUCK
 from detectors.auto.follow.finding import Finding, look_back
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
 from detectors.auto.learning import WARMUP
-from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST
+from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, LASTING, RANGE, REST
 from detectors.auto.measure.shapes import Graph
 from detectors.auto.parts import Part
 from detectors.auto.remember import appointments, bars, peaks
@@ -23,15 +23,15 @@ from detectors.auto.state import Learnt
 from detectors.base import Change
 
 _CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
-_BURST = 24  # values after a spike or an excursion in which a like spike is the same event
-_YOUNG = 200  # values, before which a stream has not shown how far single ones stray
+_BURST = 16  # values after a spike or an excursion in which a like spike is the same event
+_YOUNG = 150  # values, before which a stream has not shown how far single ones stray
 _QUICKER = 4.0  # times an open excursion's pace so far: a change of its own
 _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change is news again
 _CREPT = 3.0  # times what was told: it is told again even if no measure has noticed
 _PAST_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
 _SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
-_CYCLES_TO_TRUST = (5, 25)  # the second for a stream whose cycles have ended before
+_CYCLES_TO_TRUST = (5, 25, 100)  # by how often the stream's cycles have ended before
 _SLIGHT_MISS = 0.25  # of the season's swing: a long cycle that is still worth keeping
 
 
@@ -93,7 +93,8 @@ class News:
             away.owed_size, away.owed_at = 0.0, 0
             if state.bars.wary and away.kind == LEVEL and not away.as_trend:
                 usual = math.sqrt(state.peaks.square[RANGE])
-                away.owed_size = _CREPT * (away.course.furthest + usual) + usual
+                course = away.latest if away.nested else away.course
+                away.owed_size = _CREPT * (max(course.furthest, course.distance) + usual) + usual
         return change
 
     def _of_spike(self, found: Finding, facts: Figures, severity: float) -> Change | None:
@@ -106,11 +107,13 @@ class News:
         suspicion.last_size = max(last, size, key=abs) if in_burst else size
         suspicion.last_end = suspicion.horizon = clock
         self.learnt.history.last(found.age)["aside"] = True
+        punctual = allowed is not None and abs(size) <= allowed.size
         if not self.away.settling:
-            self.tracker.end_event(DEPARTURE if self.away.kind == LEVEL else RANGE, REST)
+            first = DEPARTURE if self.away.kind == LEVEL else RANGE
+            self.tracker.end_event(first, REST, remember=not punctual)
             self.model.guessed = True
         slight = suspicion.severity < (_YOUNG / self.position.seen) ** 1.5
-        if in_burst or slight or (allowed and abs(size) <= allowed.size):
+        if in_burst or slight or punctual or (state.bars.youth > 1 and state.bars.spiky):
             return None
         return self.teller.alarm(facts, found.age, severity)
 
@@ -118,6 +121,9 @@ class News:
         away, course, tracker = self.away, self.away.course, self.tracker
         level = robust.mean((found.past.values - found.past.season)[-3:])
         distance = (level - course.normal) * course.side if away.kind == LEVEL else 0.0
+        if self._is_familiar_ground(found) and away.kind != LEVEL:
+            tracker.set_aside(found.age, WARMUP)
+            return self.teller.alarm(facts, found.age, severity)
         if distance > 0:
             news = self._is_another_change(found, distance)
             if news and not away.settling:
@@ -138,13 +144,25 @@ class News:
             away.owed_size = least / self.state.frame.unit + course.ordinary / 2
         return change
 
+    def _is_familiar_ground(self, found: Finding) -> bool:
+        """Whether a jump has ended where the stream often is, so that there is no way back."""
+        state, side = self.state, int(found.shift < 0)
+        if not JUMP <= self.suspicion.measure < CHART or self.model.swing:
+            return False
+        furthest = state.peaks.ordinary[RANGE + side, 0] + self.model.scatter
+        return bool(state.measures.now[RANGE + side] <= furthest)
+
     def _is_another_change(self, found: Finding, distance: float) -> bool:
         """Or is the open excursion merely going on as it has?"""
         away, course = self.away, self.away.course
-        if self.suspicion.measure >= REST:
-            return not self._was_just_told(found)
+        if self.suspicion.measure >= REST and self._was_just_told(found):
+            return False
+        if REST <= self.suspicion.measure < LASTING:
+            return True
         values, age = found.past.values, found.age
         moved = robust.mean(values[-age:]) - robust.mean(values[-age - SUDDEN : -age])
+        if self.suspicion.measure >= LASTING:
+            return moved * course.side > course.size + course.ordinary / 2
         if self.model.swing and not examine.is_cyclic(self.state) and moved / found.shift < 0.5:
             return False  # it is the season that has moved on without it
         if self.state.bars.wary and found.age > SUDDEN and distance < _FURTHER * away.reached:
@@ -167,10 +185,12 @@ class News:
             if abs(math.log((facts.after / unit + 1e-99) / (course.size + 1e-99))) < _SAME_NOISE:
                 self._learn_noise(found, facts)
                 return None
-        if away.kind == LEVEL and stuck and self._was_just_told(found):
+        habitual = found.age < 2 * self.state.peaks.ordinary[REST:BETWEEN, 0].max()
+        if away.kind == LEVEL and stuck and (habitual or self._was_just_told(found)):
             return None
         if away.kind == LEVEL and away.severity >= _CLEAR and not stuck:  # that one stays open
-            change = self.teller.alarm(facts, found.age, severity)
+            fresh = self.position.index - away.told <= found.age + SETTLING
+            change = None if fresh else self.teller.alarm(facts, found.age, severity)
         else:
             self.tracker.open(STUCK if stuck else NOISE, found.age)
             course.side, course.since, course.slope = facts.side, self.position.clock - found.age, 0
@@ -193,7 +213,8 @@ class News:
     def of_pattern(self, found: Finding, facts: Figures, severity: float) -> Change | None:
         state, cycles, since = self.state, self.state.cycles, self.position.clock - found.age
         by_model = found.kind == "pattern"
-        trusted_after = _CYCLES_TO_TRUST[cycles.breaks > 0] * cycles.period[0] * (cycles.count > 0)
+        period = cycles.period[0] if cycles.count else 0.0
+        trusted_after = _CYCLES_TO_TRUST[min(cycles.breaks, 2)] * period
         passing = by_model and since - cycles.since < trusted_after
         change = None if passing else self.teller.alarm(facts, found.age, severity)
         slight = abs(facts.shift) < _SLIGHT_MISS * self.model.swing * state.frame.unit
@@ -257,13 +278,14 @@ class News:
     def of_growth(self) -> Change | None:
         """An excursion has outgrown what was too small to tell, routine, or told already."""
         away, course = self.away, self.away.course
+        reached = max(course.furthest, away.latest.distance * away.nested)
         found = look_back(self.learnt, "level", self.position.clock - course.since)
         normal = found.past.line(course.normal + course.slope, course.slope)
         found = replace(found, expected=normal + found.past.season)
         if found.age > SETTLING and abs(found.shift) < 0.7 * course.distance:
             found = replace(found, kind="trend")
         facts, severity = figures.of(self.learnt, found), course.furthest / course.ordinary / 2
-        away.owed_size, away.owed_at = 1.25 * max(away.owed_size, course.furthest), 0
+        away.owed_size, away.owed_at = 1.25 * max(away.owed_size, reached), 0
         if facts is None or facts.side != course.side:
             return None
         return self._tell_of_excursion(facts, found.age, severity)

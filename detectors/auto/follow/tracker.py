@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.auto import robust
 from detectors.auto.expect.review import review
-from detectors.auto.follow.excursion import LEVEL, NONE, Course
+from detectors.auto.follow.excursion import LEVEL, NONE, SURE, Course
 from detectors.auto.follow.finding import Finding, look_back
 from detectors.auto.learning import WARMUP, set_aside_the_absurd
 from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST
@@ -20,6 +20,7 @@ _MOST_REDUNDANT = 6.0  # so that a smooth stream's plain return is still told so
 _LASTING_SLOPE = 256  # values behind a slope, for the old normal to go on along it
 _GROWTH = 1.5  # of an excursion that has settled, before the range is news again
 _CALMER, _WILDER = 0.25, 1.5  # times the old spread: a new normal that its peaks cannot judge
+_VALUES_BACK, _SLOW = (6, 3), 1_800.0  # before an all-clear; the second if they are so far apart
 _LONGEST_WAIT = 512  # values before a model that has been put back is refitted
 
 
@@ -37,9 +38,9 @@ class Tracker:
         schedule = self.state.schedule
         schedule.refit = min(schedule.refit, self.position.seen + values)
 
-    def end_event(self, first: int, end: int) -> None:
+    def end_event(self, first: int, end: int, remember: bool = True) -> None:
         """Remember how far these measures went, and start them afresh."""
-        peaks.end_event(self.peaks, self.measures.now, self.bars.usual, first, end)
+        peaks.end_event(self.peaks, self.measures.now, self.bars.usual, first, end, remember)
         bars.update(self.bars, self.peaks, False)
         if end > CHART:
             self.measures.charts.sums[:] = 0.0
@@ -69,6 +70,7 @@ class Tracker:
             spread, redundancy = min(_ORDINARY * model.noise, spread), 1.0
         course.ordinary = _ORDINARY * spread + self.peaks.grain
         course.variance = spread**2 * redundancy
+        course.most = SURE / _VALUES_BACK[self.position.cadence >= _SLOW]
 
     def set_aside(self, age: int, wait: int = SETTLING) -> None:
         """Keep the values since a change out of the normal, until there are enough to learn."""
@@ -109,7 +111,7 @@ class Tracker:
             appointments.note(state.appointments, away.start, clock - age - course.since, size)
             state.suspicion.last_end, state.suspicion.last_size = clock, size
         np.maximum(self.peaks.peak, away.peaks, out=self.peaks.peak)
-        self.end_event(RANGE, REST)
+        self.end_event(RANGE, REST, remember=not away.owed_at)  # an appointment is no routine
         self.learnt.history.since(course.since)["aside"] = True
         self._forget_excursion()
         state.suspicion.since = 0

@@ -16,8 +16,10 @@ DEPARTURE = RANGE + 2 * len(SPANS)  # of its distance from what level and season
 JUMP = DEPARTURE + 2 * len(SPANS)  # its distance from what the last values suggest
 CHART = JUMP + 2
 REST = CHART + FAMILIES  # repeats of one value: at the lowest ever, the highest, or between
+STUCK_BETWEEN = REST + 2
 BETWEEN = REST + 3  # values spent between the operating states
-MEASURES = BETWEEN + 1
+LASTING = BETWEEN + 1  # values in a row above the ordinary, and below it
+MEASURES = LASTING + 2
 
 SPAN = np.ones(MEASURES)
 SPAN[:CHART] = np.repeat([*SPANS, *SPANS, 1], 2)
@@ -32,7 +34,6 @@ class Measures(Record):
     highest: float
     last: float
     repeats: int
-    burst: int  # values in a row that were far out, but no further than is routine
 
 
 @inlined

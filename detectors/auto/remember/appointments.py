@@ -8,12 +8,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from detectors.auto.expect.calendar import DAY, HOUR, WEEK, day_of_month
+from detectors.auto.expect.calendar import DAY, HOUR, day_of_month
 from detectors.auto.record import Record
 from detectors.base import Floats
 
 _KEPT = 24
 _LATE = HOUR  # how far from its usual time a job may start
+_DAYS_BACK, _WEEKS_BACK = 4, 3  # so that one missed turn does not end a habit
 _ROOM = 1.5  # how much larger or longer than before it may be
 
 
@@ -39,7 +40,7 @@ def note(past: Appointments, start: float, length: int, size: float) -> None:
 
 
 def allowance(past: Appointments, start: float, side: float) -> Allowance | None:
-    """How far an excursion may go unremarked, if the last two such times had one too."""
+    """How far an excursion may go unremarked, if two of the last such times had one too."""
     if past.count < 2 or math.isnan(start):
         return None
     ago = start - past.start
@@ -48,14 +49,12 @@ def allowance(past: Appointments, start: float, side: float) -> Allowance | None
     if punctual.sum() < 2:
         return None
     today = math.floor(start / DAY)
-    rhythms = [(days == 1, days == 2), (days * DAY == WEEK, days * DAY == 2 * WEEK)]
+    rhythms = [days <= _DAYS_BACK, (days % 7 == 0) & (days <= 7 * _WEEKS_BACK)]
     for end in (0, 1):  # counted from the month's start, or from its end
         same = np.array([day_of_month(today - int(back))[end] for back in days])
-        same = same == day_of_month(today)[end]
-        rhythms.append((same & (days <= 31), same & (days > 31) & (days <= 62)))
-    for last, earlier in rhythms:
-        if (last & punctual).any() and (earlier & punctual).any():
-            kept = (last | earlier) & punctual
+        rhythms.append((same == day_of_month(today)[end]) & (days <= 62))
+    for rhythm in rhythms:
+        if len(set(days[kept := rhythm & punctual])) >= 2:
             size, length = np.abs(past.size[kept]).max(), past.length[kept].max()
             return Allowance(_ROOM * float(size), math.ceil(_ROOM * length) + 2)
     return None

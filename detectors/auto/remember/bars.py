@@ -17,10 +17,12 @@ from detectors.auto.measure.measures import (
     DEPARTURE,
     GAIN,
     JUMP,
+    LASTING,
     MEASURES,
     REST,
     SPAN,
     SPANS,
+    STUCK_BETWEEN,
 )
 from detectors.auto.record import Flags, Record, Singles, inlined
 from detectors.auto.remember.peaks import BLOCK, Peaks
@@ -31,7 +33,8 @@ from detectors.compiled import kernel
 # keener test and the peaks need catch only the gross.
 _RESTLESS_MARGIN, _CALM_MARGIN, _CHART_MARGIN, _REST_MARGIN = 1.5, 11.0, 3.0, 8.0
 _FOR_DEPARTURES, _FOR_JUMPS = 1.5, 3.0  # factors: each further look needs a higher bar
-_FOR_THE_LONGEST = 1.5  # mean, whose few peaks say least about its tail
+_FOR_MEANS, _FOR_THE_LONGEST = 1.5, 3.0  # whose fewer peaks say less about their tails
+_MATERIAL = 0.5  # of the usual swing: the least that matters in one value. Less does in a mean
 _FEW_PEAKS = 2.0  # widens a margin by this over the number of gaps that its scale rests on
 _LEAST_SCALE = 0.12  # of the peak's height: bounded streams pass their peaks by a little
 _WIDEST_FOR_A_VALUE, _WIDEST_FOR_A_MEAN = 3.0, 2.0  # margins, in heights of the peak
@@ -42,6 +45,8 @@ _TAIL_SHARE, _LEAST_ROOM = 0.3, 0.12  # of their own tail scale, and of their he
 _GROSS = 1.6  # times the ordinary bar: an event that takes longer to get used to
 # The fewest values that are news: repeats at an extreme, repeats elsewhere, and between states.
 _AT_AN_EXTREME, _STUCK, _BETWEEN_STATES = 20.0, 7.0, 12.0
+_SHORTEST_SPELL, _SPELL_ROOM = 7.0, 1.5  # values beyond the ordinary; times the habitual spell
+_VALUES_A_SPELL = 3_000  # so rare a spell is no habit
 _YOUNG, _YOUNG_REST = 256, 32.0  # with many ties, a young stream's rests must be this long
 _SETTLING_DOWN = 100.0  # values; a young stream that grows quieter is merely past its first burst
 
@@ -56,6 +61,10 @@ class Bars(Record):
     strictness: float  # 1 at the default rate
     step: float  # that the values are rounded to, if many are equal
     idle: bool  # most are equal
+    stepwise: bool  # many repeat the one before, and not just at a floor or a ceiling
+    spiky: bool  # a few errors are far wilder than the rest
+    material: float  # the stream's usual swing, where a departure far below it does not matter
+    youth: float  # widens every margin in a restless stream's first hour
     trust: float  # in the model, from 0 to 1
     wary: bool  # the stream has shown that the model deserves little
     chart_bar: float
@@ -94,7 +103,8 @@ def strongest(bars: Bars, peaks: Peaks, now: Floats) -> int:
 def mute_beyond(bars: Bars, peaks: Peaks, now: Floats) -> None:
     """A measure is looked into once a run."""
     for m in range(MEASURES):
-        if now[m] >= bars.bar[m] - 1e-9 * abs(bars.bar[m]) and not CHART <= m < REST:
+        beyond = now[m] > 0 if m >= LASTING else now[m] >= bars.bar[m] - 1e-9 * abs(bars.bar[m])
+        if beyond and not CHART <= m < REST:
             peaks.muted[m], bars.per_bar[m] = True, 0.0
 
 
@@ -136,6 +146,9 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
     base = max(float(top[first]), centre)
     total, gaps = _tail(top, first)
     doubt, age = 1 + _FEW_PEAKS / (gaps + 1), BLOCK * float(peaks.count[JUMP])
+    if m >= LASTING:
+        habit = _SPELL_ROOM * top[min(2 + int(age / _VALUES_A_SPELL), 7)]
+        return max(max(habit, min(top[0], 2 * habit)) + 2, _SHORTEST_SPELL) * bars.strictness
     if m >= REST:
         margin = _REST_MARGIN * doubt * bars.strictness * (total + base / 4) / (gaps + 1)
         return max(base + margin, _shortest_rest(bars, m, gaps, age))
@@ -145,13 +158,15 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
         return max(theory, remembered * (1 - bars.trust))
     margin = _RESTLESS_MARGIN + (_CALM_MARGIN - _RESTLESS_MARGIN) * bars.trust
     margin *= 1.0 if m < DEPARTURE else _FOR_DEPARTURES if m < JUMP else _FOR_JUMPS
-    margin *= _FOR_THE_LONGEST if SPAN[m] == SPANS[-1] else 1.0
+    margin *= _FOR_THE_LONGEST if SPAN[m] == SPANS[-1] else _FOR_MEANS if SPAN[m] > 1 else 1.0
     margin *= doubt * max((total + size) / (gaps + 1), _LEAST_SCALE * (base - centre))
     widest = _WIDEST_FOR_A_VALUE if SPAN[m] == 1 else _WIDEST_FOR_A_MEAN
     margin = min(margin, widest * max(base - centre, _LOWEST_PEAK * size))
+    margin *= bars.youth
     bar = base + bars.strictness * margin * (bars.unseasoned if DEPARTURE <= m < JUMP else 1.0)
     if m >= DEPARTURE:
         bar = max(bar, _LOWEST_BAR * size * bars.strictness)
+        bar = max(bar, _MATERIAL * bars.material * SPAN[m] ** -0.25)
     if SPAN[m] > 1:
         single = _single(m)
         routine = max(peaks.ordinary[single, 2], peaks.outstanding[single, max(bars.often, 1) - 1])
@@ -161,8 +176,9 @@ def _by_ordinary(bars: Bars, peaks: Peaks, m: int) -> float:
 
 @inlined
 def _shortest_rest(bars: Bars, m: int, gaps: int, age: float) -> float:
-    least = _BETWEEN_STATES if m == BETWEEN else _STUCK if m == BETWEEN - 1 else _AT_AN_EXTREME
-    if bars.idle and gaps < 3 and m < BETWEEN - 1:  # few of its rests have ended yet
+    least = _BETWEEN_STATES if m == BETWEEN else _STUCK if m == STUCK_BETWEEN else _AT_AN_EXTREME
+    resting = (bars.idle and m < STUCK_BETWEEN) or (bars.stepwise and m < BETWEEN)
+    if resting and gaps < 3:  # few of its rests have ended yet
         return max(least, 4 * age)
     return _YOUNG_REST if bars.step and age < _YOUNG else least
 
@@ -194,4 +210,4 @@ def _by_outstanding(bars: Bars, peaks: Peaks, m: int, often: int) -> float:
     elif m < CHART:  # several routine events in a row are no news either
         room = peaks.outstanding[_single(m), often - 1] - base
         margin = max(margin, min(2 * height, room / 2))
-    return float(base + bars.strictness * margin)
+    return float(base + bars.strictness * margin * bars.youth)

@@ -8,7 +8,15 @@ from typing import Annotated
 
 import numpy as np
 
-from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, MEASURES, REST, SPAN
+from detectors.auto.measure.measures import (
+    CHART,
+    DEPARTURE,
+    LASTING,
+    MEASURES,
+    REST,
+    SPAN,
+    STUCK_BETWEEN,
+)
 from detectors.auto.record import Flags, Record, Singles, inlined
 from detectors.base import Floats
 from detectors.compiled import kernel
@@ -16,6 +24,7 @@ from detectors.compiled import kernel
 BLOCK = 8  # values between two looks at the peaks
 _ORDINARY, _OUTSTANDING = 16, 8  # peaks kept of each kind
 _LONGEST_RUN, _SPANS_A_RUN = 64, 8  # or a mean that never falls half way back would have no peaks
+_NEW_HEIGHTS = 4  # times as long, for a run past all peaks before it
 _BLOCKS_KEPT = 4_096
 
 
@@ -37,16 +46,26 @@ class Peaks(Record):
 @kernel
 def end_block(peaks: Peaks, now: Floats, usual: Floats, bar: Floats, held: int) -> None:
     """End the runs that are over. `held` is the side of an open excursion: 0 up, 1 down, or -1."""
-    for m in range(MEASURES):
+    for m in range(LASTING):
         recent, centre = peaks.recent[m], peaks.centre[m]
         peak = peaks.peak[m] = max(peaks.peak[m], recent)
         peaks.recent[m] = -np.inf
         peaks.length[m] += BLOCK
         if (m < DEPARTURE and m % 2 == held) or (peaks.muted[m] and recent >= bar[m]):
             continue
-        tired = m < CHART and peaks.length[m] > max(_SPANS_A_RUN * SPAN[m], _LONGEST_RUN)
+        # A run into new heights is waited for longer, or a slow climb would carry its bar along.
+        patience = _NEW_HEIGHTS if peak > peaks.ordinary[m, 0] > -np.inf else 1
+        longest = patience * max(_SPANS_A_RUN * SPAN[m], _LONGEST_RUN)
+        tired = m < CHART and peaks.length[m] > longest
         if tired or recent - centre <= (peak - centre) / 2:
             _end_run(peaks, m, usual[m])
+
+
+@kernel
+def end_spell(peaks: Peaks, m: int, length: float) -> None:
+    """The stream is back within the ordinary, after `length` values beyond it."""
+    _enter(peaks.ordinary[m], length)
+    peaks.muted[m], peaks.stale[m] = False, True
 
 
 @inlined
@@ -65,7 +84,7 @@ def _end_run(peaks: Peaks, m: int, outstanding: float) -> None:
     peak, stale = peaks.peak[m], peaks.muted[m] > 0
     if peak > peaks.centre[m] + peaks.grain * (m < CHART):
         # To rest at the lowest or highest value is natural, and never outstanding.
-        if peak > outstanding and not REST <= m < BETWEEN - 1:
+        if peak > outstanding and not REST <= m < STUCK_BETWEEN:
             peak, stale = _enter(peaks.outstanding[m], peak), True
         if peak > peaks.ordinary[m, _ORDINARY - 1]:
             _enter(peaks.ordinary[m], peak)
@@ -88,12 +107,13 @@ def _enter(top: Singles, peak: float) -> float:
 
 
 @kernel
-def end_event(peaks: Peaks, now: Floats, usual: Floats, first: int, end: int) -> None:
-    """Remember how far an event carried these measures, and put them back: it leaves no shadow."""
+def end_event(peaks: Peaks, now: Floats, usual: Floats, first: int, end: int, keep: bool) -> None:
+    """Put back the measures that an event carried far, so that it leaves no shadow."""
     for m in range(first, end):
         peaks.peak[m] = max(peaks.peak[m], peaks.recent[m], now[m])
         ordinary = min(max(float(peaks.ordinary[m, 0]), peaks.centre[m]), usual[m])
         if peaks.peak[m] > ordinary:
+            peaks.peak[m] = peaks.peak[m] if keep else -np.inf
             _end_run(peaks, m, ordinary)
             now[m] = peaks.centre[m]
             if m < CHART:

@@ -6,13 +6,15 @@ small changes, and the peaks catch only the gross. Elsewhere the stream's own pe
 
 import math
 
-from detectors.auto.expect.calendar import DAY
+from detectors.auto.expect.calendar import DAY, HOUR
 from detectors.auto.follow.excursion import LEVEL, STUCK
+from detectors.auto.measure.charts import HIGHER, LOWER
 from detectors.auto.measure.measures import (
     BETWEEN,
     CHART,
     DEPARTURE,
     JUMP,
+    LASTING,
     MEASURES,
     RANGE,
     REST,
@@ -31,8 +33,9 @@ _YOUNG_FIT = 15.0  # values; a fit to so few doubles that threshold
 _WARY = 0.3
 _HALF_EARNED = 800  # values
 _OFTEN = 3  # outstanding peaks; fewer in a young stream, for which that would be very often
-_VALUES_AN_EVENT, _VALUES_A_GROSS_EVENT = 160, 60
+_VALUES_AN_EVENT, _VALUES_A_GROSS_EVENT = 160, 100
 _DAYS_TO_KNOW = 16.0  # how far a restless stream's days differ from each other
+_YOUTH, _LONGEST_YOUTH = 2.0, 720  # what a new stream's margins gain, and for how many values
 _FIRST_BLOCKS = 3  # what the model's word on a measure's size counts for
 
 
@@ -50,6 +53,11 @@ def set_bars(state: State) -> None:
     limits.gross_often = min(1 + seen // _VALUES_A_GROSS_EVENT, _OFTEN)
     days = BLOCK * state.peaks.count[DEPARTURE] * state.position.cadence / DAY
     limits.unseasoned = 1 + _DAYS_TO_KNOW / (days + 2) * (days > 0) * (1 - trust)
+    rough = limits.spiky or state.model.wanders
+    rough_or_seasonal = rough or state.calendar.day.used or state.calendar.week.used
+    limits.material = math.sqrt(state.peaks.square[RANGE]) * (1 if rough_or_seasonal else 1 - trust)
+    limits.youth = 1 + _YOUTH * _left_of_first_hour(state) * (limits.wary or rough)
+    limits.chart_bar *= limits.youth
     if state.model.slope:  # a line leaves its range all the time
         for m in range(RANGE + (state.model.slope < 0), DEPARTURE, 2):
             state.peaks.muted[m] = True
@@ -59,6 +67,14 @@ def set_bars(state: State) -> None:
     for m in range(MEASURES):
         limits.off[m] = _is_off(state, m, blunt)
     bars.update(limits, state.peaks, True)
+
+
+@inlined
+def _left_of_first_hour(state: State) -> float:
+    """In which a machine has not yet shown what it does now and then."""
+    cadence = state.position.cadence
+    share = state.position.seen * max(cadence / HOUR, 1 / _LONGEST_YOUTH)
+    return max(1 - share, 0.0) * (cadence > 0)
 
 
 @inlined
@@ -88,10 +104,13 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
             or state.bars.idle
         )
     if m < REST:
-        return off & Part.CHARTS > 0 or away.settling
+        plain = m in (CHART + HIGHER, CHART + LOWER) or not state.bars.wary
+        return off & Part.CHARTS > 0 or away.settling or not plain
     if m < BETWEEN:
         return off & Part.RESTS > 0 or away.kind == STUCK
-    return off & Part.STATES > 0 or away.settling
+    if m < LASTING:
+        return off & Part.STATES > 0 or away.settling
+    return off & Part.DURATIONS > 0 or (away.settling and away.kind != LEVEL)
 
 
 @kernel
