@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Coroutine, Mapping
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 from urllib.parse import parse_qs
 
@@ -25,13 +26,15 @@ from app.ingest.influx import parse_lines
 from app.ingest.naming import Parsed, Tally
 from app.ingest.prometheus import parse_remote_write
 from app.ingest.remote_write_2 import parse_remote_write_2
+from app.ingest.samples import Samples
 from app.ingest.series_names import SeriesNames
-from app.store.streams import Receipt
+from app.store.streams import Result
 
 _MOST_CAUSES = 5
 _PROTO = re.compile(rb'proto="?([\w.]+)')
+_parse_remote_write = partial(parse_remote_write, in_columns=True)
 _REMOTE_WRITES: dict[bytes, Callable[[bytes, SeriesNames], Parsed]] = {
-    b"prometheus.WriteRequest": parse_remote_write,
+    b"prometheus.WriteRequest": _parse_remote_write,
     b"io.prometheus.write.v2.Request": parse_remote_write_2,
 }
 _INFLUX_HEADERS = {"X-Influxdb-Version": "1.8-compatible", "X-Influxdb-Build": "Knickpoint"}
@@ -75,9 +78,16 @@ def _body(*media_types: str) -> dict[str, Any]:
 
 class Stored(NamedTuple):
     parsed: Parsed
-    results: list[Receipt | Exception]
+    results: list[Result]  # of all but the samples that were simply accepted
     lost: Tally  # with the streams that failed
     causes: list[str]  # why series were rejected
+
+
+def _in_columns(parsed: Parsed) -> Parsed:
+    more, parsed.series = Samples.split(parsed.series)
+    if more:
+        parsed.samples = parsed.samples + more if parsed.samples else more
+    return parsed
 
 
 async def store(service: Service, request: Request, parse: Callable[[bytes], Parsed]) -> Stored:
@@ -87,13 +97,14 @@ async def store(service: Service, request: Request, parse: Callable[[bytes], Par
     except TooManyError as error:  # Prometheus and Telegraf would drop the batch on a 429
         raise UnavailableError(error.cause) from None
     await service.ready()  # a series' stream depends on the rules
-    parsed = await service.read(lambda: parse(body))
+    parsed = await service.read(lambda: _in_columns(parse(body)))
     metrics.REJECTED.inc(len(parsed.rejected))
     if parsed.families:
         await service.families.add(parsed.families)
     causes, lost = parsed.rejected, set()
-    results = await service.observe(parsed.series)
-    for series, result in zip(parsed.series, results, strict=True):
+    results = await service.collect(parsed.samples) if parsed.samples else []
+    results += zip(parsed.series, await service.observe(parsed.series), strict=True)
+    for series, result in results:
         if isinstance(result, Exception):
             if isinstance(result, UnavailableError):
                 raise result
@@ -136,7 +147,7 @@ async def _write(
 async def prometheus_remote_write(service: AnyService, request: Request) -> Response:
     """Prometheus remote write 1.0 and 2.0. Each series is a stream."""
     named = _PROTO.search(bodies.header(request.scope, b"content-type"))
-    parse = _REMOTE_WRITES.get(named[1]) if named else parse_remote_write
+    parse = _REMOTE_WRITES.get(named[1]) if named else _parse_remote_write
     if parse is None:
         raise UnsupportedError("only remote write 1.0 and 2.0 are read", "Content-Type")
     confirm = parse is parse_remote_write_2

@@ -85,7 +85,7 @@ async def otlp_metrics(service: AnyService, request: Request) -> Response:
         return refuse(scope, problem_of(error))
     response = ExportMetricsServiceResponse()
     rejected = parsed.unread + lost.samples + lost.histograms
-    for series, result in zip(parsed.series, results, strict=True):
+    for series, result in results:
         # Late points are not reported, since a retry's are stored already.
         ahead = result.outcome.future if isinstance(result, Receipt) else 0
         if ahead and series.type is not MetricType.FOLDED:

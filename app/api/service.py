@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -21,6 +21,7 @@ from app.delivery.sender import Sender
 from app.durations import seconds
 from app.errors import KnickpointError, TooManyError, UnavailableError
 from app.ingest.batch import Series
+from app.ingest.samples import Samples
 from app.settings import Settings
 from app.store.catalog import Catalog
 from app.store.connection import Connection
@@ -30,13 +31,15 @@ from app.store.journal import Journal
 from app.store.keeper import Keeper
 from app.store.log import AlarmLog
 from app.store.maintenance import Maintenance
+from app.store.peers import Peers
 from app.store.shared import BEAT_EVERY, Shared
-from app.store.streams import Receipt, Streams
+from app.store.streams import Receipt, Result, Streams
 from app.store.webhooks import Webhooks
 from app.streams.warm import compile_detectors
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+Chore = Callable[[], Awaitable[None]]
 
 _MOST_COMPUTING = 32  # backtests and analyses, running or queued
 _JOIN_WAIT = 2.0
@@ -51,6 +54,7 @@ class Service:
         self.catalog, self.shared = Catalog(self.redis), Shared(self.redis)
         self.families = Families(self.redis, self.shared)
         self._keeper = Keeper(self.redis, self.alarms, settings.cache_bytes)
+        self._peers = Peers(self.redis, self.shared, self._collect_for_peer)
         self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
         self.streams = Streams(
             self._keeper, self.catalog, self.shared, self.maintenance, settings.max_streams
@@ -95,21 +99,33 @@ class Service:
         """Store observations and count them. Each series succeeds or fails on its own."""
         await self.ready()
         results = await self.streams.observe(series, key, quiet)
-        accepted = 0
-        for one, result in zip(series, results, strict=True):
-            if isinstance(result, Exception):
-                metrics.REJECTED.inc()
-                continue
-            outcome = result.outcome
-            accepted += outcome.accepted
-            if outcome.accepted < len(one.batch.values):
-                ignored = {"ignored": len(one.batch)} if result.status == "ignored" else {}
-                for reason, count in (ignored or outcome.skipped).items():
-                    metrics.SKIPPED.labels(reason).inc(count)
-            for raised in outcome.raised:
-                metrics.ALARMS.labels(raised.alarm["type"]).inc()
-        metrics.ACCEPTED.inc(accepted)
+        _count(zip(series, results, strict=True))
         return results
+
+    async def collect(self, samples: Samples) -> list[Result]:
+        """Store a collector's samples, each by the worker that is likeliest to have its stream.
+
+        Those that were simply accepted have no result.
+        """
+        await self.ready()
+        return await self._peers.share(samples, self._collect)
+
+    async def _collect(self, samples: Samples) -> list[Result]:
+        accepted, results = await self.streams.collect(samples)
+        metrics.ACCEPTED.inc(accepted)
+        _count(results)
+        return results
+
+    async def _collect_for_peer(self, samples: Samples) -> list[str]:
+        """Returns the streams that the peer must see to: only it can create one, or say why not."""
+        accepted, results = await self.streams.collect(samples)
+        metrics.ACCEPTED.inc(accepted)
+        _count(result for result in results if isinstance(result[1], Receipt))
+        return [
+            series.stream
+            for series, result in results
+            if isinstance(result, Exception) or result.outcome.future
+        ]
 
     async def read(self, parse: Callable[[], T]) -> T:
         """Parse a big body off the event loop, and not behind any backtest."""
@@ -136,7 +152,10 @@ class Service:
     def start(self) -> None:
         self.spawn(self._compile())
         self.spawn(self._repeat("the heartbeat", self._beat, BEAT_EVERY))
-        self.spawn(self._repeat("the sweep", self._sweep, 0.5))
+        self.spawn(self._repeat("the sweep", self._once_ready(self._sweep), 0.5))
+        self.spawn(self._repeat("the roll of workers", self._once_ready(self._peers.beat), 0.5))
+        self.spawn(self._repeat("the inbox", self._once_ready(self._peers.listen), 0))
+        self.spawn(self._repeat("pruning the cache", self._keeper.drop_stale, 60))
         self.spawn(self._repeat("the live feed", partial(self._follow, self.feed), 0))
         self.spawn(
             self._repeat("the incidents' feed", partial(self._follow, self.incident_feed), 0)
@@ -148,6 +167,7 @@ class Service:
         # Again until it takes: wait_for, also in libraries, can swallow a cancellation.
         while running := [task for task in self._tasks if task.cancel()]:
             await asyncio.wait(running, timeout=0.1)
+        await self._peers.close()
         await asyncio.gather(self.courier.close(), self._keeper.close())
         await self.redis.close()
 
@@ -165,7 +185,7 @@ class Service:
         self._compiled.set()
         log.info("ready after %.1f s", time.monotonic() - began)
 
-    async def _repeat(self, name: str, chore: Callable[[], Awaitable[None]], pause: float) -> None:
+    async def _repeat(self, name: str, chore: Chore, pause: float) -> None:
         failure = None
         while True:
             try:
@@ -181,6 +201,14 @@ class Service:
                     log.info("%s goes on", name)
                 failure = None
                 await asyncio.sleep(pause)
+
+    def _once_ready(self, chore: Chore) -> Chore:
+        async def waiting() -> None:
+            await self._joined.wait()
+            await self._compiled.wait()
+            await chore()
+
+        return waiting
 
     async def _beat(self) -> None:
         if not self._joined.is_set():
@@ -207,8 +235,6 @@ class Service:
         self._joined.set()
 
     async def _sweep(self) -> None:
-        await self._joined.wait()
-        await self._compiled.wait()
         more = True
         while more:
             # Deadlines are judged by a fresh heartbeat, or an outage could pass for silence.
@@ -221,7 +247,8 @@ class Service:
             if found.recovered and now:
                 self._keeper.uptime = await self.shared.beat(time.time_ns(), after_outage=True)
             await asyncio.gather(*map(self.alarms.relay, found.unrelayed), return_exceptions=True)
-            if silences := await self.streams.check_idle(found.due, now):
+            due = await self._keeper.sheets.spill_due(found.due)
+            if silences := await self.streams.check_idle(due, now):
                 metrics.ALARMS.labels("silence").inc(silences)
             more = found.more_due
         await self.alarms.trim()
@@ -242,6 +269,23 @@ class Service:
         await self.courier.tend()
         with suppress(TimeoutError):
             await asyncio.wait_for(self._news.wait(), 0.5)
+
+
+def _count(results: Iterable[Result]) -> None:
+    accepted = 0
+    for one, result in results:
+        if isinstance(result, Exception):
+            metrics.REJECTED.inc()
+            continue
+        outcome = result.outcome
+        accepted += outcome.accepted
+        if outcome.accepted < len(one.batch.values):
+            ignored = {"ignored": len(one.batch)} if result.status == "ignored" else {}
+            for reason, count in (ignored or outcome.skipped).items():
+                metrics.SKIPPED.labels(reason).inc(count)
+        for raised in outcome.raised:
+            metrics.ALARMS.labels(raised.alarm["type"]).inc()
+    metrics.ACCEPTED.inc(accepted)
 
 
 async def _service(request: Request) -> Service:

@@ -10,6 +10,7 @@ from app import limits
 from app.errors import TooLargeError
 from app.ingest.batch import Series
 from app.ingest.metric_types import Family, MetricType
+from app.ingest.samples import Samples
 
 
 class _Labelled(Protocol):
@@ -46,6 +47,7 @@ class Tally:
 @dataclass(slots=True)
 class Parsed:
     series: list[Series] = field(default_factory=list)
+    samples: Samples | None = None  # of other streams than those
     rejected: list[str] = field(default_factory=list)  # which series or line, and why
     families: set[Family] = field(default_factory=set)
     read: Tally = field(default_factory=Tally)  # all that was not rejected

@@ -5,21 +5,25 @@ from functools import cache
 from typing import Any
 
 import cramjam
+import numpy as np
 from google.protobuf.message import DecodeError
 
 from app.ingest.batch import Batch, Series
 from app.ingest.histograms import Gatherer
 from app.ingest.metric_types import Family, family_type
 from app.ingest.naming import Parsed
-from app.ingest.protobuf import message_class
-from app.ingest.remote_write import FAULTS, Fields, add_histograms, walk
+from app.ingest.protobuf import Integers, message_class
+from app.ingest.remote_write import FAULTS, Fields, Walked, add_histograms, walk
+from app.ingest.samples import Samples
 from app.ingest.series_names import SeriesNames, check_size, place, worth_keeping
 
 _FIELDS = Fields(series=1, shared=3, histogram=4, metadata=1)
 
 
-def parse_remote_write(body: bytes, names: SeriesNames | None = None) -> Parsed:
-    """Stale markers and exemplars are passed over."""
+def parse_remote_write(
+    body: bytes, names: SeriesNames | None = None, in_columns: bool = False
+) -> Parsed:
+    """Stale markers and exemplars are passed over. `in_columns` lets it give `samples`."""
     walked = walk(body, _FIELDS, "1.0 WriteRequest")
     data, values, times = walked.data, walked.values, walked.times
     parsed, names = Parsed(), names or SeriesNames()
@@ -27,8 +31,9 @@ def parse_remote_write(body: bytes, names: SeriesNames | None = None) -> Parsed:
         parsed.families = worth_keeping(_families(walked.shared))
         names = names.knowing(parsed.families)
     gatherer, add, look_up = Gatherer(parsed), parsed.series.append, names.plain.get
+    rest = _take_known(walked, names, parsed) if in_columns else np.arange(len(walked.series))
     for number, start, end, first, last, fault in zip(
-        range(1, len(walked.series) + 1), *walked.series.T.tolist(), strict=True
+        (rest + 1).tolist(), *walked.series[rest].T.tolist(), strict=True
     ):
         if first == last and not fault:
             continue
@@ -54,6 +59,25 @@ def parse_remote_write(body: bytes, names: SeriesNames | None = None) -> Parsed:
             parsed.rejected.append(f"series {index + 1} {error}")
     gatherer.finish()
     return parsed
+
+
+def _take_known(walked: Walked, names: SeriesNames, parsed: Parsed) -> Integers:
+    """Make `samples` of the series seen before, if the request is as Prometheus' own are.
+
+    Returns the places of the series that are left.
+    """
+    data, (starts, ends, firsts, lasts, faults) = walked.data, walked.series.T
+    if walked.histograms or faults.any() or (lasts - firsts > 1).any():
+        return np.arange(len(starts))
+    places = np.flatnonzero(lasts > firsts)  # the rest are stale markers
+    spans = zip(starts[places].tolist(), ends[places].tolist(), strict=True)
+    found = list(map(names.plain.get, [data[start:end] for start, end in spans]))
+    known = np.fromiter(map(bool, found), bool, len(found))
+    if known.any():
+        streams, labels, types = zip(*filter(None, found), strict=True)
+        kinds = np.frombuffer(bytes(types), np.uint8)
+        parsed.samples = Samples(streams, kinds, walked.values[known], walked.times[known], labels)
+    return places.compress(~known)
 
 
 def _pairs(raw: bytes) -> list[tuple[str, str]]:

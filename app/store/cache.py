@@ -2,6 +2,7 @@
 
 import random
 from collections import OrderedDict
+from collections.abc import Callable
 
 from app.store.draft import Draft
 
@@ -14,9 +15,9 @@ class Cache:
     A collector visits its streams in turn, so letting all in would drop each just before its turn.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, on_drop: Callable[[str], None] = lambda _: None) -> None:
         self._drafts: OrderedDict[str, Draft] = OrderedDict()
-        self._room = size
+        self._room, self._on_drop = size, on_drop
         self.get = self._drafts.get
 
     def keep(self, draft: Draft) -> None:
@@ -31,8 +32,12 @@ class Cache:
         self._room -= draft.nbytes - draft.charged
         draft.charged = draft.nbytes
         while self._room < 0:
-            self._room += drafts.popitem(last=False)[1].charged
+            self.drop(next(iter(drafts)))
 
     def drop(self, stream_id: str) -> None:
         if (draft := self._drafts.pop(stream_id, None)) is not None:
             self._room += draft.charged
+            self._on_drop(stream_id)
+
+    def ids(self) -> list[str]:
+        return list(self._drafts)

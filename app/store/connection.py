@@ -116,7 +116,7 @@ class Connection:
             return [f"Redis' settings could not be checked: {error}"]
         found = set()
         for info in infos:
-            # The volatile-* policies evict only keys that expire, which ours do not.
+            # The volatile-* policies evict only keys that expire: an inbox, which can be spared.
             if (policy := info.get("maxmemory_policy", "")).startswith("allkeys"):
                 found.add(
                     f"Redis may evict streams and alarms: its maxmemory-policy is {policy}. "

@@ -1,12 +1,12 @@
 """A worker's copy of one stream, with the changes it has yet to commit."""
 
-import random
 import zlib
 from collections.abc import Sequence
 
 from app.errors import NotFoundError, UnreadableError
 from app.ingest.batch import Batch, Parts
 from app.store import entries, keys, records, snapshots, upgrade
+from app.store.sheets import NO_VERSION, Link, new_version
 from app.streams import engine, reporting
 from app.streams.alarm import Alarm
 from app.streams.engine import Outcome, Raised
@@ -16,12 +16,12 @@ from app.streams.rules import Rulebook
 from app.streams.signals import Changed, Resolution, Signal
 from app.streams.stream import Settings, Stream
 
-NO_VERSION = bytes(8)
 # Entries between snapshots: a small snapshot is soon worth rewriting, a large one less often.
 _FEWEST_ENTRIES, _MOST_ENTRIES, _SNAPSHOT_BYTES_AN_ENTRY = 64, 256, 80
+_MOST_IN_RUNS = 512  # values between snapshots, by way of sheets. A multiple of those
 _LEAST_ENTRY_BYTES = 16_500
-_versions = random.Random()  # seeded by the system; a version need only be unique
-_OVERHEAD_BYTES = 6_000  # of a stream's Python objects
+_OVERHEAD_BYTES = 10_000  # of a stream's Python objects, its seat and its rows in a sheet
+CONTENDED = 16  # commits, after the last that met another worker's
 
 # An effect of commit.lua: its kind, its key and three values.
 Effect = tuple[str, bytes, bytes | str, bytes | int, bytes]
@@ -47,6 +47,7 @@ class Draft:
         "error",
         "id",
         "key",
+        "link",
         "nbytes",
         "partition",
         "raised",
@@ -61,6 +62,7 @@ class Draft:
         self.error: UnreadableError | None = None
         self.contended = 0  # commits left for which it is refreshed first, as others write to it
         self.nbytes = self.charged = 0  # what it takes, and what the cache last counted
+        self.link: Link | None = None  # if the last element is one to a sheet of this worker's
         self.raised: list[Raised] = []
         self.signals: list[Signal] = []
         self._placed = False  # whether the census is known to have the stream
@@ -71,7 +73,7 @@ class Draft:
         self._scheduled: int | None = None  # the deadline that this draft last stored
         self._room = 0  # bytes for entries until the next snapshot
         self._most_entries = _FEWEST_ENTRIES
-        self._phase = zlib.adler32(self.key)  # streams fed in step are due a snapshot in turn
+        self._phase = zlib.crc32(self.key)  # streams fed in step are due a snapshot in turn
         self._operation, self._pending = b"C", b""
         self._arrivals: tuple[entries.Arrival, ...] = ()
 
@@ -91,7 +93,7 @@ class Draft:
 
     @property
     def stores(self) -> bool:
-        return self._operation in b"ASO"
+        return self._operation in b"SO" or (self._operation == b"A" and bool(self._arrivals))
 
     @property
     def has_news(self) -> bool:
@@ -102,6 +104,18 @@ class Draft:
         """This stream's argument to fetch.lua. One of format 1 is only ever loaded whole."""
         return self.version + b"%d" % (0 if self._outdated else self.elements)
 
+    @property
+    def has_room(self) -> bool:
+        """For another entry. None of ours may follow those that an earlier release has judged."""
+        return self._room >= 0 and self.elements <= self._most_entries and not self._outdated
+
+    @property
+    def until_snapshot(self) -> int:
+        """How many values a sheet may take before `observe` must have one."""
+        if not self.has_room:
+            return 0
+        return -(self.stream.ledger.count + 1 + self._phase) % _MOST_IN_RUNS
+
     def is_slow(self, count: int) -> bool:
         return self._stream is not None and self._stream.is_refit_due(count)
 
@@ -110,6 +124,8 @@ class Draft:
 
         `told` are the stream's latest alarms, which only a snapshot of format 1 needs.
         """
+        if elements or not known:
+            self.link = None
         if not known:
             self._stream, self._indexed, self.version = None, None, NO_VERSION
             self._scheduled = None
@@ -165,16 +181,16 @@ class Draft:
         self._operation = b"O" if self._operation in b"OX" else b"S"
 
     def observe(self, batch: Batch, now: int, key: int) -> Outcome:
-        stream = self.stream
-        outcome = engine.observe(stream, batch, now, key)
+        return self.note(batch, now, key, engine.observe(self.stream, batch, now, key))
+
+    def note(self, batch: Batch, now: int, key: int, outcome: Outcome) -> Outcome:
+        """Have the commit store a batch that the stream has taken."""
         if outcome.accepted or type(batch) is Parts:  # which may wait for their siblings
             self.raised += outcome.raised
             self.signals += outcome.signals
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)
-            most = self._most_entries
-            in_turn = (stream.ledger.count + self._phase) % most == 0
-            # No entry of ours may follow those that an earlier release has judged.
-            if in_turn or self._room < 0 or self.elements > most or self._outdated:
+            in_turn = (self.stream.ledger.count + self._phase) % self._most_entries == 0
+            if in_turn or not self.has_room:
                 self.rewrite()
             elif self._operation in b"CA":
                 self._operation = b"A"
@@ -183,12 +199,17 @@ class Draft:
 
     def change(self, uptime: Uptime, reschedule: bool) -> tuple[bytes, list[Effect]]:
         """This stream's argument to commit.lua, and its effects."""
+        self.follow_spill()
+        if self.link and not self.changed:
+            self._operation = b"A"  # a check would not show whether Redis has lost the sheet's end
         operation, stream, element = self._operation, self._stream, b""
         effects: list[Effect] = []
         if operation == b"A":
-            element = _versions.randbytes(8) + entries.pack(self._arrivals, bool(self.raised))
+            run = self.link.run() if self.link else None
+            arrivals = (run, *self._arrivals) if run else self._arrivals
+            element = new_version() + entries.pack(arrivals, bool(self.raised))
         elif stream is not None and operation != b"C":
-            element = _versions.randbytes(8) + snapshots.pack(stream)
+            element = new_version() + snapshots.pack(stream)
             self._make_room(element)
         self._pending = element[:8]
         for signal in self.signals:
@@ -210,8 +231,25 @@ class Draft:
                 effects += self._bookkeeping(uptime)
         return operation + self.version + element, effects
 
+    def follow_spill(self) -> None:
+        """Move on to the run that follows the link, once its sheet has been spilt."""
+        if self.link and (version := self.link.successor()):
+            self.version, self.elements, self.link = version, self.elements + 1, None
+
+    def linked(self, link: Link) -> None:
+        self.version, self.elements, self.link = link.version, self.elements + 1, link
+        self.contended = 0
+        self._measure()
+
+    def reschedule(self, uptime: Uptime) -> int | None:
+        """The deadline to store, if there is any."""
+        self._scheduled = next_deadline(self.stream, uptime)
+        return self._scheduled
+
     def committed(self) -> None:
         changed = self.changed
+        if changed:
+            self.link = None
         if self._operation == b"A":
             self.version, self.elements = self._pending, self.elements + 1
         elif self._stream is not None and changed:

@@ -11,20 +11,26 @@ import random
 import time
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import KnickpointError, UnavailableError
-from app.store import upgrade
+from app.ingest.samples import Samples
+from app.store.bulk import Bulk, Told
 from app.store.cache import Cache
 from app.store.connection import Argument, Connection, Script
-from app.store.draft import Draft, Effect
+from app.store.draft import CONTENDED, Draft, Effect
+from app.store.loader import Fetched, Loader
 from app.store.log import AlarmLog
-from app.streams.alarm import Alarm
+from app.store.sheets import Sheets
 from app.streams.idle import Uptime
+from app.streams.rules import Rulebook
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
-_FETCH = Script("fetch", "no-writes")
 _COMMIT = Script("commit")
 _COMMIT_WHEN_FULL = Script("commit", "allow-oom")  # reading and deleting must go on
 
@@ -32,8 +38,8 @@ _STREAMS_PER_COMMIT = 500
 _FEW_STREAMS = 100  # to load, as for a page, which need not wait behind a collector's
 _INLINE_POINTS = 2_000  # more than this is worked on in a thread
 _INLINE_SECONDS = 0.1  # so is the rest, when a storm of alarms makes quick work slow
-_CONTENDED_COMMITS = 16
 _LINGER = 0.001
+_PAUSE = 0.1  # between portions of a chore
 _RACE_FOR = 20.0
 _EFFECT_ORDER = {"alarm": 0, "place": 1, "schedule": 1, "index": 1, "unindex": 2, "unschedule": 2}
 
@@ -67,7 +73,7 @@ class _Turn:
     def __init__(self, draft: Draft, jobs: list[Job]) -> None:
         self.draft, self.jobs = draft, jobs
         self.points = jobs[0].points if len(jobs) == 1 else sum(job.points for job in jobs)
-        self.fetched: tuple[int, list[bytes], Sequence[Alarm]] | None = None
+        self.fetched: Fetched | None = None
         self.must_fetch = bool(draft.contended) or not draft.elements
         self.change = b""
         self.effects: Sequence[Effect] = ()
@@ -94,15 +100,19 @@ def _portions(turns: list[_Turn]) -> Iterator[list[_Turn]]:
 class Keeper:
     def __init__(self, redis: Connection, alarms: AlarmLog, cache_bytes: int) -> None:
         self._redis, self._alarms = redis, alarms
-        self._cache = Cache(cache_bytes)
+        self._cache = Cache(cache_bytes, lambda stream_id: self._bulk.forget(stream_id))
         self._waiting: dict[str, list[Job]] = {}
         self._busy: set[str] = set()
         self._next: asyncio.Handle | None = None
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[Any]] = set()
         self._threads = ThreadPoolExecutor(4, "streams")
         # After a restart every request must load. All at once, they would fill the memory, and
         # their threads would spend their time taking the interpreter from each other.
         self._loading = asyncio.Lock()
+        self.sheets = Sheets(redis)
+        self._bulk: Bulk = Bulk(self.sheets, self._cache, self._busy)
+        self._in_bulk = asyncio.Lock()
+        self._loader = Loader(redis, alarms, self.sheets)
         self.uptime = Uptime()
 
     async def run(self, jobs: Sequence[Job]) -> None:
@@ -119,9 +129,48 @@ class Keeper:
         self._dispatch_soon()
         await request.done
 
+    async def run_in_bulk(
+        self, samples: Samples, rules: Rulebook, job_for: Callable[[int, Told], Job]
+    ) -> NDArray[np.bool_]:
+        """Store those samples that need no job, and say which.
+
+        One that turns out to have something to tell gets a job, whose first draft has taken it.
+        """
+        return await asyncio.shield(self._spawn(self._run_in_bulk(samples, rules, job_for)))
+
+    async def _run_in_bulk(
+        self, samples: Samples, rules: Rulebook, job_for: Callable[[int, Told], Job]
+    ) -> NDArray[np.bool_]:
+        async with self._in_bulk:
+            try:
+                stored, told = await self._bulk.write(samples, rules, self.uptime, time.time_ns())
+                self._busy.update(one.draft.id for one in told.values())
+            finally:
+                self._dispatch()  # now, or the next write would take the drafts again
+        if told:
+            request = _Request(len(told))
+            turns = [_Turn(one.draft, [job_for(place, one)]) for place, one in told.items()]
+            for turn in turns:
+                turn.jobs[0].request = request
+            await self._take_all(turns, in_thread=False)
+            await request.done
+        return stored
+
+    async def drop_stale(self) -> None:
+        """Forget the drafts of streams that other workers have since changed or deleted."""
+        names = self._cache.ids()
+        for start in range(0, len(names), _STREAMS_PER_COMMIT):
+            drafts = filter(None, map(self._cache.get, names[start : start + _STREAMS_PER_COMMIT]))
+            idle = [d for d in drafts if d.id not in self._busy and not self._bulk.is_fed(d.id)]
+            for draft, version in await self._loader.stale(idle):
+                if draft.version == version and draft.id not in self._busy:
+                    self._cache.drop(draft.id)
+            await asyncio.sleep(_PAUSE)
+
     async def close(self) -> None:
         while self._tasks:
             await asyncio.wait(self._tasks)
+        self._bulk.close()
         self._threads.shutdown()
 
     def _dispatch_soon(self) -> None:
@@ -132,12 +181,14 @@ class Keeper:
             )
 
     def _dispatch(self) -> None:
+        if self._next is not None:
+            self._next.cancel()
         self._next = None
         busy, ready, self._waiting = self._busy, self._waiting, {}
         cached: list[_Turn] = []
         unloaded: list[_Turn] = []
         for stream_id, jobs in ready.items():
-            if stream_id in busy:
+            if stream_id in busy or not self._bulk.release(stream_id):
                 self._waiting[stream_id] = jobs
                 continue
             busy.add(stream_id)
@@ -153,10 +204,11 @@ class Keeper:
             if turns:
                 self._spawn(self._take_all(turns, in_thread))
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        return task
 
     async def _take_all(self, turns: list[_Turn], in_thread: bool) -> None:
         """In portions, between which the event loop serves others and Redis commits the last."""
@@ -203,18 +255,9 @@ class Keeper:
         behind = [turn for turn in turns if turn.must_fetch]
         if not behind:
             return
-        drafts = [turn.draft for turn in behind]
-        held = [draft.held for draft in drafts]
-        replies = await self._redis.run(_FETCH, [draft.key for draft in drafts], held)
-        outdated = [
-            draft.id
-            for draft, (known, elements) in zip(drafts, replies, strict=True)
-            if not known and upgrade.is_due(elements)
-        ]
-        told = await upgrade.latest_alarms(self._alarms, outdated)
-        for turn, (known, elements) in zip(behind, replies, strict=True):
-            turn.fetched = known, elements, told.get(turn.draft.id, ())
-            turn.must_fetch = False
+        found = await self._loader.fetch([turn.draft for turn in behind])
+        for turn, fetched in zip(behind, found, strict=True):
+            turn.fetched, turn.must_fetch = fetched, False
 
     def _work_briefly(self, turns: list[_Turn]) -> tuple[list[_Turn], list[_Turn]]:
         """Returns the turns that are done, and those that would hold up the event loop."""
@@ -237,7 +280,7 @@ class Keeper:
             if turn.fetched is not None:
                 if draft.contended and draft.elements:
                     others = turn.fetched[1]
-                    draft.contended = _CONTENDED_COMMITS if others else draft.contended - 1
+                    draft.contended = CONTENDED if others else draft.contended - 1
                 draft.catch_up(*turn.fetched)
             for job in turn.jobs:
                 reschedule |= job.reschedule
@@ -271,7 +314,7 @@ class Keeper:
             self._finish(turn, keep=True)
         for turn in lost:
             turn.draft = Draft(turn.draft.id)
-            turn.draft.contended, turn.must_fetch = _CONTENDED_COMMITS, True
+            turn.draft.contended, turn.must_fetch = CONTENDED, True
         return lost
 
     async def _send(self, turns: list[_Turn]) -> list[int]:

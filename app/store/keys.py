@@ -6,6 +6,10 @@ The first braces in a key are its hash tag, and always ours, so a `}` in a strea
 import itertools
 import zlib
 from binascii import crc_hqx
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 LAYOUT = 1  # the format version of this scheme as a whole
 PARTITIONS = 128
@@ -30,9 +34,18 @@ def partition_of(stream: str) -> int:
     return zlib.crc32(stream.encode()) % PARTITIONS
 
 
+def partitions_of(streams: Sequence[str]) -> NDArray[np.int64]:
+    return np.fromiter(map(zlib.crc32, map(str.encode, streams)), np.int64) % PARTITIONS
+
+
 def stream(stream_id: str) -> bytes:
     """List: a snapshot, then one entry for each commit since."""
     return _PREFIXES[partition_of(stream_id)] + b"stream:" + stream_id.encode()
+
+
+def sheet(partition: int, name: bytes) -> bytes:
+    """List: the latest values of many streams, an element for each request."""
+    return _PREFIXES[partition] + b"sheet:" + name.hex().encode()
 
 
 def index(partition: int) -> bytes:
@@ -41,7 +54,7 @@ def index(partition: int) -> bytes:
 
 
 def deadlines(partition: int) -> bytes:
-    """Sorted set: stream ids by when they may fall silent or expire, in milliseconds."""
+    """Sorted set, by milliseconds: when a stream may fall silent or expire, or a sheet is old."""
     return _PREFIXES[partition] + b"deadlines"
 
 
@@ -61,6 +74,7 @@ LOG_BY_ID = b"kp:{log}:by-id"  # hash: alarm id to cursor
 CHARTS = b"kp:{log}:charts"  # hash: alarm id to the points around it
 MARKS = b"kp:{log}:marks"  # hash: how far each outbox is relayed, and the log queued and trimmed
 SERVICE = b"kp:{log}:service"  # hash: layout version, heartbeat, rules
+WORKERS = b"kp:{log}:workers"  # sorted set: the workers' names, by when each was last heard of
 WEBHOOKS = b"kp:{log}:webhooks"  # hash: id to record
 WINDOWS = b"kp:{log}:windows"  # hash: a maintenance window's id to its record
 FAMILIES = b"kp:{log}:families"  # set: each name and type that Prometheus' metadata has given
@@ -69,6 +83,11 @@ ENGINE = b"kp:{log}:engine"  # hash: its state, a field for each incident, membe
 INCIDENTS = b"kp:{log}:incidents"  # hash: id to place (its first cursor), and place to record
 INCIDENT_INDEX = b"kp:{log}:incident-index"  # sorted set, by text: a term and a place, and back
 INCIDENT_EVENTS = b"kp:{log}:incident-events"  # Redis stream
+
+
+def inbox(worker: bytes) -> bytes:
+    """List: samples that other workers pass to this one, and their replies. It expires."""
+    return b"kp:{%s}:inbox" % worker
 
 
 def webhook(webhook_id: str) -> list[bytes]:

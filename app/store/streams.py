@@ -7,9 +7,13 @@ from functools import partial
 from hashlib import blake2b
 from typing import Any, TypeVar
 
+import numpy as np
+
 from app.errors import NotFoundError, TooManyError, UnavailableError
 from app.incidents.maintenance import covered_until
 from app.ingest.batch import Parts, Series
+from app.ingest.samples import Samples
+from app.store.bulk import Told
 from app.store.catalog import Catalog
 from app.store.draft import Draft
 from app.store.keeper import Job, Keeper
@@ -32,6 +36,9 @@ class Receipt:
     outcome: Outcome
     count: int
     status: str  # the stream's, or "ignored" by a rule
+
+
+Result = tuple[Series, Receipt | Exception]
 
 
 class Streams:
@@ -60,6 +67,43 @@ class Streams:
         await self._keeper.run(jobs)
         return [job.result for job in jobs]
 
+    async def collect(self, samples: Samples) -> tuple[int, list[Result]]:
+        """How many samples were simply accepted, and the results of the rest, as series."""
+        done: list[tuple[Series, Job]] = []
+        observe = self._observe_existing if samples.labels is None else self._observe
+        told: list[int] = []
+
+        def job_for(place: int, taken: Told) -> Job:
+            def work(draft: Draft) -> Receipt:
+                if draft is not taken.draft:  # it lost a race
+                    return observe(series, taken.now, 0, False, draft)
+                outcome = draft.note(series.batch, taken.now, 0, taken.outcome)
+                return self._receipt(draft, outcome, taken.now, False)
+
+            (series,) = samples[np.array([place])].series()
+            told.append(place)
+            done.append((series, Job(series.stream, work, 1)))
+            return done[-1][1]
+
+        stored = await self._keeper.run_in_bulk(samples, self._shared.rules, job_for)
+        for _, job in done:
+            if isinstance(job.result, UnavailableError):
+                raise job.result  # or its stream's later samples would make it late for ever
+        now, rest = time.time_ns(), np.setdiff1d(np.flatnonzero(~stored), told)
+        left = [
+            (one, Job(one.stream, partial(observe, one, now, 0, False), len(one.batch.values)))
+            for one in samples[rest].series()
+        ]
+        await self._keeper.run([job for _, job in left])
+        return int(stored.sum()), [(series, job.result) for series, job in done + left]
+
+    def _observe_existing(
+        self, series: Series, now: int, key: int, quiet: bool, draft: Draft
+    ) -> Receipt:
+        if not draft.exists:
+            raise NotFoundError(f"there is no stream {series.stream!r}")
+        return self._observe(series, now, key, quiet, draft)
+
     def _observe(self, series: Series, now: int, key: int, quiet: bool, draft: Draft) -> Receipt:
         rules = self._shared.rules
         if not draft.exists:
@@ -76,10 +120,12 @@ class Streams:
             draft.rewrite()
         if series.type is not stream.intake.type and counters.take_type(stream, series.type):
             draft.rewrite()
-        outcome = draft.observe(series.batch, now, key)
+        return self._receipt(draft, draft.observe(series.batch, now, key), now, quiet)
+
+    def _receipt(self, draft: Draft, outcome: Outcome, now: int, quiet: bool) -> Receipt:
         if outcome.raised:
             self._hush(draft, outcome, now, quiet)
-        return Receipt(outcome, stream.ledger.count, stream.status)
+        return Receipt(outcome, draft.stream.ledger.count, draft.stream.status)
 
     async def change(self, series: Series, work: Callable[[Draft], T]) -> T | None:
         """Store a series, and work on its stream in the same commit. None if a rule ignores it."""

@@ -2,12 +2,8 @@
 metadata, then the values, then the name.
 """
 
-import numpy as np
-
 from app.ingest.metric_types import MetricType
-from app.ingest.times import SECOND
 from app.streams.history import History
-from app.streams.intake import Points
 from app.streams.stream import Stream, Watcher
 
 _BY_NAME = (MetricType.NONE, MetricType.UNTYPED, MetricType.NAMED_COUNTER)
@@ -62,19 +58,12 @@ def watch_as(stream: Stream, counter: bool) -> None:
         points = points[max(len(points) - len(sent), 0) :]
         points["value"] = sent[len(sent) - len(points) :]
     elif len(points):
-        stream.intake.count_from(points["value"][-1], points["time"][-1])
-        _to_rates(points)
+        stream.intake.to_rates(points)
     stream.watchers = [Watcher(spec, stream.intake.ticks) for spec in stream.config.detectors]
     traces = [watcher.start(points, stream.intake.timed) for watcher in stream.watchers]
     stream.history = History(0, len(traces), [])
     stream.fit_history()
     stream.history.append(points, traces)
-
-
-def _to_rates(points: Points) -> None:
-    with np.errstate(all="ignore"):
-        rates = np.diff(points["value"]) / (np.diff(points["time"]) / SECOND)
-    points["value"] = [np.nan, *np.where(np.isfinite(rates) & (rates >= 0), rates, np.nan)]
 
 
 def reason(stream: Stream) -> str | None:

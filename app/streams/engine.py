@@ -141,11 +141,17 @@ def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool
     stream.history.append_slot(slot)
     ledger.count += 1
     if changes or (ledger.trouble is not None and ledger.trouble.active):
-        found = [(watchers[0].origin + change.index, 0, change) for change in changes]
-        _tell(
-            stream, _Accepted(slot.points, slot.values, 1, timed, batch.unit), found, now, outcome
-        )
+        tell_of_newest(stream, batch, slot.points, changes, now, outcome)
     return True
+
+
+def tell_of_newest(
+    stream: Stream, batch: Batch, point: Points, changes: list[Change], now: int, outcome: Outcome
+) -> None:
+    """Report what a lone detector made of a batch of one, which is the history's last point."""
+    found = [(stream.watchers[0].origin + change.index, 0, change) for change in changes]
+    new = _Accepted(point, point["value"], 1, batch.times is not None, batch.unit)
+    _tell(stream, new, found, now, outcome)
 
 
 def _feed(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:

@@ -80,7 +80,7 @@ class History:
         self._fresh_traces = [bytearray() for _ in range(detectors)]
 
     def __len__(self) -> int:
-        return sum(count for count, _ in self.blocks) + len(self._fresh) // _POINT_BYTES
+        return sum(count for count, _ in self.blocks) + self.unpacked
 
     @property
     def nbytes(self) -> int:
@@ -89,7 +89,7 @@ class History:
 
     def append(self, points: Points, traces: list[Floats]) -> None:
         if len(self._fresh) > 2 * self.size * _POINT_BYTES:
-            self._drop_fresh(len(self._fresh) // _POINT_BYTES - self.size)
+            self._drop_fresh(self.unpacked - self.size)
         self._fresh += points.tobytes()
         for place, trace in enumerate(traces):
             self._fresh_traces[place] += trace.tobytes()
@@ -97,9 +97,14 @@ class History:
     def append_slot(self, slot: Slot) -> None:
         """`append`, for a stream with one detector."""
         if len(self._fresh) > 2 * self.size * _POINT_BYTES:
-            self._drop_fresh(len(self._fresh) // _POINT_BYTES - self.size)
+            self._drop_fresh(self.unpacked - self.size)
         self._fresh += slot.point_bytes
         self._fresh_traces[0] += slot.trace_bytes
+
+    @property
+    def unpacked(self) -> int:
+        """How many points `pack` has yet to pack."""
+        return len(self._fresh) // _POINT_BYTES
 
     def last(self, count: int) -> Stretch:
         parts = [self._fresh_stretch()]
@@ -113,8 +118,7 @@ class History:
 
     def pack(self) -> list[tuple[int, bytes]]:
         """Pack the newest points too, and forget what is no longer needed."""
-        fresh = len(self._fresh) // _POINT_BYTES
-        if fresh:
+        if self.unpacked:
             newest = self._fresh_stretch()[-self.size :]
             self.blocks.append((len(newest), newest.pack(plain_values=True)))
             self._fresh = bytearray()

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from app.ingest.batch import Batch
 from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
+from detectors.addresses import Addresses, address_of, array_at
 from detectors.base import TRACE_WIDTH, Floats
 from detectors.compiled import kernel
 
@@ -22,8 +23,10 @@ Points = NDArray[Any]
 # Slots of the integer state.
 _TICKS, _LAST_TIME, _STEP, _TRUST, _CREDIT, _TIES, _TOTAL_TIME, _FELL_FROM = range(8)
 _FIRST_TIME, _TYPE = range(8, 10)
+# As floats: a counter's last rise, and the latest that came twice running, with its rate.
+_RISE, _STEADY_RISE, _STEADY_RATE = range(10, 13)
 # Only while the values are weighed as to whether they are a counter's. The latest follow them.
-_VERDICT, _LEAN, _DIPPED, _WEIGHED, _RECENT = range(10, 15)
+_VERDICT, _LEAN, _DIPPED, _WEIGHED, _RECENT = range(13, 18)
 # Slots of the float state: a counter's last total, then the values seen at the last time.
 _TOTAL, _FIRST_TIE = range(2)
 
@@ -34,6 +37,7 @@ _JITTER = 0.25  # of a step
 _TRUSTED, _MOST_TRUST, _OFF_GRID_COST = 8, 32, 4
 # Missing steps cost work, so each observation earns the right to only a few.
 _EARNED, _MOST_CREDIT = 8, 50_000
+_CLOCK_JITTER = 0.02  # of the time between two totals
 _WEEK = 604_800.0 * SECOND
 
 # A rise counts 1 for a counter. A dip, which no restart explains, counts most against.
@@ -85,6 +89,19 @@ def _is_tie(state: NDArray[np.int64], floats: Floats, value: float) -> bool:
 
 
 @kernel
+def _steadied(state: NDArray[np.int64], rise: float, rate: float) -> float:
+    """Equal rises at times that jitter are one rate. So is a multiple, over missed scrapes."""
+    rises = state.view(np.float64)
+    last, rises[_RISE] = rises[_RISE], rise
+    count, steady = rise / rises[_STEADY_RISE], rises[_STEADY_RATE]
+    if abs(count - np.rint(count)) < 1e-6 and abs(rate - steady) <= _CLOCK_JITTER * steady:
+        return float(steady)
+    if abs(rise - last) < 1e-6 * rise or not steady:
+        rises[_STEADY_RISE], rises[_STEADY_RATE] = rise, rate
+    return rate
+
+
+@kernel
 def _rate(state: NDArray[np.int64], floats: Floats, total: float, time: int) -> float:
     """A counter's growth a second, or an observation if untimed. Unknown across a reset."""
     if math.isnan(total) or (time != _NEVER and time == state[_TOTAL_TIME]):
@@ -99,7 +116,15 @@ def _rate(state: NDArray[np.int64], floats: Floats, total: float, time: int) -> 
     if misread or not growth >= 0 or (time == _NEVER) != (since == _NEVER):
         return math.nan
     rate: float = growth if time == _NEVER else growth / (_elapsed(since, time) / SECOND)
-    return rate if math.isfinite(rate) else math.nan
+    if not math.isfinite(rate):
+        return math.nan
+    return rate if time == _NEVER else _steadied(state, growth, rate)
+
+
+@kernel
+def _rates(state: NDArray[np.int64], floats: Floats, points: Points) -> None:
+    for point in points:
+        point["value"] = _rate(state, floats, point["value"], point["time"])
 
 
 @kernel
@@ -209,6 +234,24 @@ def _admit_next(
     return False
 
 
+@kernel
+def admit_each(
+    table: Addresses,
+    counters: NDArray[np.bool_],
+    values: Floats,
+    times: NDArray[np.int64],
+    now: int,
+    cells: NDArray[np.int64],
+) -> NDArray[np.bool_]:
+    """`admit_next` for the intakes whose `addresses` are the rows, into a row of `cells` each."""
+    admitted = np.empty(len(table), np.bool_)
+    for i in range(len(table)):
+        at = table[i]
+        state, floats = array_at(at[0], at[1], np.int64), array_at(at[2], at[3], np.float64)
+        admitted[i] = _admit_next(state, floats, values[i], times[i], now, counters[i], cells[i])
+    return admitted
+
+
 class Slot:
     """Room for one point on its way through a stream. Making arrays would cost more than it."""
 
@@ -226,13 +269,18 @@ class Intake:
 
     def __init__(self, state: list[int] | None = None, floats: list[float] | None = None) -> None:
         state = state or []  # that of format 1 ends before _FELL_FROM
-        fresh = [0, _NEVER, 0, 0, _MOST_CREDIT, 0, _NEVER, 0, _NEVER, 0]
+        fresh = [0, _NEVER, 0, 0, _MOST_CREDIT, 0, _NEVER, 0, _NEVER, 0, 0, 0, 0]
         self._state = np.array(state + fresh[len(state) :], np.int64)
         self.type = MetricType(self._state[_TYPE])
         self._floats = np.array(floats or [math.nan])
 
     def saved(self) -> tuple[list[int], list[float]]:
         return self._state.tolist(), self._floats[: _FIRST_TIE + self._state[_TIES]].tolist()
+
+    @property
+    def addresses(self) -> tuple[int, ...]:
+        """For `admit_each`. They hold until any other use of this intake."""
+        return *address_of(self._state), *address_of(self._floats)
 
     @property
     def ticks(self) -> int:
@@ -266,12 +314,14 @@ class Intake:
     def retype(self, kind: MetricType, counter: bool, has_fallen: bool) -> None:
         """If the type is a guess, weigh the values from now on, starting from this verdict."""
         trial = [counter, 0, has_fallen, 0, *[0] * _RECENT_VALUES] if kind.is_guess else []
-        self._state = np.array([*self._state[:_TYPE], kind, *trial], np.int64)
-        self.type = kind
+        self._state = np.array([*self._state[:_VERDICT], *trial], np.int64)
+        self.type = self._state[_TYPE] = kind
 
-    def count_from(self, total: float, time: int) -> None:
-        """Have the next rate measured from this total."""
-        self._floats[_TOTAL], self._state[_TOTAL_TIME], self._state[_FELL_FROM] = total, time, 0
+    def to_rates(self, points: Points) -> None:
+        """Turn these totals into rates, in place, and have the next measured from the last."""
+        self._floats[_TOTAL], self._state[_TOTAL_TIME] = math.nan, _NEVER
+        self._state[_FELL_FROM] = self._state[_RISE:_VERDICT] = 0
+        _rates(self._state, self._floats, points)
 
     def continue_from(self, past: "Intake") -> None:
         """Take the start and the ticks of one that was given a longer past."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -19,6 +20,7 @@ from tests.support.remote_write import SNAPPY
 
 AGE = 2_000
 _SHARDS = 50
+_SETTLING = 96  # scrapes, after which sheets are spilt at their lasting rate
 _client = httpx.Client(headers=SNAPPY, timeout=120, trust_env=False)
 
 
@@ -34,6 +36,12 @@ def _cost(servers: Sequence[Process], urls: Sequence[str], scrapes: list[list[by
     for body in (body for scrape in scrapes for body in scrape):
         _post(urls[rng.integers(len(urls))], [body])
     return sum(map(cpu_seconds, servers)) - before
+
+
+def _rate(servers: Sequence[Process], fleet: Fleet, rounds: int) -> float:
+    """Observations a processor second, sent to the first of the servers."""
+    scrapes = [fleet.scrape() for _ in range(rounds)]
+    return fleet.size * rounds / _cost(servers, [servers[0].url], scrapes)
 
 
 def _rewrite_log(redis: Redis) -> None:
@@ -56,14 +64,14 @@ def _aged(fleet: Fleet) -> Iterator[tuple[Service, Redis]]:
         yield service, redis
 
 
-def beside_prometheus(data: Path, size: int = 10_000, age: int = AGE, rounds: int = 10) -> None:
-    fleet = Fleet(data, size, age, 2 + 5 * rounds)
+def beside_prometheus(data: Path, size: int = 10_000, age: int = AGE, rounds: int = 30) -> None:
+    fleet = Fleet(data, size, age, _SETTLING + 5 * rounds)
     with tempfile.TemporaryDirectory() as folder, _aged(fleet) as (service, redis):
         prometheus = Prometheus(Path(folder), "--web.enable-remote-write-receiver")
         prometheus.configure({})
         with prometheus:
-            for scrape in (fleet.scrape(), fleet.scrape()):
-                _post(service.url, scrape)
+            for _ in range(_SETTLING):
+                _post(service.url, scrape := fleet.scrape())
                 _post(prometheus.url, scrape)
             pairs, redis_before = [], cpu_seconds(redis)
             for _ in range(5):
@@ -83,20 +91,19 @@ def young(data: Path) -> None:
 
 def large(data: Path, size: int = 100_000) -> None:
     """On default settings, beside a service with a tenth of the streams; then after a kill."""
-    fleet = Fleet(data, size, AGE, 100)
+    fleet, few = (Fleet(data, count, AGE, 300) for count in (size, size // 10))
     with _aged(fleet) as (service, redis):
-        _post(service.url, fleet.scrape())
-        pairs = []
-        with _aged(few := Fleet(data, size // 10, AGE, 100)) as (other, other_redis):
-            _post(other.url, few.scrape())
-            for _ in range(4):
-                many = _cost([service, redis], [service.url], [fleet.scrape()])
-                scrapes = [few.scrape() for _ in range(10)]
-                pairs.append(
-                    (size / many, size / _cost([other, other_redis], [other.url], scrapes))
-                )
+        with _aged(few) as (other, other_redis):
+            for _ in range(_SETTLING // 2):
+                _post(service.url, fleet.scrape())
+                _post(other.url, few.scrape())
+            pairs = [
+                (_rate([service, redis], fleet, 8), _rate([other, other_redis], few, 8))
+                for _ in range(4)
+            ]
         show_pairs(f"{size:,} streams beside a tenth, a processor second", pairs)
         show("the worker's memory", f"{resident_mb(service):,.0f} MB")
+        show("Redis' memory", f"{redis.client.info()['used_memory'] / 2**20:,.0f} MB")
         service.kill()
         _catch_up(service, [fleet.scrape() for _ in range(3)])
 
@@ -125,34 +132,34 @@ def _catch_up(service: Service, scrapes: list[list[bytes]]) -> None:
             show(f"after a kill, scrape {number} is stored", text)
 
 
-def replicas(data: Path, size: int = 10_000, rounds: int = 8) -> None:
-    fleet = Fleet(data, size, AGE, 200)
-    with tempfile.TemporaryDirectory() as folder, _aged(fleet) as (one, redis):
-        with Service(folder, redis_url=one.env["KNICKPOINT_REDIS_URL"]) as two:
-            costs = []
-            for urls in ([one.url], [one.url, two.url]):
-                _cost([], urls, [fleet.scrape() for _ in range(rounds)])
-                servers = [one, two, redis]
-                costs.append(
-                    [
-                        _cost(servers, urls, [fleet.scrape() for _ in range(rounds)])
-                        for _ in range(3)
-                    ]
-                )
-        each = np.array(costs[::-1]).T / (size * rounds) * 1e9
-        show_pairs("two replicas beside one, ns an observation", each.tolist())
+def replicas(data: Path, size: int = 10_000, rounds: int = 20) -> None:
+    """Each request goes to either of two replicas, beside the same requests to a lone one."""
+    fleet = Fleet(data, size, AGE, _SETTLING + 5 * rounds)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        _aged(fleet) as (lone, its_redis),
+        _aged(fleet) as (one, redis),
+        Service(folder, redis_url=one.env["KNICKPOINT_REDIS_URL"]) as two,
+    ):
+        sides = ([one, two, redis], [one.url, two.url]), ([lone, its_redis], [lone.url])
+        pairs = []
+        for count in (_SETTLING, *[rounds] * 5):
+            scrapes = [fleet.scrape() for _ in range(count)]
+            pairs.append([_cost(*side, scrapes) / (size * count) * 1e9 for side in sides])
+        show_pairs("two replicas beside one, ns an observation", pairs[1:])
 
 
-def memory(data: Path, size: int = 300, rounds: int = 256) -> None:
-    """Redis' own count, at moments between snapshots, of streams fed one value at a time."""
-    for name, age in (("about 600 points", 380), ("5,000 points or more", 5_000)):
+def memory(data: Path, size: int = 2_000, rounds: int = 512) -> None:
+    """Redis' own count, between snapshots and with a share of the sheets, one value at a time."""
+    for name, age in (("about 600 points", 275), ("5,000 points or more", 5_000)):
         fleet, sizes = Fleet(data, size, age, rounds), []
         with _aged(fleet) as (service, redis):
-            usage = redis.client.memory_usage
+            usage = partial(redis.client.memory_usage, samples=0)
             for step in range(rounds):
                 _post(service.url, fleet.scrape())
-                if step % 16 == 15:
-                    sizes.append([usage(keys.stream(one), samples=0) for one in fleet.streams])
+                if step % 32 == 16:
+                    share = sum(map(usage, redis.client.keys("*:sheet:*"))) / size
+                    sizes.append([usage(keys.stream(one)) + share for one in fleet.streams])
         for kind in dict.fromkeys(KINDS):
             kb = np.array(sizes)[:, np.resize(KINDS, size) == kind] / 1e3
             show(f"Redis, a {kind} of {name}", f"mean {kb.mean():.1f} KB, most {kb.max():.1f} KB")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from detectors import saved
-from detectors.auto import clock, learning, loop, upgrade
+from detectors.auto import clock, learning, loop, many, upgrade
 from detectors.auto.config import AutoConfig
 from detectors.auto.describe import status
 from detectors.auto.expect.calendar import BIN
@@ -46,23 +46,32 @@ class Auto(Detector[AutoConfig]):
         return type(self).load, (self.save(),)
 
     def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
-        learnt, state, at = self._learnt, self._learnt.state, 0
-        times = _NO_TIMES if times is None else times
+        return self.resume(values, trace, _NO_TIMES if times is None else times, None)
+
+    def resume(self, values: Floats, trace: Floats, times: Floats, at: int | None) -> list[Change]:
+        """`advance`, from where the loop stopped if it has already run on these values."""
+        learnt, state = self._learnt, self._learnt.state
         local = clock.local(times, self.config.timezone)
         changes: list[Change] = []
-        while True:
-            rows, bins, profiles = learnt.history.buffer, learnt.bins, learnt.profiles
-            at = loop.run(state, rows, bins, profiles, values, times, local, trace, at)
-            if at < 0:
-                if self.handover:
-                    return self.handover.vet(changes, values, trace, state.position.index)
-                return changes
-            if state.event == loop.FULL:
+        while at is None or at >= 0:
+            if at is None:
+                at = 0
+            elif state.event == loop.FULL:
                 learnt.history.make_room()
             elif change := self._follower.on(state.event):
                 if change.ends is None:
                     trace[at - 1, SCORE], trace[at - 1, THRESHOLD] = change.statistic, 1.0
                 changes.append(change)
+            rows, bins, profiles = learnt.history.buffer, learnt.bins, learnt.profiles
+            at = loop.run(state, rows, bins, profiles, values, times, local, trace, at)
+        if self.handover:
+            return self.handover.vet(changes, values, trace, state.position.index)
+        return changes
+
+    @property
+    def addresses(self) -> tuple[int, ...]:
+        """For `many.advance_each`. They hold until any other use of this detector."""
+        return many.addresses(self._learnt)
 
     def adopt(self) -> None:
         self._follower.tracker.adopt()
@@ -91,6 +100,7 @@ class Auto(Detector[AutoConfig]):
 
     def _state(self) -> saved.State:
         learnt, graph = self._learnt, self._learnt.graph
+        learnt.state.event = loop.NOTHING  # it says nothing between calls
         return {
             "state": bytes(learnt.state),
             "history": learnt.history.columns(),

@@ -15,7 +15,7 @@ ROW = np.dtype(
     [("value", "f8"), ("calendar", "f4"), ("factor", "f4"), ("gap", "f4"), ("aside", "?")],
     align=True,
 )
-_ROOM = 512  # rows added between two moves of the buffer
+_ROOM = 128  # the fewest rows added between two moves of the buffer
 
 
 class Position(Record):
@@ -62,7 +62,7 @@ class History:
         self._replace(self.since(0))
 
     def _replace(self, rows: Rows) -> None:
-        self.buffer = np.zeros(len(rows) + min(max(len(rows), 64), _ROOM), ROW)
+        self.buffer = np.zeros(len(rows) + max(len(rows) // 8, _ROOM), ROW)
         self.buffer.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # not field by field
         self.position.filled = len(rows)
 

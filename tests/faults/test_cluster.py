@@ -24,7 +24,7 @@ def running(tmp_path_factory, cluster):
 
 
 def slots_of(cluster, traffic):
-    return [cluster.slot_of(keys.stream(sender.stream)) for sender in traffic.senders]
+    return [cluster.slot_of(keys.stream(name)) for name, *_ in traffic.parts()]
 
 
 def test_streams_are_spread_over_all_nodes_and_listed_as_one(service, cluster):

@@ -1,6 +1,8 @@
 """`kill -9` of the service."""
 
 import random
+import re
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -31,6 +33,31 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, redis_server,
                 service.start()
         assert traffic.failures
         traffic.assert_told_once(service, receiver)
+
+
+def test_replicas_share_a_collectors_streams_and_take_over_those_of_one_killed_or_frozen(
+    tmp_path, redis_server, receiver
+):
+    store = redis_server.client
+    with (
+        Service(tmp_path / "asked", redis_url=redis_server.url) as asked,
+        Service(tmp_path / "peer", redis_url=redis_server.url) as peer,
+    ):
+        subscribe(asked, receiver)
+        until(lambda: store.zcard(keys.WORKERS) == 2)
+        with Traffic("shared", [asked], streams=0, collected=16) as traffic:
+            until(lambda: re.search("observations_total [1-9]", peer.http.get("/metrics").text))
+            until(lambda: store.keys("*:sheet:*"))
+            peer.process.send_signal(signal.SIGSTOP)
+            traffic.flows(3)
+            peer.process.send_signal(signal.SIGCONT)  # it now does what it was asked long ago
+            until(lambda: store.zcard(keys.WORKERS) == 2)
+            traffic.flows(10)
+            peer.kill()
+            traffic.flows(3)
+        assert not traffic.failures
+        traffic.assert_told_once(asked, receiver)
+        assert "Traceback" not in asked.log() + peer.log()
 
 
 def test_another_replica_relays_what_a_killed_one_had_committed(tmp_path, redis_server, receiver):

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tests.faults.traffic import assert_told_once, changing, subscribe
+from tests.faults.traffic import Traffic, assert_told_once, changing, subscribe
 from tests.support.processes import Redis, Service, path_of, until
 
 NEW_CONNECTION = {"Connection": "close"}  # so that either worker may get the next request
@@ -62,6 +62,20 @@ def test_a_batch_sent_to_every_replica_at_once_counts_once(replicas, receiver, s
             assert sorted(reply["accepted"] for reply in replies) == [0, 0, 0, 50]
             assert sum(sum(reply["skipped"].values()) for reply in replies) == 150
     assert_told_once(replicas[0], receiver, stream, values, times)
+
+
+def test_a_collector_that_writes_to_any_replica_loses_and_doubles_nothing(
+    replicas, receiver, stream
+):
+    subscribe(replicas[0], receiver, f"{stream}-*")
+    with Traffic(stream, replicas, streams=0, collected=8) as traffic:
+        collector = traffic.senders[0]
+        for name, replica in zip(collector.streams, itertools.cycle(replicas)):
+            traffic.flows(3)
+            acknowledged = collector.sent
+            assert replica.ok("GET", path_of(name))["count"] >= acknowledged
+    assert not traffic.failures
+    traffic.assert_told_once(replicas[1], receiver)
 
 
 def test_a_silence_is_raised_once_however_many_replicas_watch(replicas, receiver, stream):

@@ -157,10 +157,10 @@ def test_no_alarm_is_missed_or_repeated_over_reconnects_and_a_killed_replica(
                 traffic.flows(40)
                 replicas[1].kill()
                 traffic.flows(40)
-            streams = [sender.stream for sender in traffic.senders]
-            for sender in traffic.senders:  # the killed replica may have left some to relay
-                count = len(replicas[0].backtest(*sender.acknowledged()))
-                until(lambda s=sender.stream, n=count: len(replicas[0].alarms(s)) == n)
+            streams = [name for name, *_ in traffic.parts()]
+            for name, *sent in traffic.parts():  # the killed replica may have left some to relay
+                count = len(replicas[0].backtest(*sent))
+                until(lambda s=name, n=count: len(replicas[0].alarms(s)) == n)
         finally:
             replicas[0].send(last, changing(1_000))
         following.result()

@@ -11,6 +11,7 @@ import numpy as np
 from tests.support.alarms import essence, listen
 from tests.support.incidents import incidents
 from tests.support.processes import body, path_of, until
+from tests.support.remote_write import SNAPPY, remote_write
 
 FIRST_TIME = 1_700_000_000
 
@@ -85,19 +86,29 @@ class Sender:
         places = np.arange(start, self.sent if end is None else end)
         return self.values[places], FIRST_TIME + 60 * places if self.timed else None
 
+    def parts(self):
+        """Each stream, with its values and times."""
+        return [(self.stream, *self.acknowledged())]
+
     def run(self, stop, pause):
         with httpx.Client(timeout=30, trust_env=False) as http:
             while not stop.wait(pause):
                 self._send(http, self.sent + self.random.choice([1, 1, 5, 30, 120]))
 
-    def _send(self, http, end):
+    def _post(self, http, url, end):
         batch = body(*self.acknowledged(self.sent, end))
         headers = {} if self.timed else {"Idempotency-Key": f"from-{self.sent}"}
+        return http.post(f"{url}{path_of(self.stream)}/observations", json=batch, headers=headers)
+
+    def _check(self, reply, end):
+        assert reply.status_code == 200, reply.text
+        assert reply.json()["count"] == end
+
+    def _send(self, http, end):
         deadline = time.monotonic() + 90
         while True:
-            url = f"{self.random.choice(self.urls)}{path_of(self.stream)}/observations"
             try:
-                reply = http.post(url, json=batch, headers=headers)
+                reply = self._post(http, self.random.choice(self.urls), end)
                 if reply.status_code != 503:
                     break
                 assert reply.headers["Retry-After"]
@@ -106,17 +117,40 @@ class Sender:
             self.failures += 1
             assert time.monotonic() < deadline, "the service did not recover"
             time.sleep(0.05)
-        assert reply.status_code == 200, reply.text
-        assert reply.json()["count"] == end
+        self._check(reply, end)
         self.sent, self.batches = end, self.batches + 1
 
 
-class Traffic:
-    """While it is open, a thread sends to each of several streams."""
+class Collector(Sender):
+    """Sends several streams together by remote write, mostly enough at once for the bank."""
 
-    def __init__(self, name, replicas, streams=4, pause=0.0):
+    def __init__(self, name, urls, streams):
+        super().__init__(name, urls, seed=0, timed=True)
+        self.streams = [f"{name}-{number}" for number in range(streams)]
+
+    def parts(self, start=0, end=None):
+        values, times = self.acknowledged(start, end)
+        return [(name, values * (1 + n), times) for n, name in enumerate(self.streams)]
+
+    def _post(self, http, url, end):
+        series = [
+            ({"__name__": name}, [(value, 1_000 * moment)])
+            for name, values, times in self.parts(self.sent, end)
+            for value, moment in zip(values.tolist(), times.tolist(), strict=True)
+        ]
+        return http.post(f"{url}/api/v1/write", content=remote_write(*series), headers=SNAPPY)
+
+    def _check(self, reply, end):
+        assert reply.status_code == 204, reply.text
+
+
+class Traffic:
+    """While it is open, a thread sends to each of several streams, and one by remote write."""
+
+    def __init__(self, name, replicas, streams=4, pause=0.0, collected=3):
         urls = [replica.url for replica in replicas]
         self.senders = [Sender(f"{name}-{n}", urls, n, timed=n % 2 == 1) for n in range(streams)]
+        self.senders.append(Collector(f"{name}-collected", urls, collected))
         self._pause, self._stop = pause, threading.Event()
 
     def __enter__(self):
@@ -144,8 +178,11 @@ class Traffic:
         self._until(lambda: all(sender.batches >= goal for sender, goal in goals))
 
     def assert_told_once(self, service, receiver):
-        for sender in self.senders:
-            assert_told_once(service, receiver, sender.stream, *sender.acknowledged())
+        for part in self.parts():
+            assert_told_once(service, receiver, *part)
+
+    def parts(self):
+        return [part for sender in self.senders for part in sender.parts()]
 
     def _until(self, condition):
         # A run is only ever done early because it failed.

@@ -10,7 +10,7 @@ import pytest
 from app.ingest.batch import Batch
 from app.ingest.metric_types import Family, MetricType
 from app.ingest.times import SECOND
-from app.store import entries, records, snapshots
+from app.store import entries, keys, records, sheets, snapshots
 from app.streams import counters
 from app.streams.config import StreamConfig
 from app.streams.engine import backtest, observe
@@ -20,12 +20,17 @@ from tests.support.histograms import GROWTH, parts
 NOW = 300 * SECOND
 FIRST_FORMAT = 2
 TOTALS = Batch(np.arange(40) * 7.0, np.arange(40) * SECOND)
+SHEET = b"a sheet!"
+
+
+def saved(version):
+    text = (FOLDER / f"collectors-{version}.json").read_text()
+    return {name: base64.b64decode(data) for name, data in json.loads(text).items()}
 
 
 @pytest.mark.parametrize("version", range(FIRST_FORMAT, records.FORMAT + 1))
 def test_types_and_half_arrived_histograms_open_and_go_on(version):
-    text = (FOLDER / f"collectors-{version}.json").read_text()
-    sample = {name: base64.b64decode(data) for name, data in json.loads(text).items()}
+    sample = saved(version)
     assert records.read(sample["family"], Family, "it") == ("wait", "histogram")
     untyped = snapshots.unpack("untyped", sample["untyped"])
     observe(untyped, TOTALS[20:], NOW)
@@ -36,6 +41,19 @@ def test_types_and_half_arrived_histograms_open_and_go_on(version):
     assert folded.history.last(2).points["value"].tolist() == [3, 3]
 
 
+@pytest.mark.parametrize("version", range(FIRST_FORMAT, records.FORMAT + 1))
+def test_a_sheet_its_link_and_its_run_open(version):
+    sample = saved(version)
+    assert entries.linked_sheet(sample["link"]) == SHEET
+    ((key, change),) = sheets.runs_in([sample["sheet"]])
+    assert key == keys.stream("untyped")
+    for run in (sample["run"], change[17:]):
+        stream = snapshots.unpack("untyped", sample["untyped"])
+        entries.replay(stream, [sample["link"], run])
+        assert stream.history.last(99).points["time"].tolist() == TOTALS.times.tolist()
+        assert stream.history.last(39).points["value"].tolist() == [7] * 39
+
+
 def write():
     config = StreamConfig(detectors=[{"kind": "cusum"}])
     untyped, folded = (backtest(TOTALS[:0], config, NOW)[0] for _ in range(2))
@@ -43,7 +61,15 @@ def write():
     observe(untyped, TOTALS[:20], NOW)
     for some in (parts(0, *GROWTH), parts(1, *GROWTH), parts(2, 1)):
         observe(folded, some, NOW)
+    rows = np.zeros(20, sheets.ROW)
+    rows["time"], rows["value"] = TOTALS.times[20:], TOTALS.values[20:]
+    append = sheets.Append(sheets.Sheet(0), rows.tobytes())
+    append.join("untyped", keys.stream("untyped"), sheets.NO_VERSION)
+    sheet = sheets.new_version() + append.pack(NOW)
     sample = {
+        "sheet": sheet,
+        "link": entries.link(SHEET),
+        "run": next(sheets.runs_in([sheet]))[1][17:],
         "family": records.write(Family("wait", "histogram")),
         "untyped": snapshots.pack(untyped),
         "folded": snapshots.pack(folded),

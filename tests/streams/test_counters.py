@@ -52,6 +52,26 @@ def test_an_untyped_total_is_watched_as_a_rate_from_its_start():
     assert "only rise" in counters.reason(stream)
 
 
+@pytest.mark.parametrize("kind", [MetricType.COUNTER, MetricType.UNTYPED])
+@pytest.mark.parametrize("rise", [1, 0.1])
+def test_equal_rises_at_times_that_jitter_are_one_rate_and_a_real_change_is_told(kind, rise):
+    rng, scrapes = np.random.default_rng(0), np.delete(np.arange(900), [200, 400, 401])
+    late = rng.integers(3, 20, len(scrapes)) * (rng.random(len(scrapes)) < 0.05)
+    times = 1_700_000_000 * SECOND + (5_000 * scrapes + late) * 10**6
+    totals = rise * (scrapes + np.maximum(scrapes - 700, 0))
+    stream = new(kind)
+    (alarm,) = observe(stream, Batch(totals.astype(float), times), NOW).alarms
+    assert (alarm["direction"], alarm["start_index"]) == ("up", 698)
+    assert len(set(kept(stream)[1:698])) == 1
+    np.testing.assert_allclose(kept(stream)[[1, -1]], [rise / 5, rise / 2.5], rtol=0.01)
+
+
+def test_equal_rises_that_come_slower_are_a_lower_rate():
+    stream, seconds = new(MetricType.COUNTER), np.repeat([20, 21], 50).cumsum()
+    observe(stream, Batch(np.arange(100.0), seconds * SECOND), NOW)
+    assert kept(stream)[1:].tolist() == [1 / 20] * 49 + [1 / 21] * 50
+
+
 @pytest.mark.parametrize("events", [0.3, 3, 300])
 def test_deciding_raises_no_alarm(events):
     for seed in range(10):

@@ -1,0 +1,85 @@
+"""What a collector mostly sends, a value or a few for each of many streams, as columns."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.ingest.batch import Batch, Series
+from app.ingest.metric_types import MetricType
+
+_FEW = 16  # a longer batch is quicker whole
+
+
+@dataclass(slots=True)
+class Samples:
+    """A row each, in the order given."""
+
+    streams: Sequence[str]
+    types: NDArray[np.uint8]  # each a MetricType
+    values: NDArray[np.float64]
+    times: NDArray[np.int64]
+    labels: Sequence[dict[str, str]] | None  # without them, no stream can be created
+
+    def __len__(self) -> int:
+        return len(self.streams)
+
+    def __getitem__(self, rows: NDArray[np.int64]) -> "Samples":
+        places, labels = rows.tolist(), self.labels
+        return Samples(
+            [self.streams[place] for place in places],
+            self.types[rows],
+            self.values[rows],
+            self.times[rows],
+            labels and [labels[place] for place in places],
+        )
+
+    def __add__(self, later: "Samples") -> "Samples":
+        return Samples(
+            [*self.streams, *later.streams],
+            np.append(self.types, later.types),
+            np.append(self.values, later.values),
+            np.append(self.times, later.times),
+            self.labels and later.labels and [*self.labels, *later.labels],
+        )
+
+    @classmethod
+    def split(cls, series: list[Series]) -> tuple[Self | None, list[Series]]:
+        """The samples of the streams that have only short, plain batches, and the other series."""
+        types: dict[str, MetricType] = {}
+        others = {
+            one.stream
+            for one in series
+            if type(one.batch) is not Batch
+            or one.batch.times is None
+            or not 0 < len(one.batch.values) <= _FEW
+            or types.setdefault(one.stream, one.type) is not one.type
+        }
+        plain = [one for one in series if one.stream not in others]
+        if not plain:
+            return None, series
+        rows = [one for one in plain for _ in range(len(one.batch.values))]
+        samples = cls(
+            [one.stream for one in rows],
+            np.array([one.type for one in rows], np.uint8),
+            np.concatenate([one.batch.values for one in plain]),
+            np.concatenate([one.batch.times for one in plain if one.batch.times is not None]),
+            [one.labels for one in rows],
+        )
+        return samples, [one for one in series if one.stream in others]
+
+    def series(self) -> list[Series]:
+        """One for each stream."""
+        places = defaultdict(list)
+        for place, stream in enumerate(self.streams):
+            places[stream].append(place)
+        found, types = [], self.types.tolist()
+        for stream, (first, *more) in places.items():
+            rows = [first, *more] if more else slice(first, first + 1)
+            batch = Batch(self.values[rows], self.times[rows])
+            labels = self.labels[first] if self.labels else {}
+            found.append(Series(stream, batch, labels, MetricType(types[first])))
+        return found

@@ -1,0 +1,179 @@
+"""Shares collectors' samples among the workers, so that each stream is cached and run by one.
+
+Every worker answers a roll, and from it all work out whose turn each partition is. This only saves
+work: what a peer has not confirmed, the worker that was asked stores itself. Versions keep that
+safe, and a sample that both store is a duplicate, as it has a time.
+"""
+
+import asyncio
+import itertools
+import logging
+import secrets
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from hashlib import blake2b
+from typing import TypeVar
+
+import cramjam
+import msgspec
+import numpy as np
+
+from app.errors import KnickpointError, UnavailableError, UnreadableError
+from app.ingest.samples import Samples
+from app.store import keys, records
+from app.store.connection import Connection, Script
+from app.store.shared import Shared
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_ROLL = Script("workers")
+_POST = Script("inbox")
+_GONE_MS = 3_000
+_PATIENCE = 20  # seconds, for a peer that still answers the roll. Prometheus waits 30
+
+
+class _Ask(msgspec.Struct, tag=True):
+    number: int
+    sender: bytes
+    rules_version: int
+    streams: list[str]
+    types: bytes
+    values: bytearray
+    times: bytearray
+
+
+class _Reply(msgspec.Struct, tag=True):
+    number: int
+    left: list[str] | None  # the streams that are not stored, or None for all
+
+
+_Awaited = asyncio.Future[list[str] | None]
+_decode = msgspec.msgpack.Decoder(_Ask | _Reply).decode
+
+
+def _owners(workers: list[bytes]) -> list[int]:
+    """For each partition, a worker's place. One that comes or goes moves only its own share."""
+    lots = [
+        [blake2b(b"%d %s" % (partition, name), digest_size=8).digest() for name in workers]
+        for partition in range(keys.PARTITIONS)
+    ]
+    return [lot.index(max(lot)) for lot in lots]
+
+
+class Peers:
+    def __init__(
+        self, redis: Connection, shared: Shared, serve: Callable[[Samples], Awaitable[list[str]]]
+    ) -> None:
+        """`serve` stores a peer's samples, and returns the streams that it could not."""
+        self._redis, self._shared, self._serve = redis, shared, serve
+        self._name = secrets.token_hex(8).encode()
+        self._workers: list[bytes] = []
+        self._owners = np.zeros(keys.PARTITIONS, np.int64)
+        self._numbers = itertools.count()
+        self._asked: dict[int, tuple[bytes, _Awaited]] = {}
+        self._serving: set[asyncio.Task[None]] = set()
+
+    async def beat(self) -> None:
+        try:
+            workers = sorted(await self._redis.run(_ROLL, [keys.WORKERS], [self._name, _GONE_MS]))
+        except UnavailableError:
+            self._await_only([])
+            raise
+        if workers != self._workers:
+            self._workers, self._owners = workers, np.array(_owners(workers))
+        self._await_only(workers)
+
+    def _await_only(self, workers: list[bytes]) -> None:
+        for peer, reply in self._asked.values():
+            if peer not in workers and not reply.done():
+                reply.set_result(None)
+
+    async def share(
+        self, samples: Samples, store: Callable[[Samples], Awaitable[list[T]]]
+    ) -> list[T]:
+        """Have each worker store its part, and `store` this one's and whatever is left."""
+        if len(workers := self._workers) < 2:
+            return await store(samples)
+
+        async def see_to(worker: bytes, part: Samples) -> list[T]:
+            left = None if worker == self._name else await self._ask(worker, part)
+            if left:
+                chosen = set(left)
+                part = part[np.flatnonzero([name in chosen for name in part.streams])]
+            return [] if left == [] else await store(part)
+
+        owners = self._owners[keys.partitions_of(samples.streams)]
+        # Its own part last, so that the others work on theirs meanwhile.
+        places = sorted(np.unique(owners).tolist(), key=lambda n: workers[n] == self._name)
+        parts = [see_to(workers[n], samples[np.flatnonzero(owners == n)]) for n in places]
+        results: list[T] = []
+        for result in await asyncio.gather(*parts, return_exceptions=True):
+            if isinstance(result, BaseException):
+                raise result
+            results += result
+        return results
+
+    async def _ask(self, peer: bytes, samples: Samples) -> list[str] | None:
+        number, reply = next(self._numbers), _Awaited()
+        head = number, self._name, self._shared.rules.version
+        columns = bytearray(samples.values.data), bytearray(samples.times.data)
+        ask = _Ask(*head, list(samples.streams), samples.types.tobytes(), *columns)
+        self._asked[number] = peer, reply
+        try:
+            await self._post(peer, ask)
+            return await asyncio.wait_for(reply, _PATIENCE)
+        except (UnavailableError, TimeoutError):
+            return None
+        finally:
+            del self._asked[number]
+
+    async def _post(self, worker: bytes, message: _Ask | _Reply) -> None:
+        packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(message), level=1))
+        await self._redis.run(_POST, [keys.inbox(worker)], [records.seal(packed), _PATIENCE])
+
+    async def listen(self) -> None:
+        """Take the inbox's next message, if one comes within a second."""
+        try:
+            popped = await self._redis.call("BLPOP", keys.inbox(self._name), 1)
+        except UnavailableError:
+            self._await_only([])  # a reply may have been lost
+            raise
+        if not popped:
+            return
+        try:
+            message = _decode(
+                cramjam.zstd.decompress(records.unseal(popped[1], "a peer's message"))
+            )
+        except UnreadableError as error:
+            log.warning("%s", error)
+            return
+        if isinstance(message, _Ask):
+            task = asyncio.create_task(self._answer(message))
+            self._serving.add(task)
+            task.add_done_callback(self._serving.discard)
+        elif (asked := self._asked.get(message.number)) and not asked[1].done():
+            asked[1].set_result(message.left)
+
+    async def _answer(self, ask: _Ask) -> None:
+        types, times = np.frombuffer(ask.types, np.uint8), np.frombuffer(ask.times, np.int64)
+        left = None
+        try:
+            if self._shared.rules.version < ask.rules_version:
+                await self._shared.load_rules()
+            left = await self._serve(
+                Samples(ask.streams, types, np.frombuffer(ask.values), times, None)
+            )
+        except Exception as error:
+            if not isinstance(error, KnickpointError):
+                log.exception("a peer's samples could not be stored")
+        with suppress(UnavailableError):
+            await self._post(ask.sender, _Reply(ask.number, left))
+
+    async def close(self) -> None:
+        """Leave the roll, so that no peer waits for this worker."""
+        if self._workers:
+            with suppress(UnavailableError, TimeoutError):
+                await asyncio.wait_for(self._redis.call("ZREM", keys.WORKERS, self._name), 0.5)
+        if self._serving:
+            await asyncio.wait(self._serving)
