@@ -13,7 +13,7 @@ from hashlib import blake2b
 from msgspec.structs import replace
 
 from app import limits, paging
-from app.incidents.evidence import Evidence
+from app.incidents.evidence import Case, Evidence
 from app.incidents.maintenance import Window, covered_until
 from app.incidents.model import (
     Action,
@@ -101,25 +101,26 @@ class Engine:
             self._resolve(next(iter(self.incidents.values())), "settled", format_time(now), note)
 
     def _changed(self, signal: Changed, now: int) -> None:
-        member, keys = Member(signal, signal.onset, arrived=now), keys_of(signal)
+        member, keys = Member.of(signal, now), keys_of(signal)
         if (incident := self._continued_by(signal)) is not None:
-            self._join(incident, member, now)
-            if signal.group_size > paging.FEW and not incident.is_near(signal, keys[0]):
-                # It may be part of the next problem too.
-                self.evidence.add(Member(signal, signal.onset, arrived=now))
-            return
+            if signal.group_size <= paging.FEW or incident.is_near(signal, keys[0]):
+                self.evidence.add_spent(member)
+                return self._join(incident, member, now)
+            # In a large group it may have only come along, and be part of the next problem.
+            if member.weight < paging.WORSE_BY * incident.members[signal.stream].weight:
+                self.evidence.add(replace(member))
+                return self._join(incident, member, now)
         for key in keys:
             if (incident := self._near(signal, key, proven=True)) is not None:
-                if signal.group_size <= paging.FEW or signal.severity >= paging.SEVERE:
+                if member.weight >= paging.bar(signal.group_size, signal.index):
                     member.proven = ["group"]
-                self._gather(incident, [member], now)
-                return
+                self.evidence.add_spent(member)
+                return self._gather(incident, [member], now)
         self.evidence.add(member)
         for key in keys:
             if case := self.evidence.take_case(signal, key):
-                last, members = case
-                self._gather(self._open(last, now), members, now)
-                return
+                return self._gather(self._open(case, now), case.members, now)
+        return None
 
     def _continued_by(self, signal: Changed) -> Incident | None:
         """The incident in which this stream has the same trouble already."""
@@ -140,7 +141,8 @@ class Engine:
                 return self.incidents[name]
         return None
 
-    def _open(self, signal: Changed, now: int) -> Incident:
+    def _open(self, case: Case, now: int) -> Incident:
+        signal = case.last
         header = Header(
             id=blake2b(signal.alarm.encode(), digest_size=10).hexdigest(),
             group=signal.group,
@@ -153,6 +155,7 @@ class Engine:
             latest=signal.time,
             reach=reach_of(signal),
             settle_due=now,
+            bar=case.bar,
         )
         if header.id not in self.incidents:
             self.incidents[header.id] = self._untold[header.id] = Incident(header)
@@ -184,21 +187,20 @@ class Engine:
         return kept
 
     def _join(self, incident: Incident, member: Member, now: int) -> None:
-        header, signal = incident.header, member.signal
+        header, signal, lasting = incident.header, member.signal, member.is_lasting
         if old := incident.members.get(signal.stream):
             member.follow(old)
-        elif signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
+        elif member.draws and signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
             header.last = max(header.last, signal.time)
         header.latest = max(header.latest, signal.time)
         header.severity = max(header.severity, signal.severity)
-        header.flapping |= signal.flapping
         header.labels = {k: v for k, v in header.labels.items() if signal.labels.get(k) == v}
         header.settle_due = max(header.settle_due, now + signal.resolve_after)
         self._index(incident, member)
         if header.lane == "held":
             until = self._held_until(member, now)
             header.release_due = min(until, header.release_due or until)
-        if header.told_streams and signal.lane == header.lane and _has_grown(incident):
+        if signal.lane == header.lane and _has_grown(incident, signal.severity * lasting):
             header.grow_due = now + min(max(2 * signal.step, _LINGER), _LONGEST_LULL)
         self._review(incident, member, now)
 
@@ -282,19 +284,15 @@ class Engine:
             header.settle_due = now + _LINGER
         if header.grow_due is not None and header.grow_due <= now:
             header.grow_due = None
-            if header.over is None and _has_grown(incident):
-                more = len(incident.members) >= paging.GREW_BY * header.told_streams
-                if more and not header.told_more:
-                    header.told_more = True
-                else:
-                    header.told_worse = True
+            if header.over is None:
+                header.grew = True
                 self._tell(incident, "grew", format_time(header.latest))
         return self._touch(incident)
 
     def _release(self, incident: Incident, now: int) -> None:
         """Deliver an incident that has outlasted its mute or maintenance."""
         header = incident.header
-        lasting = [m for m in incident.troubled.values() if m.signal.type != "spike"]
+        lasting = [m for m in incident.troubled.values() if m.is_lasting]
         header.release_due = min((self._held_until(m, now) for m in lasting), default=None)
         if header.release_due == now and header.over is not None:
             header.release_due = now + _LINGER
@@ -329,7 +327,7 @@ class Engine:
         self, incident: Incident, kind: EventKind, stamp: str, note: str | None = None
     ) -> None:
         header = incident.header
-        if kind in ("opened", "grew"):
+        if kind == "opened":
             header.told_streams, header.told_severity = len(incident.members), header.severity
         _record(header, Moment(kind, stamp, len(incident.members), header.severity, note))
         self.changes.events.append(event_of(incident, kind, note))
@@ -354,14 +352,15 @@ def _is_alike(new: Changed, old: Changed) -> bool:
     return new.direction == old.direction and (new.type == "silence") == (old.type == "silence")
 
 
-def _has_grown(incident: Incident) -> bool:
-    """Each is told once: that it has spread, and that it got far worse some time later."""
-    header, count = incident.header, len(incident.members)
-    if not header.told_more and count >= max(paging.GREW_BY * header.told_streams, 3):
+def _has_grown(incident: Incident, severity: float) -> bool:
+    """It is told once: that it has spread, or that it got far worse some time later."""
+    header = incident.header
+    if header.grew or not header.told_streams:
+        return False
+    if len(incident.members) >= max(paging.GREW_BY * header.told_streams, 3):
         return True
     late = header.latest > header.last + header.reach
-    worse = header.severity >= paging.WORSE_BY * header.told_severity
-    return late and worse and not header.told_worse
+    return late and severity >= paging.WORSE_BY * header.told_severity
 
 
 def _end(member: Member, signal: Ended) -> Member:

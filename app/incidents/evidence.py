@@ -1,6 +1,11 @@
-"""Alarms that have woken nobody, kept for as long as others may bear them out."""
+"""The recent alarms of large groups: those that others may yet bear out, and how many are usual."""
 
 import heapq
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from app import limits, paging
 from app.incidents.model import Key, Member, keys_of, reach_of
@@ -9,6 +14,14 @@ from app.streams.signals import Changed
 
 _POOL = 256  # alarms kept under one key, which bounds the work for the next
 _LONGEST_WAIT = 7 * 86_400 * SECOND
+
+
+class Case(NamedTuple):
+    """Alarms that are enough for an incident."""
+
+    last: Changed  # the one that tipped them
+    members: list[Member]
+    bar: float
 
 
 class Evidence:
@@ -23,7 +36,7 @@ class Evidence:
         signal = member.signal
         self._all[signal.alarm] = self.changed[signal.alarm] = member
         self._by_stream.setdefault(signal.stream, {})[signal.alarm] = member
-        expiry = member.arrived + min(2 * reach_of(signal), _LONGEST_WAIT)
+        expiry = member.arrived + min((paging.CHATTER_SPANS + 1) * _span(signal), _LONGEST_WAIT)
         heapq.heappush(self._expiries, (expiry, signal.alarm))
         for key in keys_of(signal):
             pool = self._pools.setdefault((signal.lane, key), {})
@@ -32,6 +45,12 @@ class Evidence:
                 del pool[next(iter(pool))]
         while len(self._all) > limits.WAITING_ALARMS:
             self.remove(heapq.heappop(self._expiries)[1])
+
+    def add_spent(self, member: Member) -> None:
+        """An alarm that is in an incident counts only towards what is usual."""
+        self.remove(member.signal.alarm)
+        if member.signal.group_size > paging.FEW:
+            self.add(replace(member, spent=True))
 
     def remove(self, alarm: str) -> None:
         if (member := self._all.pop(alarm, None)) is None:
@@ -54,38 +73,59 @@ class Evidence:
 
     def unended(self, stream: str) -> list[Member]:
         """The stream's alarms that still stand, for the caller to change."""
-        found = [m for m in self._by_stream.get(stream, {}).values() if m.ended is None]
+        found = [
+            m for m in self._by_stream.get(stream, {}).values() if m.ended is None and not m.spent
+        ]
         self.changed.update((member.signal.alarm, member) for member in found)
         return found
 
-    def take_case(self, signal: Changed, key: Key) -> tuple[Changed, list[Member]] | None:
-        """If the alarms around this one are enough: the one that tips them, and all of them."""
-        reach = reach_of(signal)
-        pool = self._pools.get((signal.lane, key), {}).values()
-        near = [member for member in pool if abs(member.signal.time - signal.time) <= reach]
+    def take_case(self, signal: Changed, key: Key) -> Case | None:
+        """If the alarms around this one are enough."""
+        pool = list(self._pools.get((signal.lane, key), {}).values())
+        reach, span = reach_of(signal), _span(signal)
+        near = [m for m in pool if not m.spent and abs(m.signal.time - signal.time) <= reach]
         near.sort(key=lambda member: member.signal.time)
-        signals = [member.signal for member in near]
-        span = max(paging.AT_ONCE_ROWS * signal.step, int(paging.AT_ONCE_SECONDS * SECOND))
+        size = signal.group_size if key[0] == "group" else signal.metric_size
+        calm = paging.calm_bar(size)
+        bar = paging.bar(size, signal.index, _chatter(pool, signal, calm))
         # Later ones are here already when their streams were sent first.
-        later = {s.time: s for s in signals if signal.time < s.time <= signal.time + span}
+        later = {m.signal.time: m.signal for m in near if 0 < m.signal.time - signal.time <= span}
         for last in (signal, *later.values()):
-            if _is_enough([s for s in signals if 0 <= last.time - s.time <= span], signal, key):
+            at_once = [member for member in near if 0 <= last.time - member.signal.time <= span]
+            if _is_enough(at_once, signal, key, bar):
                 for member in near:
-                    self.remove(member.signal.alarm)
+                    self.add_spent(member)
                     if 0 <= last.time - member.signal.time <= span:
                         member.proven = [key[0]]
-                return last, near
+                    elif bar and member.signal.time < last.time:
+                        member.weight *= calm / bar  # amid chatter, it may be there by chance
+                return Case(last, near, bar)
         return None
 
 
-def _is_enough(signals: list[Changed], new: Changed, key: Key) -> bool:
-    if key[0] == "metric":
-        if len({signal.group for signal in signals}) < paging.FEWEST_GROUPS:
-            return False
-    elif new.severity >= paging.SEVERE or new.type == "silence":  # which the user asked to hear of
+def _span(signal: Changed) -> int:
+    return max(paging.AT_ONCE_ROWS * signal.step, int(paging.AT_ONCE_SECONDS * SECOND))
+
+
+def _chatter(pool: list[Member], signal: Changed, most: float) -> float:
+    """The usual weight of a span's alarms before this one's. No outage counts for over `most`."""
+    span, weights = _span(signal), defaultdict[int, float](float)
+    for member in pool:
+        weights[(signal.time - member.signal.time - 1) // span] += member.weight
+    past = (weight for ago, weight in weights.items() if 1 <= ago <= paging.CHATTER_SPANS)
+    return sum(min(weight, most) for weight in past) / paging.CHATTER_SPANS
+
+
+def _is_enough(members: list[Member], new: Changed, key: Key, bar: float) -> bool:
+    if key[0] == "group" and new.type == "silence":
         return True
-    severities: dict[str, float] = {}
-    for signal in signals:
-        severities[signal.stream] = max(signal.severity, severities.get(signal.stream, 0))
-    size = new.group_size if key[0] == "group" else new.metric_size
-    return sum(map(paging.weight, severities.values())) >= paging.bar(size)
+    if key[0] == "metric" and len({m.signal.group for m in members}) < paging.FEWEST_GROUPS:
+        return False
+    weightiest = {m.signal.stream: m for m in sorted(members, key=lambda member: member.weight)}
+    # One hiccup shows in many series of a metric, such as those of each processor.
+    spikes: dict[tuple[str, str], float] = defaultdict(float)
+    for member in weightiest.values():
+        if not member.is_lasting:
+            spikes[member.signal.group, member.signal.metric] += member.weight**2
+    lasting = sum(member.weight for member in weightiest.values() if member.is_lasting)
+    return lasting + sum(map(math.sqrt, spikes.values())) >= bar

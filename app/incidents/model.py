@@ -5,7 +5,7 @@ end in `_due`, go by the server's. Both count nanoseconds.
 """
 
 import math
-from typing import Literal
+from typing import Literal, Self
 
 import msgspec
 from msgspec.structs import replace
@@ -39,7 +39,7 @@ class Action(msgspec.Struct, tag_field="kind"):
 class Member(msgspec.Struct, omit_defaults=True):
     """A stream's part in an incident, or in the evidence for one."""
 
-    signal: Changed  # its most severe alarm, but a lasting change before a spike
+    signal: Changed  # its weightiest alarm, but a lasting change before a spike
     onset: int  # of its first
     ended: Resolution | None = None
     ended_time: int = 0
@@ -47,15 +47,32 @@ class Member(msgspec.Struct, omit_defaults=True):
     # Which of its keys had the evidence for an incident. With none, it only came along.
     proven: list[str] = []
     arrived: int = 0  # by the server's clock
+    weight: float = 0.0
+    spent: bool = False  # as evidence: it is in an incident already
+
+    @classmethod
+    def of(cls, signal: Changed, now: int) -> Self:
+        return cls(signal, signal.onset, arrived=now, weight=paging.weight(signal))
+
+    @property
+    def is_lasting(self) -> bool:
+        return self.signal.type != "spike"
+
+    @property
+    def draws(self) -> bool:
+        """Whether it keeps an incident open to newcomers. A large group's chatter must not."""
+        bar = paging.calm_bar(self.signal.group_size)
+        return not bar or (self.is_lasting and self.weight >= bar / 2)
 
     def follow(self, old: "Member") -> None:
         """Keep what still counts of the same stream's earlier part."""
-        new, both = self.signal, (old.signal, self.signal)
         if self.ended and old.ended is None and old.signal.time > self.ended_time:
             self.ended = None  # this is the older of the two
-        shown = max(both, key=lambda signal: (signal.type != "spike", signal.severity))
-        severity = max(signal.severity for signal in both)
-        self.signal = replace(shown, severity=severity, muted_until=new.muted_until)
+        new = self.signal
+        shown = max(old, self, key=lambda member: (member.is_lasting, member.weight))
+        flapping = old.signal.flapping or new.flapping
+        self.signal = replace(shown.signal, muted_until=new.muted_until, flapping=flapping)
+        self.weight = shown.weight
         self.onset, self.proven = old.onset, old.proven or self.proven
 
 
@@ -81,20 +98,19 @@ class Header(msgspec.Struct):
     latest: int  # of all its alarms
     reach: int
     settle_due: int
+    bar: float = 0.0  # the weight that it took to open
     state: State = "open"
     resolution: Resolution | None = None
     resolved_at: str | None = None
     severity: float = 0.0
-    flapping: bool = False
     over: int | None = None  # when its streams came back, while it waits for any that lag
     over_stamp: str = ""
     resolve_due: int | None = None
     grow_due: int | None = None
     release_due: int | None = None
-    told_streams: int = 0
+    told_streams: int = 0  # at its opening
     told_severity: float = 0.0
-    told_more: bool = False
-    told_worse: bool = False
+    grew: bool = False
     timeline: list[Moment] = []
 
     @property
@@ -116,7 +132,8 @@ class Incident:
         self.metrics: set[str] = set()
         self.recovered = self.silent = 0
         self._ranks: dict[str, tuple[float, str]] = {}  # of the streams that may be shown
-        self._log_severities = 0.0
+        self._all = self._left = self._flapping = 0.0  # sums of squared weights
+        self._open_ended = self._lasting_back = 0
         self._holder = ""
 
     def put(self, member: Member) -> None:
@@ -131,14 +148,23 @@ class Incident:
             self.troubled[signal.stream] = member
         self.groups.add(signal.group)
         self.metrics.add(signal.metric)
-        lag = min(max((member.onset - header.onset) / header.reach, -1), paging.LONGEST_SPREAD)
-        score = math.log(max(signal.severity, 1)) - paging.EARLY * lag
+        lag = min(max((member.onset - header.onset) / header.reach, -1), paging.LATEST)
+        score = member.weight * math.exp(-paging.EARLY * lag)
+        score *= 1 if member.is_lasting else paging.SPIKE_RANK
         self._ranks[signal.stream] = (-score, signal.stream)
         if len(self._ranks) > 2 * limits.STREAMS_SHOWN:
             self._ranks = {rank[1]: rank for rank in self._best()}
 
     def _count(self, member: Member, sign: int) -> None:
-        self._log_severities += sign * paging.weight(member.signal.severity)
+        # In squares, so that a few strong streams outweigh a crowd that came along.
+        square, signal = sign * member.weight**2, member.signal
+        self._all += square
+        self._flapping += square * signal.flapping
+        if member.ended is None:
+            self._left += square
+            self._open_ended += sign * signal.open_ended
+        else:
+            self._lasting_back += sign * (member.is_lasting and not signal.open_ended)
         self.recovered += sign * (member.ended == "recovered")
         self.silent += sign * (member.signal.type == "silence")
 
@@ -149,18 +175,22 @@ class Incident:
     def _best(self) -> list[tuple[float, str]]:
         return sorted(self._ranks.values())[: limits.STREAMS_SHOWN]
 
+    def is_flapping(self) -> bool:
+        return self._flapping > self._all / 2
+
     def is_over(self) -> bool:
-        """Whether only stragglers are left, and none of them far worse than the rest were."""
-        count = len(self.members)
-        if len(self.troubled) > paging.STRAGGLERS * count or self._holder in self.troubled:
+        """Whether the streams that mattered have come back."""
+        remnant = min(self.header.bar**2, paging.REMNANT * self._all)
+        if not self.troubled or 0 < self._left < remnant:
+            return True
+        # Each stream that has come back speaks for one whose return nothing would tell.
+        waited_for = len(self.troubled) - min(self._open_ended, self._lasting_back)
+        if waited_for > paging.STRAGGLERS * len(self.members) or self._holder in self.troubled:
             return False
-        usual = math.expm1(self._log_severities / count)
         if self.header.over is None:
-            for stream, member in self.troubled.items():
-                if member.signal.severity > paging.WORSE_BY * usual:
-                    self._holder = stream
-                    return False
-        return True
+            gross = math.log(paging.WORSE_BY) + math.sqrt(self._all / len(self.members))
+            self._holder = next((s for s, m in self.troubled.items() if m.weight > gross), "")
+        return self._holder not in self.troubled
 
     def is_near(self, signal: Changed, key: Key) -> bool:
         """Whether an alarm with this key in common is close enough in time to join."""
@@ -172,6 +202,8 @@ class Incident:
         if header.state == "acknowledged" and key[0] == "group" and signal.onset > header.last:
             return False  # whoever took it on has not seen this
         start, end = header.first - reach, header.last + reach
+        if key[0] == "group" and signal.group_size > paging.FEW and header.state == "open":
+            end = max(end, header.first + paging.UNFOLDING * reach)
         if start <= signal.onset <= end:
             end += paging.SLOWEST_ALARM * reach
         return start <= signal.time <= end

@@ -67,7 +67,7 @@ def view_of(incident: Incident) -> IncidentView:
         stream_count=len(incident.members),
         recovered_count=incident.recovered,
         group_count=len(incident.groups),
-        flapping=header.flapping,
+        flapping=incident.is_flapping(),
         muted=header.lane != "live",
         labels=header.labels,
         streams=[_part(member) for member in ranked],

@@ -46,9 +46,20 @@ def of_alarm(stream: Stream, detector: int, alarm: Alarm, step: int, opens: bool
         start_index=alarm["start_index"],
         step=step,
         resolve_after=patience,
+        share=_share(alarm),
+        earlier=trouble.alarms - 1,
+        open_ended=not opens and alarm["type"] not in ("level", "spike"),
         flapping=trouble.hold > 0,
     )
     return [changed]
+
+
+def _share(alarm: Alarm) -> float:
+    before, after = alarm["before"], alarm["after"]
+    if before is None or after is None or before == after:
+        return 1.0
+    larger = max(abs(before), abs(after))
+    return abs(after / larger - before / larger)
 
 
 def all_clear(stream: Stream, detector: int, index: int) -> None:
@@ -71,7 +82,7 @@ def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
         trouble.over_at = None
     elif trouble.shifts and points["time"][end - first - 1] >= trouble.settles_at:
         how, at = "settled", int((points["time"] >= trouble.settles_at).argmax())
-        stream.ledger.trouble = None
+        stream.ledger.trouble = Trouble(alarms=trouble.alarms)
     else:
         return []
     time = int(points["time"][at])

@@ -28,6 +28,9 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     start_index: int
     step: int  # between observations
     resolve_after: int
+    share: float = 1.0  # the change, over the larger of its two figures
+    earlier: int = 0  # alarms of the same stream
+    open_ended: bool = False  # nothing would tell if it came back
     flapping: bool = False
     # Whom it may wake: anyone; nobody until a mute or a maintenance window ends; nobody ever.
     lane: Literal["live", "held", "history"] = "live"

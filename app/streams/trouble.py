@@ -19,6 +19,8 @@ class Shift:
     before: float | None
     after: float | None
     awaits_all_clear: bool
+    since: int = 0  # the index at which it began
+    told: int = 0  # and that of its first alarm
 
     def is_undone_by(self, alarm: Alarm) -> bool:
         now = alarm["after"]
@@ -36,7 +38,10 @@ class Trouble:
     settles_at: int = 0  # the time at which the shifts are given up on
     over_at: int | None = None  # the index at which it is over, unless an alarm comes first
     calm_since: int | None = None  # the index at which it last came back
+    only_spikes: bool = False  # in its last spell
     relapses: int = 0
+    alarms: int = 0  # in the stream's life
+    cleared_at: int = -1  # the index of the last all-clear
     hold: int = 0  # observations of calm that end a spell of flapping
 
     @property
@@ -44,28 +49,47 @@ class Trouble:
         return bool(self.shifts) or self.over_at is not None
 
     def enter(self, detector: int, alarm: Alarm, time: int, opens: bool, patience: int) -> bool:
-        """Take an alarm that is not an all-clear. False if it only undoes an earlier one."""
+        """Take an alarm that is not an all-clear. False if it is only of an earlier one's end."""
         shift, index = self.shifts.get(detector), alarm["index"]
         if shift is not None and not opens and shift.is_undone_by(alarm):
-            self.clear(detector, index)
+            self._end(detector, index)
             return False
+        spike = alarm["type"] == "spike" and not opens
+        if not (opens or spike) and alarm["start_index"] <= self.cleared_at:
+            return False
+        self.alarms += 1
         if not self.active:
             self.began = time
         if not self.shifts:
+            if self.only_spikes and not spike and not self.hold:
+                self.calm_since = None  # a blip before an outage is not that outage flapping
             self._relapse(index, silence=detector == SILENCE)
-        if alarm["type"] == "spike" and not opens:
+            self.only_spikes = spike
+        if spike:
             if not self.shifts:
                 self.calm_since, self.over_at = index, index + max(self.hold, paging.SPIKE_ROWS)
             return True
         if shift is None or opens:
-            self.shifts[detector] = Shift(alarm["type"], alarm["before"], alarm["after"], opens)
+            since, told = (shift.since, shift.told) if shift else (alarm["start_index"], index)
+            figures = alarm["before"], alarm["after"]
+            self.shifts[detector] = Shift(alarm["type"], *figures, opens, since, told)
         elif shift.type == alarm["type"]:
             shift.after = alarm["after"]
         self.over_at, self.settles_at = None, time + patience
         return True
 
     def clear(self, detector: int, index: int) -> None:
-        """A detector finds the stream back to normal."""
+        """An all-clear. It speaks for the detectors that give none, and saw the same change."""
+        if detector != SILENCE and (own := self.shifts.get(detector)):
+            self.cleared_at = index
+            self.shifts = {
+                other: shift
+                for other, shift in self.shifts.items()
+                if shift.awaits_all_clear or shift.told < own.since
+            }
+        self._end(detector, index)
+
+    def _end(self, detector: int, index: int) -> None:
         self.shifts.pop(detector, None)
         if not self.shifts:
             self.calm_since, self.over_at = index, index + self.hold

@@ -5,6 +5,7 @@ import random
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
 from app import limits
 from app.incidents.engine import Engine
@@ -19,7 +20,7 @@ ROW, DAY = 60 * SECOND, 86_400 * SECOND
 _ids = itertools.count()
 
 
-def changed(stream, row, severity=2.0, began=None, **fields):
+def changed(stream, row, severity=2.0, began=None, age=10_000, **fields):
     group, _, metric = stream.partition("/")
     began = row if began is None else began
     usual = {"labels": {}, "type": "level", "direction": "up", "resolve_after": DAY}
@@ -31,14 +32,18 @@ def changed(stream, row, severity=2.0, began=None, **fields):
         metric,
         severity=severity,
         message="It rose.",
-        index=row,
-        start_index=began,
+        index=age + row,
+        start_index=age + began,
         **usual | times | fields,
     )
 
 
 def ended(stream, row, how="recovered"):
     return Ended(stream, how, format_time(row * ROW), row * ROW, row)
+
+
+def streams_of(incident):
+    return [part["stream"] for part in incident["streams"]]
 
 
 class Live:
@@ -176,10 +181,105 @@ def test_a_fault_that_keeps_growing_is_told_once_more():
 
 def test_the_large_and_the_early_are_ranked_first():
     alarms = {"db/late": (9, 5), "db/early": (0, 5), "db/gross": (5, 80), "db/small": (9, 1.2)}
-    signals = [changed(stream, 10, size, began) for stream, (began, size) in alarms.items()]
+    signals = [changed(stream, row, size) for stream, (row, size) in alarms.items()]
     signals += [changed(f"db/tiny{n}", 10, 1.0) for n in range(500)]
-    ranked = [part["stream"] for part in Live(*signals).incidents[0]["streams"]]
+    ranked = streams_of(Live(*sorted(signals, key=lambda signal: signal.time)).incidents[0])
     assert (ranked[:4], len(ranked)) == (["db/gross", "db/early", "db/late", "db/small"], 100)
+
+
+def test_a_wild_spike_or_a_hair_on_a_smooth_gauge_does_not_lead_a_plain_step():
+    live = Live(changed("db/scrape", 0, 100, type="spike"), changed("db/free", 0, 30, share=1e-4))
+    live.take(changed("db/cpu", 1, 3))
+    assert streams_of(live.incidents[0])[0] == "db/cpu"
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_all_that_is_shown_of_a_stream_comes_from_one_alarm(order):
+    kinds = [("spike", 50, "Spike."), ("level", 6, "Far."), ("level", 2, "Near.")]
+    alarms = [
+        replace(changed("db/cpu", row, kinds[n][1], type=kinds[n][0]), message=kinds[n][2])
+        for row, n in enumerate(order)
+    ]
+    (incident,) = Live(*alarms).incidents
+    (part,) = incident["streams"]
+    assert (part["type"], part["severity"], part["message"]) == kinds[1]
+    assert (part["alarm"], incident["severity"]) == (alarms[order.index(1)].alarm, 50)
+
+
+@pytest.mark.parametrize(
+    ("others", "state"),
+    [
+        ([{"type": "pattern", "open_ended": True}], "resolved"),
+        ([{"type": "pattern", "open_ended": True, "severity": 90}], "open"),
+        ([{"type": "pattern", "open_ended": True}] * 2, "open"),
+        ([{"type": "variance"}], "open"),  # whose all-clear will come
+    ],
+)
+def test_a_stream_that_came_back_speaks_for_one_that_cannot_say_so(others, state):
+    live = Live(changed("db/cpu", 0), *(changed(f"db/m{n}", 1, **f) for n, f in enumerate(others)))
+    live.take(ended("db/cpu", 30))
+    live.wait()
+    assert [incident["state"] for incident in live.incidents] == [state]
+
+
+def test_a_spike_that_is_over_speaks_for_no_other_stream():
+    live = Live(changed("db/a", 0, type="spike"), changed("db/b", 1, open_ended=True))
+    live.take(ended("db/a", 12))
+    live.wait()
+    assert live.incidents[0]["state"] == "open"
+
+
+@pytest.mark.parametrize(("back", "state"), [("idle user", "resolved"), ("idle", "open")])
+def test_a_large_groups_drifting_gauges_do_not_hold_its_incident(back, state):
+    host = {"group_size": 900}
+    live = Live(changed("a/idle", 20, 10, **host), changed("a/user", 20, 10, **host))
+    live.take(*(changed(f"a/m{n}", 21 + n // 4, 1.5, 0, share=0.01, **host) for n in range(40)))
+    live.take(*(ended(f"a/{metric}", 50) for metric in back.split()))
+    live.wait()
+    assert [(one["stream_count"], one["state"]) for one in live.incidents] == [(42, state)]
+
+
+def test_a_group_that_is_always_in_alarm_takes_more_to_open_one():
+    def sizes(chatter):
+        host = {"group_size": 900}
+        live = Live(*(changed(f"a/m{n}", 7 * n, 2, **host) for n in range(chatter)))
+        live.take(*(changed(f"a/{name}", 7 * chatter + 13, 2, **host) for name in "xy"))
+        live.take(*(changed(f"a/{name}", 7 * chatter + 60, 30, **host) for name in "uv"))
+        return live.sizes
+
+    assert (sizes(chatter=0), sizes(chatter=20)) == ([2, 2], [2])
+
+
+def test_a_young_host_pages_for_a_plain_step_and_not_for_spikes_and_first_moves():
+    host = {"group_size": 900, "age": 100}
+    live = Live(*(changed(f"a/s{n}", 0, 100, type="spike", **host) for n in range(2)))
+    live.take(*(changed(f"a/flat{n}", 1, 2, **host) for n in range(4)))
+    assert live.sizes == []
+    live.take(changed("a/idle", 40, 6, **host), changed("a/user", 40, 6, **host))
+    assert live.sizes == [2]
+
+
+def test_chatter_does_not_keep_an_incident_open_to_the_next_problem():
+    host = {"group_size": 900}
+    live = Live(changed("a/disk", 0, 30, **host))
+    live.take(*(changed(f"a/m{n}", 8 * n, 1.1, **host) for n in range(1, 7)))
+    live.take(changed("a/m1", 55, 60, **host))
+    assert [streams_of(incident)[0] for incident in live.incidents] == ["a/disk", "a/m1"]
+
+
+def test_a_storm_that_spreads_and_then_gets_worse_is_still_three_messages():
+    names = [f"host-{n}/latency" for n in range(30)]
+    live = Live(*(changed(stream, n // 10) for n, stream in enumerate(names)))
+    live.take(*(changed(stream, 200, 50) for stream in names))
+    live.take(*(ended(stream, 300) for stream in names))
+    live.wait()
+    assert live.told == ["opened", "grew", "resolved"]
+
+
+def test_one_flapping_bystander_does_not_make_an_incident_flap():
+    live = Live(changed("db/cpu", 0, 10), changed("db/m", 1, flapping=True))
+    live.take(changed("other/x", 1, flapping=True))
+    assert [incident["flapping"] for incident in live.incidents] == [False, True]
 
 
 def test_it_settles_after_a_day():

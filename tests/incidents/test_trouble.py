@@ -27,18 +27,22 @@ class Scripted:
         return [change for change in self.changes if start <= change.index < self.seen]
 
 
-def change(index, before=0, after=10, kind="level", **fields):
+def change(index, before=0, after=10, kind="level", delay=0, **fields):
     direction = "up" if after > before else "down"
-    return Change(kind, direction, index, index, before, after, 2, 1, "It changed", **fields)
+    return Change(
+        kind, direction, index, index - delay, before, after, 2, 1, "It changed", **fields
+    )
 
 
 def outage(start, end, **fields):
     return [change(start, opens=True), change(end, 10, 0, ends=start, **fields)]
 
 
-def run(changes, rows=3_000, batch=3_000):
-    stream = Stream.new("pump", Settings(), Rulebook(), 0)
-    stream.watchers[0].detector = Scripted(changes)
+def run(changes, second=(), rows=3_000, batch=3_000):
+    both = Settings(put={"detectors": [{"kind": "auto"}, {"kind": "cusum"}]})
+    stream = Stream.new("pump", both if second else Settings(), Rulebook(), 0)
+    for watcher, script in zip(stream.watchers, (changes, second), strict=False):
+        watcher.detector = Scripted(script)
     whole, total = Batch(np.zeros(rows), ROW * np.arange(rows)), Outcome()
     for start in range(0, rows, batch):
         outcome = observe(stream, whole[start : start + batch], rows * ROW)
@@ -85,6 +89,26 @@ def test_a_fault_that_flaps_pages_a_few_times_and_resolves_when_it_stops(calm, p
     assert len(found) == pages
     assert found[-1][2] == "recovered"
     assert starts[-1] + 20 < found[-1][1] <= starts[-1] + 220
+
+
+@pytest.mark.parametrize(
+    ("second", "expected"),
+    [
+        ([change(110, kind="pattern", delay=10)], [(100, 150, "recovered")]),
+        ([change(105, delay=5), change(160, 10, 0, delay=16)], [(100, 150, "recovered")]),
+        ([change(170, kind="pattern", delay=70)], [(100, 150, "recovered")]),
+        # Another change altogether, before it or after.
+        ([change(20, kind="pattern")], [(20, 1_540, "settled")]),
+        ([change(400, kind="pattern")], [(100, 150, "recovered"), (400, 1_840, "settled")]),
+    ],
+)
+def test_an_all_clear_speaks_for_other_detectors_that_saw_the_same_change(second, expected):
+    assert story(outage(100, 150), second=second) == expected
+
+
+def test_a_blip_before_an_outage_does_not_put_off_its_end():
+    found = story([change(100, kind="spike"), *outage(130, 160)])
+    assert found == [(100, 112, "recovered"), (130, 160, "recovered")]
 
 
 def test_spikes_that_keep_coming_page_twice():
