@@ -38,11 +38,13 @@ def weight(alarm: Changed) -> float:
 # What opens an incident.
 FEW = 5  # streams: in a group no larger, every alarm does
 AT_ONCE_ROWS, AT_ONCE_SECONDS = 6, 5.0  # else alarms add up within the longer of these
+SEVERE = 3.0  # the weight, of a step of severity 20, that opens one in any group
 FEWEST_GROUPS = 3  # for one metric's alarms to add up across groups
 BAR_SLOPE = 0.245  # the largest chance coincidence grows with the logarithm of the streams
 CHATTER_SPANS = 20  # of that length, over which a group's usual weight of alarms is taken
 CHATTER_TIMES = 4.0  # that weight is added to the bar
-YOUTH = 0.3  # or this for each stream, over their age in rows, while too little is known of it
+CHATTER_EACH = 0.002  # for each stream: among thousands, a span can hold so much by chance
+YOUTH = 0.15  # or this for each stream, over their age in rows, while too little is known of it
 
 
 def calm_bar(streams: int) -> float:
@@ -76,4 +78,4 @@ CAME_BACK = 0.5  # with no all-clears: the share of a change that a later one mu
 STRAGGLERS = 0.1  # the share of its streams that cannot hold a storm open
 REMNANT = 0.5  # of its squared weights: so much may stay, if it is under the bar too
 FLAP_ROWS = 60  # a fault that is back within this, times its relapses, is flapping
-FLAP_MEMORY_ROWS = 300  # of calm, after which relapses are forgotten
+FLAP_MEMORY_ROWS = 300  # of calm, which end a long spell of it, and its memory

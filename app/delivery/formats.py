@@ -97,7 +97,7 @@ def _pagerduty(incident: IncidentEvent, routing_key: str, link: str | None) -> d
         "component": lead["stream"],
         "class": lead["type"],
         "custom_details": {
-            "severity": incident["severity"],
+            "severity": round(incident["severity"], 2),
             "streams": _top_streams(incident),
             "labels": incident["labels"],
         },

@@ -21,7 +21,7 @@ class Case(NamedTuple):
 
     last: Changed  # the one that tipped them
     members: list[Member]
-    bar: float
+    bar: float  # the least weight with which a lone one would have been
 
 
 class Evidence:
@@ -87,19 +87,19 @@ class Evidence:
         near.sort(key=lambda member: member.signal.time)
         size = signal.group_size if key[0] == "group" else signal.metric_size
         calm = paging.calm_bar(size)
-        bar = paging.bar(size, signal.index, _chatter(pool, signal, calm))
+        bar = paging.bar(size, signal.index, _chatter(pool, signal, size))
         # Later ones are here already when their streams were sent first.
         later = {m.signal.time: m.signal for m in near if 0 < m.signal.time - signal.time <= span}
         for last in (signal, *later.values()):
             at_once = [member for member in near if 0 <= last.time - member.signal.time <= span]
-            if _is_enough(at_once, signal, key, bar):
+            if _is_enough(at_once, key, bar):
                 for member in near:
                     self.add_spent(member)
                     if 0 <= last.time - member.signal.time <= span:
                         member.proven = [key[0]]
                     elif bar and member.signal.time < last.time:
                         member.weight *= calm / bar  # amid chatter, it may be there by chance
-                return Case(last, near, bar)
+                return Case(last, near, min(bar, paging.SEVERE))
         return None
 
 
@@ -107,8 +107,9 @@ def _span(signal: Changed) -> int:
     return max(paging.AT_ONCE_ROWS * signal.step, int(paging.AT_ONCE_SECONDS * SECOND))
 
 
-def _chatter(pool: list[Member], signal: Changed, most: float) -> float:
-    """The usual weight of a span's alarms before this one's. No outage counts for over `most`."""
+def _chatter(pool: list[Member], signal: Changed, streams: int) -> float:
+    """The usual weight of a span's alarms before this one's."""
+    most = max(paging.calm_bar(streams), paging.CHATTER_EACH * streams)  # or a storm would deafen
     span, weights = _span(signal), defaultdict[int, float](float)
     for member in pool:
         weights[(signal.time - member.signal.time - 1) // span] += member.weight
@@ -116,8 +117,8 @@ def _chatter(pool: list[Member], signal: Changed, most: float) -> float:
     return sum(min(weight, most) for weight in past) / paging.CHATTER_SPANS
 
 
-def _is_enough(members: list[Member], new: Changed, key: Key, bar: float) -> bool:
-    if key[0] == "group" and new.type == "silence":
+def _is_enough(members: list[Member], key: Key, bar: float) -> bool:
+    if key[0] == "group" and any(member.weight >= paging.SEVERE for member in members):
         return True
     if key[0] == "metric" and len({m.signal.group for m in members}) < paging.FEWEST_GROUPS:
         return False

@@ -98,7 +98,7 @@ class Header(msgspec.Struct):
     latest: int  # of all its alarms
     reach: int
     settle_due: int
-    bar: float = 0.0  # the weight that it took to open
+    bar: float = 0.0  # the weight with which one alarm would have opened it
     state: State = "open"
     resolution: Resolution | None = None
     resolved_at: str | None = None

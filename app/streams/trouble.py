@@ -104,6 +104,8 @@ class Trouble:
         self.relapses += 1
         # A sender that is restarted often stops a second time, which is not yet flapping.
         if calm <= paging.FLAP_ROWS * (self.relapses - silence) and self.relapses > silence:
-            self.hold = max(self.hold, 2 * calm, paging.FLAP_ROWS)
+            # `auto` takes the fourth of a kind for routine, so after the third, calm says little.
+            least = paging.FLAP_MEMORY_ROWS if self.hold and not silence else paging.FLAP_ROWS
+            self.hold = max(self.hold, 2 * calm, least)
         elif self.over_at is None:
             self.hold = 0

@@ -6,48 +6,31 @@ import time
 import numpy as np
 
 from app.incidents.engine import Engine
-from app.ingest.times import SECOND
 from app.streams.signals import Changed, Ended
 from benchmarks.performance.rig import served, show
 from tests.support.alarms import Receiver
-from tests.support.incidents import STEP, Fleet, heard, incidents
+from tests.support.incidents import Fleet, changed, heard, incidents
 from tests.support.processes import until
 
-_SHAPES = {
-    "one metric of many hosts": lambda n: (f"host-{n}", "latency"),
-    "many metrics of one host": lambda n: ("host", f"metric-{n}"),
-    "as many incidents": lambda n: (f"host-{n}", f"metric-{n}"),
-}
 _PER_REQUEST = 1_000
 
 
-def _alarm(number: int, group: str, metric: str) -> Changed:
-    return Changed(
-        f"{group}/{metric}",
-        str(number),
-        group,
-        metric,
-        {},
-        "level",
-        "up",
-        2 + number % 7,
-        "It rose.",
-        "",
-        0,
-        0,
-        0,
-        0,
-        STEP * SECOND,
-        86_400 * SECOND,
-    )
+def _shapes(streams: int) -> dict[str, list[Changed]]:
+    def alarms(name: str, **sizes: int) -> list[Changed]:
+        return [changed(name.format(n), 0, 2 + n % 7, **sizes) for n in range(streams)]
+
+    return {
+        "one metric of many hosts": alarms("host-{}/latency", metric_size=streams),
+        "many metrics of one host": alarms("host/metric-{}", group_size=streams),
+        "as many incidents": alarms("host-{0}/metric-{0}"),
+    }
 
 
 def engine_alone(streams: int) -> None:
     """The processor's time for an alarm and an all-clear, in the first tenth and the last."""
     gc.disable()  # one full collection would land in a single tenth
-    for name, shape in _SHAPES.items():
-        engine, alarms = Engine(), [_alarm(n, *shape(n)) for n in range(streams)]
-        figures = []
+    for name, alarms in _shapes(streams).items():
+        engine, figures = Engine(), []
         for signals in (alarms, [Ended(alarm.stream, "recovered", "", 1, 1) for alarm in alarms]):
             marks = [time.process_time()]
             for number, signal in enumerate(signals, 1):
@@ -68,7 +51,7 @@ def live(streams: int) -> None:
         parts = [names[start : start + _PER_REQUEST] for start in range(0, streams, _PER_REQUEST)]
         fleets = [Fleet(service, part) for part in parts]
         service.ok("POST", "/v1/webhooks", {"url": receiver.url, "events": "incidents"})
-        sent = []
+        sent = [time.monotonic()]
         for fleet in fleets:
             fleet.send(30, fleet.names)
             sent.append(time.monotonic())
@@ -78,7 +61,8 @@ def live(streams: int) -> None:
             f"{time.monotonic() - sent[-1]:.1f} s after its reply",
         )
         show(
-            "the first message", f"{receiver.requests[0].at - sent[0]:.1f} s after the first reply"
+            "the first message",
+            f"{receiver.requests[0].at - sent[0]:.1f} s after the first request",
         )
         for fleet in fleets:
             fleet.send(40)

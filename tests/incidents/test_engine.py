@@ -14,28 +14,8 @@ from app.incidents.model import Action, Header, Member
 from app.incidents.replay import replay
 from app.incidents.views import view_of
 from app.ingest.times import SECOND, format_time
-from app.streams.signals import Changed, Ended, Muted
-
-ROW, DAY = 60 * SECOND, 86_400 * SECOND
-_ids = itertools.count()
-
-
-def changed(stream, row, severity=2.0, began=None, age=10_000, **fields):
-    group, _, metric = stream.partition("/")
-    began = row if began is None else began
-    usual = {"labels": {}, "type": "level", "direction": "up", "resolve_after": DAY}
-    times = {"stamp": format_time(row * ROW), "time": row * ROW, "onset": began * ROW, "step": ROW}
-    return Changed(
-        stream,
-        str(next(_ids)),
-        group,
-        metric,
-        severity=severity,
-        message="It rose.",
-        index=age + row,
-        start_index=age + began,
-        **usual | times | fields,
-    )
+from app.streams.signals import Ended, Muted
+from tests.support.incidents import DAY, ROW, changed
 
 
 def ended(stream, row, how="recovered"):
@@ -248,6 +228,16 @@ def test_a_group_that_is_always_in_alarm_takes_more_to_open_one():
         return live.sizes
 
     assert (sizes(chatter=0), sizes(chatter=20)) == ([2, 2], [2])
+
+
+def test_a_severe_step_or_a_silence_opens_one_amid_any_chatter():
+    for last in ({"severity": 30}, {"type": "silence"}):
+        host = {"group_size": 10_000}
+        live = Live(*(changed(f"a/m{n}", 2 * n, 1.1, **host) for n in range(100)))
+        live.wait(3_600)
+        before = live.sizes
+        live.take(changed("a/x", 260, **host, **last))
+        assert live.sizes == [*before, 1]
 
 
 def test_a_young_host_pages_for_a_plain_step_and_not_for_spikes_and_first_moves():

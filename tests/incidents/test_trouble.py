@@ -7,7 +7,7 @@ from app.incidents import incidents_of
 from app.ingest.batch import Batch
 from app.ingest.times import SECOND, parse_time
 from app.streams.config import StreamConfig
-from app.streams.engine import Outcome, observe
+from app.streams.engine import Outcome, backtest, observe
 from app.streams.grouping import place_of
 from app.streams.rules import Rulebook
 from app.streams.stream import Settings, Stream
@@ -88,7 +88,7 @@ def test_a_fault_that_flaps_pages_a_few_times_and_resolves_when_it_stops(calm, p
     found = story([one for start in starts for one in outage(start, start + 20)])
     assert len(found) == pages
     assert found[-1][2] == "recovered"
-    assert starts[-1] + 20 < found[-1][1] <= starts[-1] + 220
+    assert starts[-1] + 20 < found[-1][1] <= starts[-1] + 20 + 300
 
 
 @pytest.mark.parametrize(
@@ -109,6 +109,18 @@ def test_an_all_clear_speaks_for_other_detectors_that_saw_the_same_change(second
 def test_a_blip_before_an_outage_does_not_put_off_its_end():
     found = story([change(100, kind="spike"), *outage(130, 160)])
     assert found == [(100, 112, "recovered"), (130, 160, "recovered")]
+
+
+@pytest.mark.parametrize(("on", "off"), [(5, 10), (10, 15), (20, 40), (10, 50)])
+def test_a_fault_that_auto_stops_telling_of_pages_twice_and_is_open_while_it_flaps(on, off):
+    faults = np.tile(np.r_[np.full(on, 20), np.zeros(off)], 7)
+    values = np.r_[np.zeros(300), faults] + np.random.default_rng(0).normal(size=300 + len(faults))
+    rows = Batch(100 + values, ROW * np.arange(len(values)))
+    found = incidents_of([backtest(rows, StreamConfig(), len(values) * ROW)])
+    assert [(one["state"], one["flapping"]) for one in found] == [
+        ("resolved", False),
+        ("open", True),
+    ]
 
 
 def test_spikes_that_keep_coming_page_twice():

@@ -1,10 +1,35 @@
 """Servers' worth of streams with known outages, and ways to read their incidents."""
 
+import itertools
+
 import numpy as np
 
+from app.ingest.times import SECOND, format_time
+from app.streams.signals import Changed
 from tests.support.processes import body, until
 
 FIRST_TIME, STEP = 1_700_000_000, 60
+ROW, DAY = STEP * SECOND, 86_400 * SECOND
+_ids = itertools.count()
+
+
+def changed(stream, row, severity=2.0, began=None, age=10_000, **fields):
+    """A signal made by hand."""
+    group, _, metric = stream.partition("/")
+    began = row if began is None else began
+    usual = {"labels": {}, "type": "level", "direction": "up", "resolve_after": DAY}
+    times = {"stamp": format_time(row * ROW), "time": row * ROW, "onset": began * ROW, "step": ROW}
+    return Changed(
+        stream,
+        str(next(_ids)),
+        group,
+        metric,
+        severity=severity,
+        message="It rose.",
+        index=age + row,
+        start_index=age + began,
+        **usual | times | fields,
+    )
 
 
 class Fleet:
