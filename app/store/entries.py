@@ -1,12 +1,12 @@
 """The entries that follow a stream's snapshot. Each holds the batches of one commit.
 
-An entry of one value that raised no alarm has a short form, known by its length. What a stream
-makes of such values does not depend on when they came, so a run of them is replayed as one batch.
-Two more forms serve sheets (see sheets.py): a link, and the run of values that follows it.
+An entry of one value that raised no alarm has a short form, known by its length. Two more forms
+serve sheets (see sheets.py): a link, and the run of such calm values that follows it. What a stream
+makes of calm values does not depend on when they came, so neighbours are replayed as one batch.
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, groupby
 
@@ -47,7 +47,7 @@ def linked_sheet(entry: bytes) -> bytes | None:
     """The name of the sheet, if this is a link that can be read."""
     if len(entry) == _LINK_BYTES:
         with suppress(UnreadableError):
-            if (body := records.unseal(entry, _WHAT)).startswith(_LINK_HEAD):
+            if _is_link(body := records.unseal(entry, _WHAT)):
                 return body[_BATCH.size :]
     return None
 
@@ -69,19 +69,33 @@ def pack_runs(
 def replay(stream: Stream, entries: Sequence[bytes]) -> None:
     """Catch up. The entries' alarms were stored when they were, so they are dropped here."""
     bodies = [records.unseal(entry, _WHAT) for entry in entries]
-    for length, run in groupby(bodies, len):
-        if length == _SHORT.size:
-            _replay_short(stream, b"".join(run))
+    for is_calm, some in groupby((body for body in bodies if not _is_link(body)), _is_calm):
+        if is_calm:
+            _replay_calm(stream, some)
         else:
-            for batch, now, key in chain.from_iterable(map(_batches, run)):
+            for batch, now, key in chain.from_iterable(map(_batches, some)):
                 engine.observe(stream, batch, now, key)
 
 
-def _replay_short(stream: Stream, run: bytes) -> None:
-    arrivals, times, values = zip(*_SHORT.iter_unpack(run), strict=True)
+def _is_link(body: bytes) -> bool:
+    return len(body) != _SHORT.size and body.startswith(_LINK_HEAD)
+
+
+def _is_calm(body: bytes) -> bool:
+    return len(body) == _SHORT.size or (bool(body) and body[_BATCH.size - 1] == _RUN)
+
+
+def _replay_calm(stream: Stream, bodies: Iterable[bytes]) -> None:
+    parts = []  # rows as in the short form
+    for length, some in groupby(bodies, len):
+        if length == _SHORT.size:
+            parts.append(np.frombuffer(b"".join(some), "<i8").reshape(-1, 3))
+        else:
+            parts += map(_unpack_run, some)
+    arrivals, times, bits = np.concatenate(parts).T.copy()
     # By the latest of the workers' clocks, none of these times is too far ahead.
-    engine.observe(stream, Batch(np.array(values), np.array(times, np.int64)), max(arrivals))
-    stream.ledger.touched = stream.ledger.last_arrival = arrivals[-1]
+    engine.observe(stream, Batch(bits.view("<f8"), times), int(arrivals.max()))
+    stream.ledger.touched = stream.ledger.last_arrival = arrivals.item(-1)
 
 
 def _pack_batch(batch: Batch, now: int, key: int) -> bytes:
@@ -100,11 +114,6 @@ def _batches(body: bytes) -> Iterator[Arrival]:
         now, key, size, flags = _BATCH.unpack_from(body, at)
         timed = flags & _TIMED
         at += _BATCH.size
-        if flags & _LINK:
-            return  # the next entry has its values
-        if flags & _RUN:
-            yield _unpack_run(body[at:]), now, key
-            return
         values = np.frombuffer(body, "<f8", size, at).copy()
         times = np.frombuffer(body, "<i8", size, at + 8 * size).copy() if timed else None
         at += 8 * size * (1 + timed)
@@ -117,7 +126,9 @@ def _batches(body: bytes) -> Iterator[Arrival]:
             yield Batch(values, times), now, key
 
 
-def _unpack_run(packed: bytes) -> Batch:
-    planes = np.frombuffer(cramjam.zstd.decompress(packed), np.uint8).reshape(16, -1)
-    times, bits = planes.T.copy().view("<i8").cumsum(axis=0).T.copy()
-    return Batch(bits.view("<f8"), times)
+def _unpack_run(body: bytes) -> NDArray[np.int64]:
+    now, _, size, _ = _BATCH.unpack_from(body)
+    planes = np.frombuffer(cramjam.zstd.decompress(body[_BATCH.size :]), np.uint8)
+    rows = np.full((size, 3), now)
+    planes.reshape(16, size).T.copy().view("<i8").cumsum(axis=0, out=rows[:, 1:])
+    return rows

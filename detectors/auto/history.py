@@ -59,16 +59,18 @@ class History:
         return float(self.position.time - self.last(age)["gap"][1:].sum(dtype=float))
 
     def make_room(self) -> None:
-        self._replace(self.since(0))
+        """In place if it can: a fleet's buffers, all replaced, leave as much memory in holes."""
+        self._replace(self.since(0), self.buffer)
 
-    def _replace(self, rows: Rows) -> None:
-        self.buffer = np.zeros(len(rows) + max(len(rows) // 8, _ROOM), ROW)
+    def _replace(self, rows: Rows, spare: Rows | None = None) -> None:
+        size = len(rows) + max(len(rows) // 8, _ROOM)
+        self.buffer = spare if spare is not None and len(spare) == size else np.zeros(size, ROW)
         self.buffer.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # not field by field
         self.position.filled = len(rows)
 
     def resize(self, keep: int) -> None:
         if keep > self.position.keep:  # rows past the old limit must not come back
-            self.make_room()
+            self._replace(self.since(0))
         self.position.keep = keep
 
     def columns(self) -> saved.State:
