@@ -17,7 +17,9 @@ from tests.support.processes import Redis, Service, path_of, until
 from tests.support.prometheus import NodeExporter, Prometheus
 
 LASTING, PASSING = 8, 4  # names; one of the passing ones is replaced every minute
+_EVERY = "500ms"  # so that the lasting streams' histories are full by halfway
 _EXPIRY = "150s"
+_LEVEL = 1.05  # the most that memory may grow in the last quarter
 _PATIENCE = 20  # seconds
 
 
@@ -56,6 +58,12 @@ def _given_up(prometheus: Prometheus) -> float:
     return sum(float(line.split()[-1]) for line in lines if line.startswith(names))
 
 
+def _without_log(redis: Redis) -> float:
+    """Redis' megabytes, less the alarms and incidents, which grow until --keep-alarms."""
+    logs = (redis.client.memory_usage(key, samples=0) for key in redis.client.keys("kp:{log}:*"))
+    return (redis.client.info()["used_memory"] - sum(filter(None, logs))) / 2**20
+
+
 def soak(minutes: int = 20) -> None:
     with tempfile.TemporaryDirectory() as temporary, ExitStack() as running:
         folder, start = Path(temporary), running.enter_context
@@ -72,7 +80,7 @@ def soak(minutes: int = 20) -> None:
         }
         prometheus.configure(
             {
-                "global": {"scrape_interval": "1s"},
+                "global": {"scrape_interval": _EVERY},
                 "scrape_configs": [job],
                 "remote_write": [writing],
             }
@@ -82,7 +90,7 @@ def soak(minutes: int = 20) -> None:
         _name(prometheus, exporter, [])
         start(prometheus)
         until(lambda: "Replaying WAL" in prometheus.log())
-        compared, began = [], time.monotonic()
+        compared, sizes, began = [], [], time.monotonic()
         for minute in range(minutes):
             _name(prometheus, exporter, lasting + passing[minute : minute + PASSING])
             time.sleep(30)
@@ -93,11 +101,10 @@ def soak(minutes: int = 20) -> None:
             time.sleep(max(began + 60 * (minute + 1) - time.monotonic(), 0))
             if minute:
                 compared.append(_compare(prometheus, kept, passing[minute - 1]))
-            memory = [f"{resident_mb(replica):.0f}" for replica in (kept, killed)]
-            used = redis.client.info()["used_memory"] / 2**20
+            sizes.append([*map(resident_mb, (kept, killed)), _without_log(redis)])
             streams = sum(1 for _ in redis.client.scan_iter("*:stream:*", 5_000))
-            text = f"{streams:,} streams; replicas {' and '.join(memory)} MB; Redis {used:.1f} MB"
-            show(f"minute {minute + 1}", text)
+            memory = "replicas {:.0f} and {:.0f} MB; Redis {:.1f} MB".format(*sizes[-1])
+            show(f"minute {minute + 1}", f"{streams:,} streams; {memory}")
         _name(prometheus, exporter, [])
         time.sleep(10)
         rest = lasting + passing[minutes - 1 : minutes - 1 + PASSING]
@@ -110,3 +117,5 @@ def soak(minutes: int = 20) -> None:
         for replica in (kept, killed):
             assert "Traceback" not in replica.log(), replica.log()
         assert not differing
+        for earlier, last in zip(sizes[-1 - minutes // 4], sizes[-1], strict=True):
+            assert last < _LEVEL * earlier, "memory has not levelled off"
