@@ -121,3 +121,9 @@ def test_scan_needs_no_pandas():
     code = "import sys, knickpoint; sys.modules['pandas'] = None; print(knickpoint.scan([1, 2]))"
     output = subprocess.check_output([sys.executable, "-c", code], env=environment(), text=True)
     assert "No alarms in 2 observations" in output
+
+
+def test_an_all_clear_is_not_drawn_as_another_change():
+    values = np.random.default_rng(0).normal(size=500) + np.repeat([0, 0, 0, 20, 0], 100)
+    words = [text.get_text() for text in knickpoint.scan(values).plot().axes[0].texts]
+    assert words == ["level ↑", "back to normal"]

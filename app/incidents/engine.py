@@ -126,12 +126,9 @@ class Engine:
         """The incident in which this stream has the same trouble already."""
         for incident in reversed(self._by_stream.get(signal.stream, {}).values()):
             header, member = incident.header, incident.members[signal.stream]
-            if header.lane not in (signal.lane, "live"):
+            if header.lane not in (signal.lane, "live") or incident.was_over_by(signal.time):
                 continue
-            if member.ended is not None:
-                if signal.flapping and header.over is None:
-                    return incident
-            elif signal.flapping or _is_alike(signal, member.signal):
+            if signal.flapping or (member.ended is None and _is_alike(signal, member.signal)):
                 return incident
         return None
 

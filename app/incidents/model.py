@@ -134,7 +134,8 @@ class Incident:
         self._ranks: dict[str, tuple[float, str]] = {}  # of the streams that may be shown
         self._all = self._left = self._flapping = 0.0  # sums of squared weights
         self._open_ended = self._lasting_back = 0
-        self._holder = ""
+        self._is_ending = False  # a stream has come back since it opened
+        self._holder = ""  # the straggler that was last found too weighty
 
     def put(self, member: Member) -> None:
         """Add a member, or replace the stream's."""
@@ -146,6 +147,8 @@ class Incident:
         self.troubled.pop(signal.stream, None)
         if member.ended is None:
             self.troubled[signal.stream] = member
+        elif member.ended_time > header.first:
+            self._is_ending = True
         self.groups.add(signal.group)
         self.metrics.add(signal.metric)
         lag = min(max((member.onset - header.onset) / header.reach, -1), paging.LATEST)
@@ -181,7 +184,7 @@ class Incident:
     def is_over(self) -> bool:
         """Whether the streams that mattered have come back."""
         remnant = min(self.header.bar**2, paging.REMNANT * self._all)
-        if not self.troubled or 0 < self._left < remnant:
+        if not self.troubled or (self._is_ending and 0 < self._left < remnant):
             return True
         # Each stream that has come back speaks for one whose return nothing would tell.
         waited_for = len(self.troubled) - min(self._open_ended, self._lasting_back)
@@ -192,12 +195,16 @@ class Incident:
             self._holder = next((s for s, m in self.troubled.items() if m.weight > gross), "")
         return self._holder not in self.troubled
 
+    def was_over_by(self, time: int) -> bool:
+        """Data that comes faster than the clock must not revive what a backtest would resolve."""
+        return self.header.over is not None and time > self.header.over
+
     def is_near(self, signal: Changed, key: Key) -> bool:
         """Whether an alarm with this key in common is close enough in time to join."""
         header, reach = self.header, max(self.header.reach, reach_of(signal))
         if header.lane != signal.lane or len(self.members) >= limits.INCIDENT_STREAMS:
             return False
-        if header.over is not None and signal.time > header.over and not self.troubled:
+        if self.was_over_by(signal.time):
             return False
         if header.state == "acknowledged" and key[0] == "group" and signal.onset > header.last:
             return False  # whoever took it on has not seen this

@@ -11,7 +11,7 @@ from app.streams.signals import Resolution
 
 class StreamPart(TypedDict):
     stream: str
-    alarm: str  # the id of its most severe one, but of a lasting change before a spike
+    alarm: str  # the id of its weightiest one, but of a lasting change before a spike
     severity: float
     type: AlarmType
     time: str

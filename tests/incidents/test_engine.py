@@ -219,6 +219,14 @@ def test_a_large_groups_drifting_gauges_do_not_hold_its_incident(back, state):
     assert [(one["stream_count"], one["state"]) for one in live.incidents] == [(42, state)]
 
 
+def test_a_spike_that_was_over_before_it_opened_does_not_end_an_incident():
+    host = {"group_size": 100}
+    live = Live(changed("a/x", 0, 2, type="spike", **host), ended("a/x", 3))
+    live.take(changed("a/y", 5, 1.2, **host))
+    live.wait()
+    assert [(one["stream_count"], one["state"]) for one in live.incidents] == [(2, "open")]
+
+
 def test_a_group_that_is_always_in_alarm_takes_more_to_open_one():
     def sizes(chatter):
         host = {"group_size": 900}
@@ -294,6 +302,18 @@ def test_streams_sent_one_after_the_other_give_what_a_backtest_does():
     live.wait()
     assert live.sizes == [one["stream_count"] for one in replay(by_stream, "db", 10)] == [10, 10]
     assert sorted(live.told) == ["opened", "opened", "resolved", "resolved"]
+
+
+def test_a_straggler_in_data_that_outruns_the_clock_does_not_revive_a_storm():
+    signals = [changed(f"db/m{n}", 0, group_size=20) for n in range(20)]
+    signals += [ended(f"db/m{n}", 10) for n in range(1, 20)]
+    signals += [changed("db/m0", 20, 30, group_size=20)]
+    live = Live()
+    for signal in signals:
+        live.engine.take(signal, 0)
+    live.wait()
+    for found in (live.incidents, replay(signals, "db", 20)):
+        assert [(i["stream_count"], i["state"]) for i in found] == [(20, "resolved"), (1, "open")]
 
 
 def test_a_held_incident_is_told_when_the_last_of_its_mutes_and_windows_ends():

@@ -59,16 +59,21 @@ def _series(
         axes.fill_between(x[starts], low, high, color=style.SKY, alpha=0.25, lw=0, label="expected")
     for place, alarm in enumerate(alarms):
         start, end = x[alarm["start_index"]], x[alarm["index"]]
-        axes.axvspan(start, end, color=style.ORANGE, alpha=0.3, lw=0, label="start to alarm")
-        axes.axvline(end, color=style.RED, linewidth=0.9, zorder=1.5, label="alarm")
+        if alarm.get("ends"):
+            color, kind, words = style.GREEN, "all-clear", "back to normal"
+        else:
+            color, kind = style.RED, "alarm"
+            words = f"{alarm['type']} {'↑' if alarm['direction'] == 'up' else '↓'}"
+            axes.axvspan(start, end, color=style.ORANGE, alpha=0.3, lw=0, label="start to alarm")
+        axes.axvline(end, color=color, linewidth=0.9, zorder=1.5, label=kind)
         if len(alarms) <= _MOST_NAMED:
             axes.annotate(
-                f"{alarm['type']} {'↑' if alarm['direction'] == 'up' else '↓'}",
+                words,
                 (end, 0.99 - 0.06 * (place % 4)),  # staggered, so that neighbours can be read
                 xycoords=axes.get_xaxis_transform(),
                 xytext=(-3, 0),
                 textcoords="offset points",
-                color=style.RED,
+                color=color,
                 fontsize=8,
                 ha="right",
                 va="top",
