@@ -173,7 +173,7 @@ class Service:
 
     async def _compile(self) -> None:
         began = time.monotonic()
-        slow = "compiling the detectors, which takes up to a minute the first time only"
+        slow = "compiling the detectors, which takes a minute or two the first time only"
         notice = asyncio.get_running_loop().call_later(4, log.info, slow)
         try:
             await asyncio.to_thread(compile_detectors)

@@ -1,8 +1,8 @@
 """Shares collectors' samples among the workers, so that each stream is cached and run by one.
 
 Every worker answers a roll, and from it all work out whose turn each partition is. This only saves
-work: what a peer has not confirmed, the worker that was asked stores itself. Versions keep that
-safe, and a sample that both store is a duplicate, as it has a time.
+work: if a peer leaves the roll without a reply, the worker that was asked stores its part. Versions
+keep that safe, and a sample that both store is a duplicate, as it has a time.
 """
 
 import asyncio
@@ -29,6 +29,7 @@ T = TypeVar("T")
 
 _ROLL = Script("workers")
 _POST = Script("inbox")
+_KIN = b"%d-" % records.FORMAT  # starts the names of workers whose messages this one can read
 _GONE_MS = 3_000
 _PATIENCE = 20  # seconds, for a peer that still answers the roll. Prometheus waits 30
 
@@ -67,24 +68,26 @@ class Peers:
     ) -> None:
         """`serve` stores a peer's samples, and returns the streams that it could not."""
         self._redis, self._shared, self._serve = redis, shared, serve
-        self._name = secrets.token_hex(8).encode()
+        self._name = _KIN + secrets.token_hex(8).encode()
         self._workers: list[bytes] = []
+        self._is_listening = True
         self._owners = np.zeros(keys.PARTITIONS, np.int64)
         self._numbers = itertools.count()
         self._asked: dict[int, tuple[bytes, _Awaited]] = {}
         self._serving: set[asyncio.Task[None]] = set()
 
     async def beat(self) -> None:
+        roll: list[bytes] = []
         try:
-            workers = sorted(await self._redis.run(_ROLL, [keys.WORKERS], [self._name, _GONE_MS]))
-        except UnavailableError:
-            self._await_only([])
-            raise
-        if workers != self._workers:
-            self._workers, self._owners = workers, np.array(_owners(workers))
-        self._await_only(workers)
+            if self._is_listening:
+                roll = await self._redis.run(_ROLL, [keys.WORKERS], [self._name, _GONE_MS])
+        finally:
+            self._work_with(sorted(name for name in roll if name.startswith(_KIN)))
 
-    def _await_only(self, workers: list[bytes]) -> None:
+    def _work_with(self, workers: list[bytes]) -> None:
+        if workers and workers != self._workers:
+            self._owners = np.array(_owners(workers))
+        self._workers = workers
         for peer, reply in self._asked.values():
             if peer not in workers and not reply.done():
                 reply.set_result(None)
@@ -123,8 +126,10 @@ class Peers:
         try:
             await self._post(peer, ask)
             return await asyncio.wait_for(reply, _PATIENCE)
-        except (UnavailableError, TimeoutError):
+        except UnavailableError:
             return None
+        except TimeoutError:  # it is loading its streams, which this one must not do as well
+            raise UnavailableError("the worker that has these streams is behind") from None
         finally:
             del self._asked[number]
 
@@ -137,8 +142,10 @@ class Peers:
         try:
             popped = await self._redis.call("BLPOP", keys.inbox(self._name), 1)
         except UnavailableError:
-            self._await_only([])  # a reply may have been lost
+            self._is_listening = False
+            self._work_with([])  # a reply may have been lost
             raise
+        self._is_listening = True
         if not popped:
             return
         try:
@@ -172,8 +179,7 @@ class Peers:
 
     async def close(self) -> None:
         """Leave the roll, so that no peer waits for this worker."""
-        if self._workers:
-            with suppress(UnavailableError, TimeoutError):
-                await asyncio.wait_for(self._redis.call("ZREM", keys.WORKERS, self._name), 0.5)
+        with suppress(UnavailableError, TimeoutError):
+            await asyncio.wait_for(self._redis.call("ZREM", keys.WORKERS, self._name), 0.5)
         if self._serving:
             await asyncio.wait(self._serving)
