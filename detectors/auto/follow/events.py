@@ -22,6 +22,7 @@ from detectors.auto.state import WORK_AN_EVENT, Learnt
 from detectors.base import Change
 
 _LONGEST_OPEN, _LEAST_OPEN = 4_096, 256  # values; with times, a week but at least the second
+_OUTWEIGHS = 16  # times the stream's age at its start: the old normal rests on far less
 _GREAT = 3.0  # times the noise: a change whose end shows in a few values
 _EXPLAINS_MUCH = 0.4  # of the squared error
 _SHAPES_EVERY, _STRIKES = 64, 2
@@ -65,6 +66,8 @@ class Follower:
     def _is_stale(self) -> bool:
         away, position = self.state.excursion, self.state.position
         length = position.clock - away.course.since
+        if length > max(_OUTWEIGHS * away.course.since, _LEAST_OPEN):
+            return True
         if math.isnan(away.time):
             return length > _LONGEST_OPEN
         return length > _LEAST_OPEN and position.time - away.time > WEEK

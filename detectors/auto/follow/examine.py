@@ -75,6 +75,9 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
         return measure != CHART + (QUIETER if rose else LOUDER)
     if CHART <= measure < REST and found.is_shift:
         return abs(found.shift) > _MATERIAL_SHIFT * state.bars.material
+    if measure >= LASTING and state.model.swing:  # the season may explain how long it was out
+        usual = state.bars.usual[DEPARTURE + measure - LASTING] * found.past.scale[-1]
+        return bool(found.shift * (1 - 2 * (measure - LASTING)) > usual / 2)
     if not 0 <= measure < CHART or not (found.is_shift or found.kind == "spike"):
         return True
     spike, side = found.kind == "spike", 1 - 2 * (measure % 2)

@@ -8,7 +8,7 @@ import math
 
 from detectors.auto.expect.calendar import DAY, HOUR
 from detectors.auto.follow.excursion import LEVEL, STUCK
-from detectors.auto.measure.charts import HIGHER, LOWER
+from detectors.auto.measure.charts import CORRELATION, HIGHER, LOWER
 from detectors.auto.measure.measures import (
     BETWEEN,
     CHART,
@@ -33,7 +33,7 @@ _YOUNG_FIT = 15.0  # values; a fit to so few doubles that threshold
 _WARY = 0.3
 _HALF_EARNED = 800  # values
 _OFTEN = 3  # outstanding peaks; fewer in a young stream, for which that would be very often
-_VALUES_AN_EVENT, _VALUES_A_GROSS_EVENT = 160, 100
+_VALUES_AN_EVENT, _VALUES_A_GROSS_EVENT = 250, 100
 _DAYS_TO_KNOW = 16.0  # how far a restless stream's days differ from each other
 _YOUTH, _LONGEST_YOUTH = 2.0, 720  # what a new stream's margins gain, and for how many values
 _FIRST_BLOCKS = 3  # what the model's word on a measure's size counts for
@@ -105,7 +105,8 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
         )
     if m < REST:
         plain = m in (CHART + HIGHER, CHART + LOWER) or not state.bars.wary
-        return off & Part.CHARTS > 0 or away.settling or not plain
+        bursts = m == CHART + CORRELATION and state.bars.spiky  # wild values come together
+        return off & Part.CHARTS > 0 or away.settling or bursts or not plain
     if m < BETWEEN:
         return off & Part.RESTS > 0 or away.kind == STUCK
     if m < LASTING:
