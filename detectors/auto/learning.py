@@ -75,7 +75,7 @@ def refit(learnt: Learnt, config: AutoConfig) -> bool:
     _fit_scores(state, values, errors)
     _resize(learnt, config)
     # Without times, a period must be found soon after its second cycle.
-    wait = len(rows) // (1 if position.cadence else 2) * (1 + (len(rows) >= position.keep))
+    wait = 2 * len(rows) if position.cadence else len(rows) // (1 + (len(rows) < position.keep))
     schedule.refit = position.seen + max(wait, WARMUP // 2)
     awaited = math.ceil(2 * (config.period or 0)) - (position.clock - state.cycles.since)
     if awaited > 0:
@@ -142,10 +142,18 @@ def _teach(tables: Calendar, bins: Bins, local: Floats, values: Floats) -> None:
 
 def _fit_scores(state: State, values: Floats, errors: Floats) -> None:
     order = robust.ordered(values)
-    inner = values[(values > order[0]) & (values < order[-1])]
-    state.bars.stepwise = 3 * int(np.count_nonzero(inner[1:] == inner[:-1])) > len(inner)
+    state.bars.stepwise = _is_stepwise(values, order[0], order[-1])
     errors = _break_ties(state, order, errors)
     _calibrate(state, errors, np.sort(errors), robust.spread(order))
+
+
+@kernel
+def _is_stepwise(values: Floats, lowest: float, highest: float) -> bool:
+    inner = repeats = 0
+    for t in range(1, len(values)):
+        if lowest < values[t] < highest:
+            inner, repeats = inner + 1, repeats + (values[t] == values[t - 1])
+    return 3 * repeats > inner
 
 
 @kernel

@@ -66,6 +66,14 @@ def mean(values: Floats) -> float:
 
 
 @kernel
+def centred(values: Floats) -> Floats:
+    result, middle = np.empty(len(values)), mean(values)
+    for t in range(len(values)):
+        result[t] = values[t] - middle
+    return result
+
+
+@kernel
 def spread(values: Floats) -> float:
     """The mean absolute deviation, scaled to equal the standard deviation of Gaussian noise."""
     centre, total, seen = mean(values), 0.0, 0

@@ -1,5 +1,6 @@
 """What the last few values say about the next (an autoregression)."""
 
+import cmath
 import math
 
 import numpy as np
@@ -64,13 +65,16 @@ def whiten(values: Floats, weights: Floats) -> Floats:
     return errors
 
 
+@kernel
 def spectrum(weights: Floats, frequencies: Floats) -> Floats:
     """The power, at each frequency in cycles a value, of this process with unit innovations."""
-    response = np.ones(len(frequencies), complex)
-    if len(weights):
-        turn = np.exp(-2j * np.pi * frequencies)
-        response -= turn * np.polyval(weights[::-1], turn)
-    return np.asarray(1 / np.maximum(response.real**2 + response.imag**2, 1e-12))
+    power = np.empty(len(frequencies))
+    for k in range(len(power)):
+        turn, passed = cmath.exp(-2j * math.pi * frequencies[k]), 0j
+        for weight in weights[::-1]:
+            passed = (passed + weight) * turn
+        power[k] = 1 / max((1 - passed.real) ** 2 + passed.imag**2, 1e-12)
+    return power
 
 
 @kernel
@@ -108,7 +112,7 @@ _SMOOTHERS = _smoothers()
 @kernel
 def fit(values: Floats) -> tuple[Floats, bool]:
     """Lag weights for `values`, and whether they wander with no level to return to."""
-    tame = _centred(robust.tamed(values, _TAMED))
+    tame = robust.centred(robust.tamed(values, _TAMED))
     if robust.deviation(tame) <= 1e-6 * robust.deviation(values):
         return np.zeros(0), False
     weights, wanders = _autoregression(values, tame)
@@ -124,14 +128,6 @@ def fit(values: Floats) -> tuple[Floats, bool]:
                 elif ours > 1.25 * size:  # a longer window would lag further still
                     return weights, wanders
     return weights, wanders
-
-
-@kernel
-def _centred(values: Floats) -> Floats:
-    mean = robust.mean(values)
-    for t in range(len(values)):
-        values[t] -= mean
-    return values
 
 
 @kernel
@@ -159,7 +155,7 @@ def _autoregression(values: Floats, tame: Floats) -> tuple[Floats, bool]:
         steps = whiten(values, np.zeros(1))
         for t in range(1, len(values)):
             steps[t] -= values[t - 1]
-        of_steps = burg(_centred(robust.tamed(steps, _TAMED)), _MOST_FITTED - 1)
+        of_steps = burg(robust.centred(robust.tamed(steps, _TAMED)), _MOST_FITTED - 1)
         weights = np.zeros(len(of_steps) + 1)
         weights[0] = 1.0
         for k in range(len(of_steps)):

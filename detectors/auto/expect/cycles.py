@@ -15,7 +15,7 @@ from detectors.compiled import kernel
 
 _WORTH_HAVING = 0.75  # of a restless stream's spread, the most that its cycles may leave
 _MUCH = 0.7  # a fit that leaves less than this share of the deviation explains much
-_MOST_CYCLES_ASKED = 6
+_CYCLES_ASKED, _MOST_CYCLES_ASKED = (2, 4), 6  # without times and with them
 
 
 def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
@@ -40,12 +40,14 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
     # restless, that is away from its normal, or whose cycles keep ending, must show more of them.
     stepped = state.excursion.kind == LEVEL and (state.excursion.severity >= 2 or bool(known))
     stepped &= not state.excursion.as_trend
-    asked = 2 + (wary + 2 * cycles.breaks) * (not known) + 2 * stepped
+    asked = (
+        _CYCLES_ASKED[position.cadence > 0] + (wary + 2 * cycles.breaks) * (not known) + 2 * stepped
+    )
     longest = min(LONGEST_FOUND, len(rows) / min(asked, _MOST_CYCLES_ASKED))
     if 0 < position.cadence < DAY / 2:
         longest = min(longest, 0.8 * DAY / position.cadence)
     if explore and (wary or position.cadence):
-        explore = proposals.repeats(rest, longest)
+        explore = proposals.repeats(rest, float(longest))
     if not (known or given or explore):
         return False
     search = Search(values, grain(state.frame, values), given, longest)

@@ -64,7 +64,7 @@ def fold(values: Floats, period: float, bins: int) -> tuple[Floats, Floats]:
 def fit(values: Floats, period: float, floor: float) -> Season:
     """The average cycle of `values`, less whatever in it could be noise."""
     seen = robust.count(values)
-    values = values - robust.mean(values)
+    values = robust.centred(values)
     whole = period.is_integer()
     waves, raw = (_whole_cycle if whole else _fractional_cycle)(values, period)
     rest = robust.tamed(values - render(raw, period, -float(len(values)), len(values)), 0.002)
@@ -127,7 +127,7 @@ def _whole_cycle(values: Floats, period: float) -> tuple[NDArray[np.complex128],
 
 
 def _fractional_cycle(values: Floats, period: float) -> tuple[NDArray[np.complex128], Singles]:
-    bins = max(256 if period < 32 else 512, min(2_048, 4 * int(period)), int(period) + 1)
+    bins = max(min(max(256, 1 << int(4 * period).bit_length()), 2_048), int(period) + 1)
     # A harmonic too near half the sampling rate cannot be told from its own alias.
     top = max(1, int(period * (0.5 - 0.5 / len(values))))
     waves, rest = np.zeros(top + 1, complex), values
@@ -136,8 +136,9 @@ def _fractional_cycle(values: Floats, period: float) -> tuple[NDArray[np.complex
         waves[1:] += np.fft.rfft(fold(rest, period, bins)[0])[1 : top + 1] / seen
         profile = (np.fft.irfft(waves, bins) * bins).astype(np.float32)
         if not last:
-            rest = values - render(profile, period, -float(len(values)), len(values))
-            rest -= robust.mean(rest)
+            rest = robust.centred(
+                values - render(profile, period, -float(len(values)), len(values))
+            )
     return waves, profile
 
 

@@ -17,12 +17,11 @@ _SHORT = 100  # values; with fewer, a spectral peak is too broad to stand out
 def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[float]:
     """Periods up to about `longest` that may be hidden in `values`, the sharpest first."""
     length = len(values)
-    rest = robust.tamed(values, 0.001)
-    rest = rest - robust.mean(rest)
+    rest = robust.centred(robust.tamed(values, 0.001))
     size = 1 << (2 * length - 1).bit_length()
     # One lag takes out the wandering, and unlike more cannot take out a season.
     white = correlation.whiten(rest, correlation.burg(rest, 1).clip(0))
-    waves = np.fft.rfft(np.where(white == white, white, 0.0), size)
+    waves = np.fft.rfft(robust.zeroed(white), size)
     power = waves.real**2 + waves.imag**2
     if longest < 2 or robust.spread(rest) <= floor or not power.any():
         return []
@@ -42,19 +41,28 @@ def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[f
     return [_nearly_whole(period, length) for period in found]
 
 
+@kernel
 def repeats(values: Floats, longest: float) -> bool:
     """A quick look: whether the autocorrelation, having fallen, clearly rises again."""
-    size = 1 << int(1.5 * len(values)).bit_length()
-    tame = robust.tamed(values, 0.005)
-    waves = np.fft.rfft(np.where(tame == tame, tame - robust.mean(tame), 0.0), size)
-    echoes = np.fft.irfft(waves.real**2 + waves.imag**2)[: int(longest) + 2]
-    rise = echoes - np.minimum.accumulate(echoes)
-    return bool(rise.max() > (_CLEAR_RISE + 3 / math.sqrt(len(values))) * echoes[0])
+    tame, echoes = (
+        robust.zeroed(robust.centred(robust.tamed(values, 0.005))),
+        np.zeros(int(longest) + 2),
+    )
+    for t in range(len(tame)):
+        value, later = tame[t], tame[t:]
+        for lag in range(min(len(echoes), len(later))):
+            echoes[lag] += value * later[lag]
+    lowest, clear = echoes[0], (_CLEAR_RISE + 3 / math.sqrt(len(values))) * echoes[0]
+    for echo in echoes:
+        if echo > lowest + clear:
+            return True
+        lowest = min(lowest, echo)
+    return False
 
 
 def _by_esprit(values: Floats) -> list[float]:
     """The period of the leading pair of SSA components, if they are an oscillation."""
-    covariance = subspace.lag_covariance(np.nan_to_num(values), len(values) // 3)
+    covariance = subspace.lag_covariance(robust.zeroed(values), len(values) // 3)
     frequency = float(subspace.esprit(subspace.leading_basis(covariance, 2)).max())
     # Rounded, since the last digits of linear algebra can differ from one run to the next.
     return [round(1 / frequency, 2)] if frequency > 0.01 else []

@@ -21,8 +21,17 @@ class Review(NamedTuple):
     season: Floats
     scale: Floats  # the factor on the noise
 
-    def line(self, next_value: float, slope: float) -> Floats:
-        return next_value + slope * np.arange(-len(self.values), 0)
+    def expected(self, next_level: float, slope: float) -> Floats:
+        """The season on a line that comes to `next_level` at the next value."""
+        return _on_line(self.season, float(next_level), float(slope))
+
+
+@kernel
+def _on_line(season: Floats, next_level: float, slope: float) -> Floats:
+    total = np.empty(len(season))
+    for t in range(len(season)):
+        total[t] = next_level + slope * (t - len(season)) + season[t]
+    return total
 
 
 def review(learnt: Learnt, rows: Rows) -> Review:

@@ -130,7 +130,7 @@ class Search:
 
     def _trial(self, found: tuple[Season, ...], rest: Floats) -> Trial:
         self.work += len(rest)
-        weights = correlation.burg(rest - robust.mean(rest), 6)
+        weights = correlation.burg(robust.centred(rest), 6)
         noise = robust.deviation(correlation.whiten(rest, weights))
         # Lags can follow a noiseless cycle exactly, but only a season survives a gap.
         noise = max(noise, 0.03 * robust.deviation(rest), self.floor)

@@ -209,7 +209,7 @@ def _by_errors(learnt: Learnt) -> tuple[Finding, float]:
     state, found = learnt.state, _search(learnt)
     model, measure, past, reach = state.model, state.suspicion.measure, found.past, found.age
     weights = model.weights[: model.lags].copy()
-    expected = past.line(model.centre, model.slope) + past.season
+    expected = past.expected(model.centre, model.slope)
     errors = correlation.errors((past.values - expected) / past.scale, weights)
     far = np.abs(errors[-LONGEST_SPIKE - 1 :]).min() > 3 * model.noise  # scores would flatten it
     if measure >= CHART and not far:

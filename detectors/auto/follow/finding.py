@@ -47,5 +47,5 @@ class Finding:
 def look_back(learnt: Learnt, kind: Kind, age: int) -> Finding:
     model, age = learnt.state.model, min(age, LOOKBACK)
     past = review(learnt, learnt.history.last(age + min(age + _LEAD, LOOKBACK // 4)))
-    expected = past.line(model.level, model.slope) + past.season
+    expected = past.expected(model.level, model.slope)
     return Finding(kind, min(age, len(expected) - 1), past, expected)

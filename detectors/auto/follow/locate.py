@@ -35,9 +35,12 @@ def noise(errors: Floats) -> Explanation:
 
 def pattern(errors: Floats, seasons: list[Floats], rival: float) -> Explanation:
     """New lag weights, a season of another size or phase, or both. `rival`: the noise's gain."""
-    lags = [np.concatenate((np.zeros(lag), errors[:-lag]))[: len(errors)] for lag in (1, 2)]
-    options = [lags[:1], lags, *([seasons[:1], seasons, seasons + lags] if seasons else [])]
-    gains = np.max([_regression_gains(errors, np.array(columns)) for columns in options], axis=0)
+    columns = np.zeros((2 + len(seasons), len(errors)))
+    columns[0, 1:], columns[1, 2:] = errors[:-1], errors[:-2]
+    gains = _regression_gains(errors, columns[:2])
+    if seasons:
+        columns[2:] = seasons
+        gains = np.maximum(gains, _regression_gains(errors, columns[[2, 3, 0, 1]]))
     return _best("pattern", gains - _BESIDE_NOISE * max(rival, 0.0) * (not seasons))
 
 
@@ -99,10 +102,10 @@ def _shift_gains(errors: Floats, weights: Floats, side: float) -> tuple[Floats, 
 
 @kernel
 def _regression_gains(errors: Floats, columns: Floats) -> Floats:
-    """By start, the gain from multiples of `columns` from there on."""
+    """By start, the gain from multiples of the first few `columns` from there on."""
     width, length = columns.shape
     sums, work = np.zeros((width, width + 1)), np.zeros((width, width + 1))
-    gains, total = np.zeros(length), 0.0
+    gains, total = np.full(length, -np.inf), 0.0
     for t in range(length - 1, -1, -1):
         total += errors[t] * errors[t]
         for a in range(width):
@@ -111,13 +114,13 @@ def _regression_gains(errors: Floats, columns: Floats) -> Floats:
                 work[a, b] = sums[a, b]
         explained = 0.0
         for a in range(width):  # Gaussian elimination
-            if work[a, a] > 1e-9 * sums[a, a] and length - t > 2 * width:
+            if work[a, a] > 1e-9 * sums[a, a] and length - t > 2 * (a + 1):
                 explained += work[a, width] ** 2 / work[a, a]
                 for b in range(a + 1, width):
                     factor = work[b, a] / work[a, a]
                     for c in range(a, width + 1):
                         work[b, c] -= factor * work[a, c]
-        gains[t] = _gain(explained, total, length - t) - _PER_PARAMETER * (width - 1)
+            gains[t] = max(gains[t], _gain(explained, total, length - t) - _PER_PARAMETER * a)
     return gains
 
 

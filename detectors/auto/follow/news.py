@@ -280,8 +280,8 @@ class News:
         away, course = self.away, self.away.course
         reached = max(course.furthest, away.latest.distance * away.nested)
         found = look_back(self.learnt, "level", self.position.clock - course.since)
-        normal = found.past.line(course.normal + course.slope, course.slope)
-        found = replace(found, expected=normal + found.past.season)
+        normal = found.past.expected(course.normal + course.slope, course.slope)
+        found = replace(found, expected=normal)
         if found.age > SETTLING and abs(found.shift) < 0.7 * course.distance:
             found = replace(found, kind="trend")
         facts, severity = figures.of(self.learnt, found), course.furthest / course.ordinary / 2
