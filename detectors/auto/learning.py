@@ -212,7 +212,7 @@ def _is_shapely(state: State, values: Floats) -> bool:
     ):
         return False
     size, newest = robust.spread(values), values[-256:]
-    if model.noise > (0.5 if model.wanders and model.lags >= 8 else 0.85) * size:
+    if model.noise > (0.5 if model.wanders and model.lags >= 8 else 0.92) * size:
         return False
     swing = max(robust.spread(values[lag:] - values[:-lag]) for lag in (7, 13, 21, 29))
     return swing > (0.8 if was else 1.0) * size and len(np.unique(newest)) > 0.4 * len(newest)

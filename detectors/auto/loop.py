@@ -21,7 +21,7 @@ from detectors.base import LOWER, SCORE, THRESHOLD, UPPER, Floats
 from detectors.compiled import clean, kernel
 
 # Why the loop stopped. After the first two, the value is still to be taken.
-FULL, RESUMED, NOTHING, REFIT, SUSPECT, OVER, GROWN, SEASON, SHAPES, PARTLY_OVER = range(10)
+FULL, RESUMED, NOTHING, REFIT, SUSPECT, OVER, GROWN, SEASON, SHAPES, PARTLY_OVER, BELIED = range(11)
 LONG_GAP = 128
 _SLACK = 3.5  # deviations from the calendar's word that need no excuse
 # A value is news if it passes the stream's range by this share of it, and by more while young.
@@ -189,6 +189,8 @@ def _follow(state: State, deseasoned: float, scale: float, score: float, record:
             event = OVER
         elif away.nested and excursion.is_over(away.latest, deseasoned, scale, clock, True):
             event = PARTLY_OVER
+        elif excursion.belies_its_alarm(away, scale) and not suspicion.since:
+            event = BELIED
         elif 0 < away.owed_size < course.distance or 0 < away.owed_at <= clock:
             event = NOTHING if course.back or suspicion.since or score >= 1 else GROWN
     elif away.kind == STUCK and not repeats:

@@ -126,6 +126,7 @@ _HANDLERS: dict[int, Callable[[Follower], Change | None]] = {
     loop.OVER: lambda follower: follower.news.of_return(),
     loop.PARTLY_OVER: lambda follower: follower.news.of_partial_return(),
     loop.GROWN: lambda follower: follower.news.of_growth(),
+    loop.BELIED: lambda follower: follower.news.of_belied_alarm(),
     loop.REFIT: Follower._refit,
     loop.SEASON: Follower._new_season,
     loop.SHAPES: Follower._look_at_shapes,

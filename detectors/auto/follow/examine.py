@@ -8,7 +8,7 @@ from detectors.auto import robust
 from detectors.auto.expect import correlation, states
 from detectors.auto.expect.review import cycles_past, review
 from detectors.auto.follow import locate
-from detectors.auto.follow.excursion import LEAP, LONGEST_SPIKE, NOISE
+from detectors.auto.follow.excursion import LEAP, LEVEL, LONGEST_SPIKE, NOISE
 from detectors.auto.follow.finding import LOOKBACK, Finding, look_back
 from detectors.auto.measure import scores
 from detectors.auto.measure.charts import HIGHER, LOUDER, LOWER, QUIETER
@@ -16,6 +16,7 @@ from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, LAS
 from detectors.auto.state import Learnt, State
 
 _PATIENCE = 8  # values after which a wild stretch is named, whatever it looks like
+_LONGEST_WAIT = 10  # values, for the kind of a small change to show
 _SHORT_CYCLE = 64  # a change in a cycle this short shows its kind within those
 _SHORTEST_REACH = 64  # values that are searched for a start
 _LEAST_REPEATS = 4
@@ -82,7 +83,7 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
         return True
     spike, side = found.kind == "spike", 1 - 2 * (measure % 2)
     out = side * robust.zeroed(found.departures[-found.age :])
-    seen = float(out.max() if spike else out.mean())
+    seen = float(out.max()) if spike else robust.mean(out[-max(int(SPAN[measure]), _PATIENCE) :])
     if spike and seen < -out.min():
         return False
     if measure < DEPARTURE:
@@ -93,10 +94,16 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
 
 
 def _is_resting_as_usual(state: State, found: Finding) -> bool:
-    if not state.bars.idle or state.model.swing or state.excursion.kind:
+    """Between its bursts, a stream lies below its mean, which is no fall."""
+    if state.model.swing or state.model.wanders or state.excursion.kind == LEVEL:
         return False
-    values, resting = found.past.values, state.measures.repeats > LONGEST_SPIKE
-    return resting and values[-1] == robust.median(values[: -found.age])
+    values = found.past.values
+    usual = robust.median(values[: -found.age])
+    if state.bars.idle and state.measures.repeats > LONGEST_SPIKE and values[-1] == usual:
+        return not state.excursion.kind
+    now, expected = robust.median(values[-found.age :]), found.expected[-1]
+    nearer = abs(now - usual) < abs(expected - usual) / 2 and (usual - expected) * found.shift > 0
+    return bool(found.is_shift and state.bars.spiky and nearer)
 
 
 def is_cyclic(state: State) -> bool:
@@ -108,7 +115,7 @@ def is_cyclic(state: State) -> bool:
 def _can_wait(state: State, found: Finding) -> bool:
     if is_cyclic(state):
         return found.age <= _PATIENCE
-    return state.position.clock - state.suspicion.since < 2 * _PATIENCE and not state.bars.wary
+    return state.position.clock - state.suspicion.since < _LONGEST_WAIT and not state.bars.wary
 
 
 def _is_mean(measure: int) -> bool:
@@ -194,7 +201,9 @@ def _by_mean(learnt: Learnt, side: float) -> Finding:
     state, found = learnt.state, _search(learnt)
     model, measure = state.model, state.suspicion.measure
     errors = robust.zeroed(found.departures / found.past.scale)[-found.age :]
-    errors /= max(model.scatter, np.abs(errors).max() / _FURTHEST)
+    # If they were larger than the model says all along, the earliest start would always fit best.
+    usual = max(model.scatter, robust.spread(errors[: found.age // 2]))
+    errors /= max(usual, np.abs(errors).max() / _FURTHEST)
     # What a long mean sees first has taken some time.
     slow = _is_mean(measure) and not state.suspicion.wild
     youngest = min(int(SPAN[measure]) // 4, found.age - 1) if slow else 0

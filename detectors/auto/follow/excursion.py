@@ -15,6 +15,7 @@ LONGEST_SPIKE = 2
 SURE = 12.0  # nats that the stream is back
 _LEAP = 2.0  # times the furthest so far, in one value
 _GROWN = 5.0  # or this many times what was told
+_OUTGROWN, _SUBSIDED, _STAYS = 2.0, 1 / 3, 10  # times what was told, for this many values
 _SIZE_SPAN = 128
 _NEARLY_BACK = 0.1  # of the excursion's size
 
@@ -46,6 +47,7 @@ class Course(Record):
     furthest: float
     told_at: float  # how far it had been when it was last looked into
     ordinary: float  # a distance at which the stream is not far off
+    familiar: float  # and one at which it has often been
     variance: float  # of the normal, allowing for correlation
     most: float  # evidence that one value can give
     back: float
@@ -64,6 +66,8 @@ class Excursion(Record):
     severity: float
     as_trend: bool
     reached: float  # the furthest it had been when the model last learnt it
+    told_size: float  # the distance that its latest alarm gave; 0 if that is not held against it
+    astray: int  # values in a row that were far above that, or (negative) far below
     owed_size: float  # an untold one is told past this size or this clock; 0 for never
     owed_at: int
     settling: bool  # the model still holds the normal from before, and learns nothing
@@ -80,13 +84,26 @@ def has_leapt(course: Course, deseasoned: float) -> bool:
 
 
 @inlined
+def belies_its_alarm(away: Excursion, scale: float) -> bool:
+    """Then it is news whatever the measures say, so that one change does not hide the next."""
+    distance, ordinary = away.course.distance, away.course.ordinary * scale
+    if distance > _OUTGROWN * away.told_size + ordinary and not away.as_trend:
+        away.astray = max(away.astray, 0) + 1
+    elif max(distance, ordinary) < _SUBSIDED * away.told_size and away.settling:
+        away.astray = min(away.astray, 0) - 1
+    else:
+        away.astray = 0
+    return abs(away.astray) >= _STAYS and away.told_size > 0
+
+
+@inlined
 def is_over(course: Course, deseasoned: float, scale: float, clock: int, learning: bool) -> bool:
     """A CUSUM chart of the old normal against the excursion's level."""
     course.normal += course.slope
     course.distance = distance = (deseasoned - course.normal) * course.side
     course.furthest = max(course.furthest, distance * learning)
     size, ordinary = course.size, course.ordinary * scale
-    boundary = min(size / 2, max(ordinary, _NEARLY_BACK * size))
+    boundary = min(size / 2, max(ordinary, _NEARLY_BACK * size, min(course.familiar, size / 3)))
     variance = max(course.variance * scale * scale, course.own_variance)
     gain = size * ((size / 2 if distance < boundary else boundary) - distance) / variance
     gain = -SURE if distance < -2 * max(ordinary, boundary) else min(gain, course.most)

@@ -15,7 +15,17 @@ from detectors.auto.follow.excursion import LEVEL, NOISE, RECORD, STUCK
 from detectors.auto.follow.finding import Finding, look_back
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
 from detectors.auto.learning import WARMUP
-from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, LASTING, RANGE, REST
+from detectors.auto.measure.measures import (
+    BETWEEN,
+    CHART,
+    DEPARTURE,
+    JUMP,
+    LASTING,
+    RANGE,
+    REST,
+    SPAN,
+    SPANS,
+)
 from detectors.auto.measure.shapes import Graph
 from detectors.auto.parts import Part
 from detectors.auto.remember import appointments, bars, peaks
@@ -27,7 +37,6 @@ _BURST = 16  # values after a spike or an excursion in which a like spike is the
 _YOUNG = 150  # values, before which a stream has not shown how far single ones stray
 _QUICKER = 4.0  # times an open excursion's pace so far: a change of its own
 _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change is news again
-_CREPT = 3.0  # times what was told: it is told again even if no measure has noticed
 _PAST_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
 _SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
@@ -40,6 +49,7 @@ class News:
         self.learnt, self.config, self.state = learnt, config, learnt.state
         self.tracker, self.teller = Tracker(learnt), Teller(learnt, config)
         self.position, self.model = self.state.position, self.state.model
+        self.measures = self.state.measures
         self.away, self.suspicion = self.state.excursion, self.state.suspicion
 
     def of_suspicion(self) -> Change | None:
@@ -49,9 +59,11 @@ class News:
             suspicion.due = self.position.clock + found
             return None
         suspicion.since = 0
-        bars.mute_beyond(state.bars, state.peaks, state.measures.now)
         facts = None if self._is_way_back(found) else figures.of(self.learnt, found)
-        if facts is None or not examine.is_borne_out(state, found, facts.side > 0):
+        if facts and not examine.is_borne_out(state, found, facts.side > 0):
+            facts = None
+        bars.mute_beyond(state.bars, state.peaks, state.measures.now, facts is None)
+        if facts is None:
             if CHART <= suspicion.measure < REST:  # the model is out of date
                 self.tracker.end_event(CHART, REST)
                 self.tracker.refit_within(WARMUP)
@@ -73,6 +85,7 @@ class News:
         """Whether the end of the open excursion is about to say this."""
         course = self.away.course
         returning = self.away.kind == LEVEL and course.back > 0
+        returning &= course.distance > -course.ordinary
         return returning and found.is_shift and found.shift * course.side < 0
 
     def _allowance(self, age: int, side: float) -> appointments.Allowance | None:
@@ -90,11 +103,10 @@ class News:
         if change and outwards:
             away.severity = max(away.severity, change.severity * (not away.nested))
             away.told, away.as_trend = change.index, change.type == "trend"
-            away.owed_size, away.owed_at = 0.0, 0
-            if state.bars.wary and away.kind == LEVEL and not away.as_trend:
-                usual = math.sqrt(state.peaks.square[RANGE])
-                course = away.latest if away.nested else away.course
-                away.owed_size = _CREPT * (max(course.furthest, course.distance) + usual) + usual
+            away.owed_size, away.owed_at, away.told_size, away.astray = 0.0, 0, 0.0, 0
+            if state.bars.wary and away.kind == LEVEL and not state.schedule.shapes:
+                learnt = max((self.model.level - away.course.normal) * away.course.side, 0.0)
+                away.told_size = learnt + abs(facts.shift) / state.frame.unit
         return change
 
     def _of_spike(self, found: Finding, facts: Figures, severity: float) -> Change | None:
@@ -186,7 +198,8 @@ class News:
                 self._learn_noise(found, facts)
                 return None
         habitual = found.age < 2 * self.state.peaks.ordinary[REST:BETWEEN, 0].max()
-        if away.kind == LEVEL and stuck and (habitual or self._was_just_told(found)):
+        told = self._was_just_told(found) or (away.settling and away.severity >= _CLEAR)
+        if away.kind == LEVEL and stuck and (habitual or told):
             return None
         if away.kind == LEVEL and away.severity >= _CLEAR and not stuck:  # that one stays open
             fresh = self.position.index - away.told <= found.age + SETTLING
@@ -205,7 +218,7 @@ class News:
             level = facts.level / state.frame.unit - state.frame.origin / state.frame.unit
             level = np.resize([1, -1], DEPARTURE) * (level - state.measures.anchor)
             centre = np.maximum(state.peaks.centre[:DEPARTURE], level)
-            widest = centre + _WIDEST * facts.after / state.frame.unit
+            widest = centre + _WIDEST * facts.after / state.frame.unit / np.sqrt(SPAN[:DEPARTURE])
             state.bars.least = np.maximum(state.bars.least, widest)
         self.tracker.end_event(DEPARTURE, REST)
         self.tracker.set_aside(found.age)
@@ -274,6 +287,41 @@ class News:
         self.tracker.end_event(RANGE, REST)
         self.tracker.resume(age, away.latest_regime)
         return change
+
+    def of_belied_alarm(self) -> Change | None:
+        """For some time the excursion has been far larger than was told, or far smaller."""
+        away, course, tracker = self.away, self.away.course, self.tracker
+        age, grown, away.astray = abs(away.astray), away.astray > 0, 0
+        found = look_back(self.learnt, "level", age)
+        distances = (found.past.values - found.past.season - course.normal) * course.side
+        was, now = robust.median(distances[-age - SUDDEN : -age]), robust.median(distances[-age:])
+        if max(was, now) < self._usual_reach():
+            change = None
+        elif grown and 2 * was > now:
+            change = self.of_growth()
+        else:
+            level = course.normal + course.side * (was if grown else max(was, away.told_size))
+            found = replace(found, expected=level + found.past.season, from_last=True)
+            facts = figures.of(self.learnt, found)
+            if grown and not away.settling:
+                away.nested, away.latest_regime = True, self.model.since
+                tracker.set_course(away.latest, found)
+            elif not (grown or away.nested):
+                course.size = course.furthest = course.told_at = max(now, course.ordinary)
+                course.own_variance = 0.0
+            tracker.set_aside(age)
+            severity = 1 + abs(now - was) / course.ordinary / 2 * grown
+            change = self._tell_of_excursion(facts, age, severity) if facts else None
+        away.told_size = max(now, course.ordinary)
+        return change
+
+    def _usual_reach(self) -> float:
+        """How far from the excursion's normal the stream often stays for some values."""
+        course, usual = self.away.course, self.state.bars.usual
+        mean = 2 * SPANS.index(16) + (course.side < 0)
+        if self.model.swing:
+            return float(usual[DEPARTURE + mean])
+        return float(usual[RANGE + mean] - (course.normal - self.measures.anchor) * course.side)
 
     def of_growth(self) -> Change | None:
         """An excursion has outgrown what was too small to tell, routine, or told already."""

@@ -54,7 +54,7 @@ class Tracker:
             away.model, away.scores, away.restorable = self.model, self.state.scores, True
         away.kind, away.nested, away.told, away.severity = kind, False, -1, 0.0
         away.start, away.time = self.wall_clock(age), self.learnt.history.time_of(age)
-        away.owed_size, away.owed_at, away.reached = 0.0, 0, 0.0
+        away.owed_size, away.owed_at, away.reached, away.told_size = 0.0, 0, 0.0, 0.0
         away.peaks[:] = self.bars.least[:] = -np.inf
 
     def set_course(self, course: Course, found: Finding) -> None:
@@ -69,6 +69,9 @@ class Tracker:
         if found.age <= SUDDEN and model.wanders:  # it is held against the values just before
             spread, redundancy = min(_ORDINARY * model.noise, spread), 1.0
         course.ordinary = _ORDINARY * spread + self.peaks.grain
+        edge = self.measures.anchor + course.side * self.peaks.ordinary[RANGE + (shift < 0), 0]
+        roams = self.bars.wary and not (model.swing or model.slope)
+        course.familiar = (edge - course.normal) * course.side if roams else 0.0
         course.variance = spread**2 * redundancy
         course.most = SURE / _VALUES_BACK[self.position.cadence >= _SLOW]
 
@@ -92,6 +95,7 @@ class Tracker:
         reached = np.maximum(memory.peak[rest], memory.recent[rest])
         away.peaks[rest] = np.maximum(away.peaks[rest], reached)
         memory.peak[rest] = memory.recent[rest] = -np.inf
+        memory.dismissed[rest] = -np.inf
         memory.muted[rest] = self.measures.now[rest] = self.measures.charts.sums[:] = 0
         away.settling, away.nested, away.reached = False, False, course.furthest
         model.support, model.count = 0, 0.0
@@ -179,7 +183,9 @@ class Tracker:
     def _forget_range_if_unlike(self) -> None:
         past = review(self.learnt, self.learnt.history.since(self.model.since))
         was, now = math.sqrt(self.peaks.square[RANGE]), robust.deviation(past.values)
-        if robust.count(past.values) >= 2 * WARMUP and not _CALMER * was <= now <= _WILDER * was:
+        # The peaks of a louder noise have been learnt as they came; those of a new level have not.
+        unlike = now < _CALMER * was or (now > _WILDER * was and self.away.kind == LEVEL)
+        if unlike and robust.count(past.values) >= 2 * WARMUP:
             peaks.forget(self.peaks, RANGE, CHART)
             self.measures.anchor = robust.mean(past.values)
             self.measures.now[:DEPARTURE] = self.peaks.centre[:DEPARTURE] = 0.0

@@ -39,6 +39,7 @@ _FEW_PEAKS = 2.0  # widens a margin by this over the number of gaps that its sca
 _LEAST_SCALE = 0.12  # of the peak's height: bounded streams pass their peaks by a little
 _WIDEST_FOR_A_VALUE, _WIDEST_FOR_A_MEAN = 3.0, 2.0  # margins, in heights of the peak
 _LOWEST_PEAK, _LOWEST_BAR = 2.5, 4.5  # in the measure's root mean squares
+_LOOK_AGAIN = 1.5  # times as far
 _FEW_VALUES = 6  # of a routine size are no news in any mean
 # Margins over outstanding peaks
 _TAIL_SHARE, _LEAST_ROOM = 0.3, 0.12  # of their own tail scale, and of their height
@@ -100,12 +101,17 @@ def strongest(bars: Bars, peaks: Peaks, now: Floats) -> int:
 
 
 @kernel
-def mute_beyond(bars: Bars, peaks: Peaks, now: Floats) -> None:
-    """A measure is looked into once a run."""
+def mute_beyond(bars: Bars, peaks: Peaks, now: Floats, dismissed: bool) -> None:
+    """A measure is looked into once a run, or if that came to nothing, again once it has grown."""
     for m in range(MEASURES):
         beyond = now[m] > 0 if m >= LASTING else now[m] >= bars.bar[m] - 1e-9 * abs(bars.bar[m])
-        if beyond and not CHART <= m < REST:
+        if beyond and dismissed and m < JUMP and not peaks.muted[m]:
+            if now[m] >= peaks.dismissed[m]:
+                peaks.dismissed[m] = peaks.centre[m] + _LOOK_AGAIN * (now[m] - peaks.centre[m])
+                peaks.stale[m] = True
+        elif beyond and not CHART <= m < REST:
             peaks.muted[m], bars.per_bar[m] = True, 0.0
+    update(bars, peaks, False)
 
 
 @kernel
@@ -117,6 +123,7 @@ def update(bars: Bars, peaks: Peaks, every: bool) -> None:
                 bar = max(bar, _by_routine(bars, peaks, m))
             bar += bars.step / 2 * (m < CHART and SPAN[m] == 1)
             bars.bar[m] = bar = max(bar, bars.least[m]) if m < DEPARTURE else bar
+            bar = max(bar, peaks.dismissed[m])
             silent = peaks.muted[m] or bars.off[m] or (m < CHART and not peaks.count[m])
             bars.per_bar[m] = 0.0 if silent else 1 / max(bar - peaks.centre[m], 1e-100)
             peaks.stale[m] = False
@@ -180,7 +187,7 @@ def _shortest_rest(bars: Bars, m: int, gaps: int, age: float) -> float:
     resting = (bars.idle and m < STUCK_BETWEEN) or (bars.stepwise and m < BETWEEN)
     if resting and gaps < 3:  # few of its rests have ended yet
         return max(least, 4 * age)
-    return _YOUNG_REST if bars.step and age < _YOUNG else least
+    return _YOUNG_REST * bars.youth if bars.step and age < _YOUNG else least
 
 
 @inlined

@@ -36,6 +36,7 @@ class Peaks(Record):
     peak: Annotated[Floats, MEASURES]
     length: Annotated[Singles, MEASURES]
     muted: Annotated[Flags, MEASURES]  # until the run ends
+    dismissed: Annotated[Singles, MEASURES]  # or until it passes this
     stale: Annotated[Flags, MEASURES]  # its bar is to be worked out again
     centre: Annotated[Floats, MEASURES]
     square: Annotated[Floats, MEASURES]  # the mean square around the centre
@@ -81,7 +82,8 @@ def learn_sizes(peaks: Peaks, now: Floats, bar: Floats, first: int) -> None:
 
 @inlined
 def _end_run(peaks: Peaks, m: int, outstanding: float) -> None:
-    peak, stale = peaks.peak[m], peaks.muted[m] > 0
+    peak, stale = peaks.peak[m], peaks.muted[m] > 0 or peaks.dismissed[m] > -np.inf
+    peaks.dismissed[m] = -np.inf
     if peak > peaks.centre[m] + peaks.grain * (m < CHART):
         # To rest at the lowest or highest value is natural, and never outstanding.
         if peak > outstanding and not REST <= m < STUCK_BETWEEN:
@@ -128,7 +130,7 @@ def accept(peaks: Peaks, first: int, end: int) -> None:
 
 
 def forget(peaks: Peaks, first: int, end: int) -> None:
-    for highest in (peaks.ordinary, peaks.outstanding, peaks.peak, peaks.recent):
+    for highest in (peaks.ordinary, peaks.outstanding, peaks.peak, peaks.recent, peaks.dismissed):
         highest[first:end] = -np.inf
     for field in (peaks.square, peaks.count, peaks.length, peaks.muted):
         field[first:end] = 0

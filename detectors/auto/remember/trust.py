@@ -111,7 +111,7 @@ def _is_off(state: State, m: int, blunt: bool) -> bool:
         return off & Part.RESTS > 0 or away.kind == STUCK
     if m < LASTING:
         return off & Part.STATES > 0 or away.settling
-    return off & Part.DURATIONS > 0 or (away.settling and away.kind != LEVEL)
+    return off & Part.DURATIONS > 0 or shapely or (away.settling and away.kind != LEVEL)
 
 
 @kernel
