@@ -99,6 +99,51 @@ def test_a_return_to_the_level_of_a_fault_is_no_all_clear():
     assert [(c.direction, c.ends) for c in changes] == [("up", None), ("up", None), ("down", None)]
 
 
+def bursty(seed, length):
+    """Near 1, with a burst to about 100 every 60 values or so."""
+    rng = np.random.default_rng(seed)
+    x = rng.gamma(20, 0.05, length)
+    for start in rng.integers(0, length, length // 60):
+        x[start : start + rng.integers(1, 4)] = rng.uniform(60, 100)
+    return x
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_slight_change_that_is_still_open_hides_no_great_one(seed):
+    x = bursty(seed, 3_000) + 25 * since(2_000, 3_000) + 90 * since(2_600, 3_000)
+    slight, great, *_ = [change for change in alarms(x, after=2_000) if change.type != "spike"]
+    assert slight.index < 2_100
+    assert (great.type, great.direction) == ("level", "up")
+    assert 2_600 <= great.index <= 2_615
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_fault_that_only_subsides_is_told_so_and_gets_no_all_clear(seed):
+    x = bursty(seed, 2_400) + 3_000 * since(2_000, 2_400) - 2_300 * since(2_020, 2_400)
+    rose, fell = [change for change in found(x, after=2_000) if change.type != "spike"]
+    assert (rose.direction, fell.direction, fell.ends) == ("up", "down", None)
+    assert fell.index <= 2_035
+    assert (fell.before, fell.after) == pytest.approx((3_000, 700), rel=0.1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_bursty_stream_at_rest_has_not_fallen(seed):
+    x = np.r_[bursty(seed, 2_000), np.random.default_rng(seed).gamma(20, 0.05, 600)]
+    assert [change for change in alarms(x, after=500) if change.type == "level"] == []
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_fault_that_flaps_like_clockwork_raises_nothing_when_it_stops(seed):
+    x = latency(1_900, seed, [(start, 20) for start in range(300, 900, 60)])
+    assert alarms(x, after=900, times=every(MINUTE, 1_900)) == []
+
+
+def test_a_normal_that_rested_on_a_few_values_is_given_up():
+    detector = auto()
+    detector.update(latency(4_000, 0, [(50, 3_950)]))
+    assert detector.status().learnt["open"] is None
+
+
 def pump(seed, draw):
     """Off or on for a while, at 6 until the 5,000th value and then at `draw`."""
     rng = np.random.default_rng(seed)

@@ -64,6 +64,7 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
         first += len(season.profile)
     learnt.profiles = np.concatenate([np.zeros(0, np.float32), *(one.profile for one in found)])
     new = any(all(abs(one.period / old - 1) > 0.05 for old in known) for one in found)
+    cycles.found = position.clock if found and not known else cycles.found
     return new and robust.deviation(left) < _MUCH * robust.deviation(rest)
 
 

@@ -28,6 +28,7 @@ class Cycles(Record):
     first: Annotated[NDArray[np.int64], MOST_CYCLES]  # its place among the profiles
     bins: Annotated[NDArray[np.int64], MOST_CYCLES]
     since: int  # on the history's clock: the last change of pattern
+    found: int  # and when the present ones were found
     breaks: int  # how often a cycle has ended
 
 

@@ -32,7 +32,7 @@ class Follower:
     def __init__(self, learnt: Learnt, config: AutoConfig) -> None:
         self.learnt, self.config, self.state = learnt, config, learnt.state
         self.news = News(learnt, config)
-        self.tracker = self.news.tracker
+        self.tracker, self.sequel = self.news.tracker, self.news.sequel
 
     def on(self, event: int) -> Change | None:
         self.state.schedule.work += WORK_AN_EVENT
@@ -48,7 +48,7 @@ class Follower:
             return None
         if away.settling:
             if away.kind == NOISE and self._is_as_noisy_as_before(WARMUP // 2):
-                return self.news.of_return(WARMUP // 2)
+                return self.sequel.of_return(WARMUP // 2)
             tracker.settle()
         if away.kind != NONE and self._is_stale():
             tracker.adopt()
@@ -123,10 +123,10 @@ class Follower:
 
 _HANDLERS: dict[int, Callable[[Follower], Change | None]] = {
     loop.SUSPECT: lambda follower: follower.news.of_suspicion(),
-    loop.OVER: lambda follower: follower.news.of_return(),
-    loop.PARTLY_OVER: lambda follower: follower.news.of_partial_return(),
-    loop.GROWN: lambda follower: follower.news.of_growth(),
-    loop.BELIED: lambda follower: follower.news.of_belied_alarm(),
+    loop.OVER: lambda follower: follower.sequel.of_return(),
+    loop.PARTLY_OVER: lambda follower: follower.sequel.of_partial_return(),
+    loop.GROWN: lambda follower: follower.sequel.of_growth(),
+    loop.BELIED: lambda follower: follower.sequel.of_belied_alarm(),
     loop.REFIT: Follower._refit,
     loop.SEASON: Follower._new_season,
     loop.SHAPES: Follower._look_at_shapes,

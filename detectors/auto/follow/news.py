@@ -1,7 +1,6 @@
-"""Whether a finding is news, or part of what has been told already; and what it opens or ends."""
+"""Whether a finding is news, or part of what has been told already; and what it opens."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +9,11 @@ from detectors.auto.config import AutoConfig
 from detectors.auto.describe import figures
 from detectors.auto.describe.figures import Figures
 from detectors.auto.describe.messages import Teller
+from detectors.auto.expect.search import FEWEST_CYCLES
 from detectors.auto.follow import examine
 from detectors.auto.follow.excursion import LEVEL, NOISE, RECORD, STUCK
-from detectors.auto.follow.finding import Finding, look_back
+from detectors.auto.follow.finding import Finding
+from detectors.auto.follow.sequel import CLEAR, Sequel
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
 from detectors.auto.learning import WARMUP
 from detectors.auto.measure.measures import (
@@ -24,7 +25,6 @@ from detectors.auto.measure.measures import (
     RANGE,
     REST,
     SPAN,
-    SPANS,
 )
 from detectors.auto.measure.shapes import Graph
 from detectors.auto.parts import Part
@@ -32,12 +32,10 @@ from detectors.auto.remember import appointments, bars, peaks
 from detectors.auto.state import Learnt
 from detectors.base import Change
 
-_CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
 _BURST = 16  # values after a spike or an excursion in which a like spike is the same event
 _YOUNG = 150  # values, before which a stream has not shown how far single ones stray
 _QUICKER = 4.0  # times an open excursion's pace so far: a change of its own
 _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change is news again
-_PAST_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
 _SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
 _CYCLES_TO_TRUST = (5, 25, 100)  # by how often the stream's cycles have ended before
@@ -49,7 +47,7 @@ class News:
         self.learnt, self.config, self.state = learnt, config, learnt.state
         self.tracker, self.teller = Tracker(learnt), Teller(learnt, config)
         self.position, self.model = self.state.position, self.state.model
-        self.measures = self.state.measures
+        self.sequel = Sequel(self.tracker, self.teller)
         self.away, self.suspicion = self.state.excursion, self.state.suspicion
 
     def of_suspicion(self) -> Change | None:
@@ -69,7 +67,7 @@ class News:
                 self.tracker.refit_within(WARMUP)
             return None
         flat = self.model.noise <= 2 * self.model.grain
-        severity = min(suspicion.severity, _CLEAR) if flat else suspicion.severity
+        severity = min(suspicion.severity, CLEAR) if flat else suspicion.severity
         if found.kind == "state":  # the next fit will know it for a state of its own
             self.tracker.refit_within(WARMUP)
             return self.teller.alarm(facts, found.age, severity)
@@ -95,19 +93,6 @@ class News:
 
     def _was_just_told(self, found: Finding) -> bool:
         return self.away.told >= 0 and self.position.index - self.away.told <= found.age + SUDDEN
-
-    def _tell_of_excursion(self, facts: Figures, age: int, severity: float) -> Change | None:
-        state, away = self.state, self.away
-        outwards = facts.side == away.course.side  # an all-clear answers only such an alarm
-        change = self.teller.alarm(facts, age, severity, opens=outwards)
-        if change and outwards:
-            away.severity = max(away.severity, change.severity * (not away.nested))
-            away.told, away.as_trend = change.index, change.type == "trend"
-            away.owed_size, away.owed_at, away.told_size, away.astray = 0.0, 0, 0.0, 0
-            if state.bars.wary and away.kind == LEVEL and not state.schedule.shapes:
-                learnt = max((self.model.level - away.course.normal) * away.course.side, 0.0)
-                away.told_size = learnt + abs(facts.shift) / state.frame.unit
-        return change
 
     def _of_spike(self, found: Finding, facts: Figures, severity: float) -> Change | None:
         state, suspicion, clock = self.state, self.suspicion, self.position.clock
@@ -150,7 +135,7 @@ class News:
                 away.owed_size, away.owed_at = allowed.size, course.since + allowed.length
         course.told_at, away.latest.told_at = course.furthest, away.latest.furthest
         tracker.set_aside(found.age)
-        change = self._tell_of_excursion(facts, found.age, severity) if news else None
+        change = self.sequel.tell(facts, found.age, severity) if news else None
         least = self.config.least_change(facts.level)
         if news and away.told < 0 and abs(facts.shift) < least:
             away.owed_size = least / self.state.frame.unit + course.ordinary / 2
@@ -193,22 +178,22 @@ class News:
         if away.kind == NOISE and not stuck:
             midway = math.sqrt(course.normal * course.size)
             if (facts.after / unit - midway) * course.side < 0:
-                return self.of_return(found.age)
+                return self.sequel.of_return(found.age)
             if abs(math.log((facts.after / unit + 1e-99) / (course.size + 1e-99))) < _SAME_NOISE:
                 self._learn_noise(found, facts)
                 return None
         habitual = found.age < 2 * self.state.peaks.ordinary[REST:BETWEEN, 0].max()
-        told = self._was_just_told(found) or (away.settling and away.severity >= _CLEAR)
+        told = self._was_just_told(found) or (away.settling and away.severity >= CLEAR)
         if away.kind == LEVEL and stuck and (habitual or told):
             return None
-        if away.kind == LEVEL and away.severity >= _CLEAR and not stuck:  # that one stays open
+        if away.kind == LEVEL and away.severity >= CLEAR and not stuck:  # that one stays open
             fresh = self.position.index - away.told <= found.age + SETTLING
             change = None if fresh else self.teller.alarm(facts, found.age, severity)
         else:
             self.tracker.open(STUCK if stuck else NOISE, found.age)
             course.side, course.since, course.slope = facts.side, self.position.clock - found.age, 0
             course.normal, course.size = facts.before / unit, facts.after / unit
-            change = self._tell_of_excursion(facts, found.age, severity)
+            change = self.sequel.tell(facts, found.age, severity)
         self._learn_noise(found, facts)
         return change
 
@@ -228,7 +213,8 @@ class News:
         by_model = found.kind == "pattern"
         period = cycles.period[0] if cycles.count else 0.0
         trusted_after = _CYCLES_TO_TRUST[min(cycles.breaks, 2)] * period
-        passing = by_model and since - cycles.since < trusted_after
+        held = since - max(cycles.since, cycles.found - FEWEST_CYCLES * period)
+        passing = by_model and held < trusted_after
         change = None if passing else self.teller.alarm(facts, found.age, severity)
         slight = abs(facts.shift) < _SLIGHT_MISS * self.model.swing * state.frame.unit
         if not (by_model and slight) or examine.is_cyclic(state):
@@ -241,99 +227,3 @@ class News:
         self.tracker.end_event(DEPARTURE, REST)
         self.tracker.set_aside(found.age)
         return change
-
-    def of_return(self, age: int | None = None) -> Change | None:
-        away = self.away
-        age = age or (1 if away.kind == STUCK else self.position.clock - away.course.back_since)
-        if away.kind == LEVEL and (beyond := self._overshoot(age)):
-            return self._of_overshoot(age, beyond)
-        change = self.teller.all_clear(age) if away.told >= 0 else None
-        self.tracker.close(age)
-        return change
-
-    def _overshoot(self, age: int) -> float:
-        """How far a calm stream has gone past its normal, if plainly; else 0."""
-        course, past = self.away.course, look_back(self.learnt, "level", age).past
-        beyond = (course.normal - robust.mean((past.values - past.season)[-age:])) * course.side
-        plain = beyond > _PAST_NORMAL * course.ordinary * past.scale[-1]
-        return beyond if plain and not self.state.bars.wary else 0.0
-
-    def _of_overshoot(self, age: int, beyond: float) -> Change | None:
-        away, course, found = self.away, self.away.course, look_back(self.learnt, "level", age)
-        level = course.normal + course.side * course.size + found.past.season
-        facts = figures.of(self.learnt, replace(found, expected=level, from_last=True))
-        course.side, course.since, course.back = -course.side, self.position.clock - age, 0.0
-        course.size = course.furthest = course.told_at = beyond
-        away.nested, away.told, self.suspicion.since = False, -1, 0
-        away.time = self.learnt.history.time_of(age)
-        self.tracker.set_aside(age)
-        return self._tell_of_excursion(facts, age, 1 + beyond / course.ordinary) if facts else None
-
-    def of_partial_return(self) -> Change | None:
-        """The latest change has been taken back, but not the one before it."""
-        away, course, latest = self.away, self.away.course, self.away.latest
-        age, away.nested = self.position.clock - latest.back_since, False
-        slight = away.severity < _CLEAR
-        if slight and latest.side == course.side:  # the one before is not worth waiting for
-            self.tracker.unnest()
-            return self.of_return(age)
-        if course.back > 0:
-            return None
-        found = look_back(self.learnt, "level", age)
-        expected = found.expected + latest.side * latest.size
-        facts = figures.of(self.learnt, replace(found, expected=expected, from_last=True))
-        course.furthest = min(course.furthest, max(away.reached, course.size))
-        change = self._tell_of_excursion(facts, age, 1.0) if facts and not slight else None
-        self.tracker.end_event(RANGE, REST)
-        self.tracker.resume(age, away.latest_regime)
-        return change
-
-    def of_belied_alarm(self) -> Change | None:
-        """For some time the excursion has been far larger than was told, or far smaller."""
-        away, course, tracker = self.away, self.away.course, self.tracker
-        age, grown, away.astray = abs(away.astray), away.astray > 0, 0
-        found = look_back(self.learnt, "level", age)
-        distances = (found.past.values - found.past.season - course.normal) * course.side
-        was, now = robust.median(distances[-age - SUDDEN : -age]), robust.median(distances[-age:])
-        if max(was, now) < self._usual_reach():
-            change = None
-        elif grown and 2 * was > now:
-            change = self.of_growth()
-        else:
-            level = course.normal + course.side * (was if grown else max(was, away.told_size))
-            found = replace(found, expected=level + found.past.season, from_last=True)
-            facts = figures.of(self.learnt, found)
-            if grown and not away.settling:
-                away.nested, away.latest_regime = True, self.model.since
-                tracker.set_course(away.latest, found)
-            elif not (grown or away.nested):
-                course.size = course.furthest = course.told_at = max(now, course.ordinary)
-                course.own_variance = 0.0
-            tracker.set_aside(age)
-            severity = 1 + abs(now - was) / course.ordinary / 2 * grown
-            change = self._tell_of_excursion(facts, age, severity) if facts else None
-        away.told_size = max(now, course.ordinary)
-        return change
-
-    def _usual_reach(self) -> float:
-        """How far from the excursion's normal the stream often stays for some values."""
-        course, usual = self.away.course, self.state.bars.usual
-        mean = 2 * SPANS.index(16) + (course.side < 0)
-        if self.model.swing:
-            return float(usual[DEPARTURE + mean])
-        return float(usual[RANGE + mean] - (course.normal - self.measures.anchor) * course.side)
-
-    def of_growth(self) -> Change | None:
-        """An excursion has outgrown what was too small to tell, routine, or told already."""
-        away, course = self.away, self.away.course
-        reached = max(course.furthest, away.latest.distance * away.nested)
-        found = look_back(self.learnt, "level", self.position.clock - course.since)
-        normal = found.past.expected(course.normal + course.slope, course.slope)
-        found = replace(found, expected=normal)
-        if found.age > SETTLING and abs(found.shift) < 0.7 * course.distance:
-            found = replace(found, kind="trend")
-        facts, severity = figures.of(self.learnt, found), course.furthest / course.ordinary / 2
-        away.owed_size, away.owed_at = 1.25 * max(away.owed_size, reached), 0
-        if facts is None or facts.side != course.side:
-            return None
-        return self._tell_of_excursion(facts, found.age, severity)
