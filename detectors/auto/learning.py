@@ -32,6 +32,7 @@ _CYCLES_KEPT = 3
 _SEARCHED = _CYCLES_KEPT * LONGEST_FOUND + 96  # rows, until a long period has had its chance
 _LONGEST_WAIT = 16_384  # values between two searches
 _SLOWEST_SHAPES = 10.0  # seconds a value; what repeats in a slower stream is mostly its day
+_AT_REST = 0.08  # of the values' spread: the middle half of a stream that mostly rests
 _ABSURD = 1e3  # times the values' typical distance from their middle
 _WILD = 9.0  # half the errors' middle range, times this: six deviations of Gaussian noise
 _MOST_AWAITED = 256  # usable values, before a fit may replace one that rests on more
@@ -214,6 +215,9 @@ def _is_shapely(state: State, values: Floats) -> bool:
     size, newest = robust.spread(values), values[-256:]
     if model.noise > (0.5 if model.wanders and model.lags >= 8 else 0.92) * size:
         return False
+    order = robust.ordered(newest)
+    if order[len(order) * 3 // 4] - order[len(order) // 4] < _AT_REST * robust.spread(order):
+        return False  # it rests between bursts
     swing = max(robust.spread(values[lag:] - values[:-lag]) for lag in (7, 13, 21, 29))
     return swing > (0.8 if was else 1.0) * size and len(np.unique(newest)) > 0.4 * len(newest)
 

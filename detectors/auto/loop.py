@@ -189,7 +189,7 @@ def _follow(state: State, deseasoned: float, scale: float, score: float, record:
             event = OVER
         elif away.nested and excursion.is_over(away.latest, deseasoned, scale, clock, True):
             event = PARTLY_OVER
-        elif excursion.belies_its_alarm(away, scale) and not suspicion.since:
+        elif excursion.belies_its_alarm(away, scale, state.bars.wary) and not suspicion.since:
             event = BELIED
         elif 0 < away.owed_size < course.distance or 0 < away.owed_at <= clock:
             event = NOTHING if course.back or suspicion.since or score >= 1 else GROWN

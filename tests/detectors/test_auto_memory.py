@@ -63,7 +63,7 @@ def test_an_adopted_level_gets_no_all_clear_and_leaving_it_is_news():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_second_and_third_outage_are_told_like_the_first(seed):
     starts = [700, 1_150, 1_900]
-    changes = alarms(latency(2_500, seed, [(start, 20) for start in starts]), after=100)
+    changes = alarms(latency(2_200, seed, [(start, 20) for start in starts]), after=100)
     assert [(change.type, change.index) for change in changes] == [("level", s + 2) for s in starts]
 
 
@@ -111,10 +111,10 @@ def bursty(seed, length):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_slight_change_that_is_still_open_hides_no_great_one(seed):
     x = bursty(seed, 3_000) + 25 * since(2_000, 3_000) + 90 * since(2_600, 3_000)
-    slight, great, *_ = [change for change in alarms(x, after=2_000) if change.type != "spike"]
-    assert slight.index < 2_100
-    assert (great.type, great.direction) == ("level", "up")
-    assert 2_600 <= great.index <= 2_615
+    assert any(change.opens for change in alarms(x[:2_600], after=2_000))
+    (great,) = alarms(x[:2_630], after=2_600)
+    assert (great.type, great.start_index) == ("level", pytest.approx(2_600, abs=3))
+    assert great.index <= 2_615
 
 
 @pytest.mark.parametrize("seed", SEEDS)

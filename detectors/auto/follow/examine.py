@@ -16,7 +16,7 @@ from detectors.auto.measure.measures import BETWEEN, CHART, DEPARTURE, JUMP, LAS
 from detectors.auto.state import Learnt, State
 
 _PATIENCE = 8  # values after which a wild stretch is named, whatever it looks like
-_LONGEST_WAIT = 10  # values, for the kind of a small change to show
+_LONGEST_WAIT = 16  # values, for the kind of a small change to show
 _SHORT_CYCLE = 64  # a change in a cycle this short shows its kind within those
 _SHORTEST_REACH = 64  # values that are searched for a start
 _LEAST_REPEATS = 4
@@ -115,7 +115,8 @@ def is_cyclic(state: State) -> bool:
 def _can_wait(state: State, found: Finding) -> bool:
     if is_cyclic(state):
         return found.age <= _PATIENCE
-    return state.position.clock - state.suspicion.since < _LONGEST_WAIT and not state.bars.wary
+    waited = state.position.clock - state.suspicion.since
+    return waited < min(max(found.age // 3, _PATIENCE), _LONGEST_WAIT) and not state.bars.wary
 
 
 def _is_mean(measure: int) -> bool:

@@ -84,10 +84,10 @@ def has_leapt(course: Course, deseasoned: float) -> bool:
 
 
 @inlined
-def belies_its_alarm(away: Excursion, scale: float) -> bool:
+def belies_its_alarm(away: Excursion, scale: float, wary: bool) -> bool:
     """Then it is news whatever the measures say, so that one change does not hide the next."""
     distance, ordinary = away.course.distance, away.course.ordinary * scale
-    if distance > _OUTGROWN * away.told_size + ordinary and not away.as_trend:
+    if distance > _OUTGROWN * away.told_size + ordinary and wary and not away.as_trend:
         away.astray = max(away.astray, 0) + 1
     elif max(distance, ordinary) < _SUBSIDED * away.told_size and away.settling:
         away.astray = min(away.astray, 0) - 1

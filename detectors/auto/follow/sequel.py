@@ -13,7 +13,7 @@ from detectors.auto.measure.measures import DEPARTURE, RANGE, REST, SPANS
 from detectors.base import Change
 
 CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
-_PAST_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
+_OFF_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
 
 
 class Sequel:
@@ -26,11 +26,13 @@ class Sequel:
         state, away = self.state, self.away
         outwards = facts.side == away.course.side  # an all-clear answers only such an alarm
         change = self.teller.alarm(facts, age, severity, opens=outwards)
-        if change and outwards:
+        if change and not outwards:
+            away.told_size = min(away.told_size, max(away.course.distance, away.course.ordinary))
+        elif change:
             away.severity = max(away.severity, change.severity * (not away.nested))
             away.told, away.as_trend = change.index, change.type == "trend"
             away.owed_size, away.owed_at, away.told_size, away.astray = 0.0, 0, 0.0, 0
-            if state.bars.wary and away.kind == LEVEL and not state.schedule.shapes:
+            if away.kind == LEVEL and not state.schedule.shapes:
                 learnt = max((self.model.level - away.course.normal) * away.course.side, 0.0)
                 away.told_size = learnt + abs(facts.shift) / state.frame.unit
         return change
@@ -38,29 +40,32 @@ class Sequel:
     def of_return(self, age: int | None = None) -> Change | None:
         away = self.away
         age = age or (1 if away.kind == STUCK else self.position.clock - away.course.back_since)
-        if away.kind == LEVEL and (beyond := self._overshoot(age)):
-            return self._of_overshoot(age, beyond)
+        if away.kind == LEVEL and (distance := self._near_miss(age)):
+            return self._of_near_miss(age, distance)
         change = self.teller.all_clear(age) if away.told >= 0 else None
         self.tracker.close(age)
         return change
 
-    def _overshoot(self, age: int) -> float:
-        """How far a calm stream has gone past its normal, if plainly; else 0."""
+    def _near_miss(self, age: int) -> float:
+        """A calm stream's distance, if it has plainly gone past its normal or stopped short."""
         course, past = self.away.course, look_back(self.learnt, "level", age).past
-        beyond = (course.normal - robust.mean((past.values - past.season)[-age:])) * course.side
-        plain = beyond > _PAST_NORMAL * course.ordinary * past.scale[-1]
-        return beyond if plain and not self.state.bars.wary else 0.0
+        distances = ((past.values - past.season)[-age:] - course.normal) * course.side
+        distance, least = robust.mean(distances), _OFF_NORMAL * course.ordinary * past.scale[-1]
+        steady = robust.deviation(distances) < least and not self.away.settling
+        plain = distance < -least or (distance > least and steady)
+        return distance if plain and not self.state.bars.wary else 0.0
 
-    def _of_overshoot(self, age: int, beyond: float) -> Change | None:
+    def _of_near_miss(self, age: int, distance: float) -> Change | None:
         away, course, found = self.away, self.away.course, look_back(self.learnt, "level", age)
         level = course.normal + course.side * course.size + found.past.season
         facts = figures.of(self.learnt, replace(found, expected=level, from_last=True))
-        course.side, course.since, course.back = -course.side, self.position.clock - age, 0.0
-        course.size = course.furthest = course.told_at = beyond
-        away.nested, away.told, self.state.suspicion.since = False, -1, 0
-        away.time = self.learnt.history.time_of(age)
+        if distance < 0:
+            course.side, course.since, away.told = -course.side, self.position.clock - age, -1
+            away.time = self.learnt.history.time_of(age)
+        course.size = course.furthest = course.told_at = abs(distance)
+        away.nested, course.back, self.state.suspicion.since = False, 0.0, 0
         self.tracker.set_aside(age)
-        return self.tell(facts, age, 1 + beyond / course.ordinary) if facts else None
+        return self.tell(facts, age, 1 + course.size / course.ordinary) if facts else None
 
     def of_partial_return(self) -> Change | None:
         """The latest change has been taken back, but not the one before it."""
@@ -100,8 +105,9 @@ class Sequel:
                 away.nested, away.latest_regime = True, self.model.since
                 tracker.set_course(away.latest, found)
             elif not (grown or away.nested):
-                course.size = course.furthest = course.told_at = max(now, course.ordinary)
+                course.size = course.furthest = max(now, course.ordinary)
                 course.own_variance = 0.0
+            course.told_at, away.latest.told_at = course.furthest, away.latest.furthest
             tracker.set_aside(age)
             severity = 1 + abs(now - was) / course.ordinary / 2 * grown
             change = self.tell(facts, age, severity) if facts else None
