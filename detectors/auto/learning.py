@@ -216,7 +216,9 @@ def _is_shapely(state: State, values: Floats) -> bool:
     if model.noise > (0.5 if model.wanders and model.lags >= 8 else 0.92) * size:
         return False
     order = robust.ordered(newest)
-    if order[len(order) * 3 // 4] - order[len(order) // 4] < _AT_REST * robust.spread(order):
+    middle = order[len(order) * 3 // 4] - order[len(order) // 4]
+    white = 2 * robust.median(np.abs(np.diff(newest))) > middle
+    if middle < _AT_REST * (1 + 3 * white) * robust.spread(order):
         return False  # it rests between bursts
     swing = max(robust.spread(values[lag:] - values[:-lag]) for lag in (7, 13, 21, 29))
     return swing > (0.8 if was else 1.0) * size and len(np.unique(newest)) > 0.4 * len(newest)

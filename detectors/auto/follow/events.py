@@ -54,6 +54,8 @@ class Follower:
             tracker.adopt()
         if learning.refit(self.learnt, self.config):
             tracker.explain_by_season(tracker.model.swing)
+            if away.kind == NOISE and self._is_as_noisy_as_before(WARMUP // 2):
+                return self.sequel.of_return(WARMUP // 2)  # it was a new cycle
         return None
 
     def _is_as_noisy_as_before(self, age: int) -> bool:

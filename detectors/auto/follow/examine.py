@@ -23,6 +23,7 @@ _LEAST_REPEATS = 4
 _NEAR = 0.3  # of a wild value's distance: what is nearer has come back, or has not moved
 _DECISIVE = 4.0  # nats by which one kind of change must lead, or the next values are awaited
 _GROSS = 1.6  # times its bar: a wild value that no louder noise would explain
+_LEAST_SPIKE = 3.0  # times the noise, whatever has drifted beneath it
 _LOUDER = 1.5  # times the noise, in the values around a wild one
 _FURTHEST = 300.0  # standardised errors are scaled down to this, or their squares lose the rest
 _YOUNG = 150  # values, in which a cycle may just not have been found yet
@@ -86,6 +87,12 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
     seen = float(out.max()) if spike else robust.mean(out[-max(int(SPAN[measure]), _PATIENCE) :])
     if spike and seen < -out.min():
         return False
+    if spike and seen < _LEAST_SPIKE * state.model.noise * found.past.scale[-1]:
+        return False
+    away = state.excursion
+    moved = away.kind == LEVEL and not away.settling and away.course.size > seen
+    if measure < DEPARTURE and SPAN[measure] == 1 and moved:  # its bursts have moved with it
+        return bool(seen > state.bars.bar[DEPARTURE + measure] * found.past.scale[-1])
     if measure < DEPARTURE:
         furthest = np.fmax.reduce(side * (found.past.values[-found.age :] - state.measures.anchor))
         reached = furthest if spike else state.measures.now[measure]
@@ -202,11 +209,15 @@ def _by_mean(learnt: Learnt, side: float) -> Finding:
     state, found = learnt.state, _search(learnt)
     model, measure = state.model, state.suspicion.measure
     errors = robust.zeroed(found.departures / found.past.scale)[-found.age :]
+    held = side * robust.median(errors[-_PATIENCE:])
+    amid_bursts = state.bars.spiky and held > 2 * model.scatter
+    if amid_bursts:  # or one before it would pass for its start
+        errors = errors.clip(-_GROSS * held, _GROSS * held)
     # If they were larger than the model says all along, the earliest start would always fit best.
-    usual = max(model.scatter, robust.spread(errors[: found.age // 2]))
+    usual = max(model.scatter, robust.spread(errors[: found.age // 2]), amid_bursts * held / 2)
     errors /= max(usual, np.abs(errors).max() / _FURTHEST)
     # What a long mean sees first has taken some time.
-    slow = _is_mean(measure) and not state.suspicion.wild
+    slow = _is_mean(measure) and not (state.suspicion.wild or amid_bursts)
     youngest = min(int(SPAN[measure]) // 4, found.age - 1) if slow else 0
     step, ramp = locate.shifts(errors, np.zeros(0), side, youngest)
     price = _RAMP_PRICE * step.gain + model.redundancy**0.5 - 1

@@ -39,6 +39,7 @@ _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change i
 _SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
 _CYCLES_TO_TRUST = (5, 25, 100)  # by how often the stream's cycles have ended before
+_OTHER_SWING = 2.0  # times the old swing
 _SLIGHT_MISS = 0.25  # of the season's swing: a long cycle that is still worth keeping
 
 
@@ -152,7 +153,8 @@ class News:
     def _is_another_change(self, found: Finding, distance: float) -> bool:
         """Or is the open excursion merely going on as it has?"""
         away, course = self.away, self.away.course
-        if self.suspicion.measure >= REST and self._was_just_told(found):
+        as_told = found.shift * course.side > 0 and distance < _FURTHER * away.told_size
+        if (as_told or self.suspicion.measure >= REST) and self._was_just_told(found):
             return False
         if REST <= self.suspicion.measure < LASTING:
             return True
@@ -162,7 +164,8 @@ class News:
             return moved * course.side > course.size + course.ordinary / 2
         if self.model.swing and not examine.is_cyclic(self.state) and moved / found.shift < 0.5:
             return False  # it is the season that has moved on without it
-        if self.state.bars.wary and found.age > SUDDEN and distance < _FURTHER * away.reached:
+        known = min(_FURTHER * away.reached, 3 * course.size + course.ordinary)
+        if self.state.bars.wary and found.age > SUDDEN and distance < known:
             return False
         level = not (self.model.slope or self.model.wanders or away.as_trend or away.settling)
         if level and found.age <= SUDDEN:
@@ -214,7 +217,7 @@ class News:
         period = cycles.period[0] if cycles.count else 0.0
         trusted_after = _CYCLES_TO_TRUST[min(cycles.breaks, 2)] * period
         held = since - max(cycles.since, cycles.found - FEWEST_CYCLES * period)
-        passing = by_model and held < trusted_after
+        passing = by_model and held < trusted_after and not _swings_otherwise(found)
         change = None if passing else self.teller.alarm(facts, found.age, severity)
         slight = abs(facts.shift) < _SLIGHT_MISS * self.model.swing * state.frame.unit
         if not (by_model and slight) or examine.is_cyclic(state):
@@ -227,3 +230,9 @@ class News:
         self.tracker.end_event(DEPARTURE, REST)
         self.tracker.set_aside(found.age)
         return change
+
+
+def _swings_otherwise(found: Finding) -> bool:
+    """A cycle that has merely slipped leaves the values where they were."""
+    values = found.past.values
+    return robust.spread(values[-found.age :]) > _OTHER_SWING * robust.spread(values[: -found.age])

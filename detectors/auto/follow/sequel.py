@@ -13,7 +13,8 @@ from detectors.auto.measure.measures import DEPARTURE, RANGE, REST, SPANS
 from detectors.base import Change
 
 CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
-_OFF_NORMAL = 0.55  # of an ordinary distance: four standard errors of six values
+_OFF_NORMAL, _FEWEST = 0.55, 6  # of an ordinary distance: four standard errors of so many values
+_SEASONS_PART = 4.0  # times its swing: a smaller excursion comes and goes as the season does
 
 
 class Sequel:
@@ -52,7 +53,7 @@ class Sequel:
         distances = ((past.values - past.season)[-age:] - course.normal) * course.side
         distance, least = robust.mean(distances), _OFF_NORMAL * course.ordinary * past.scale[-1]
         steady = robust.deviation(distances) < least and not self.away.settling
-        plain = distance < -least or (distance > least and steady)
+        plain = distance < -least * min(_FEWEST / age, 1) ** 0.5 or (distance > least and steady)
         return distance if plain and not self.state.bars.wary else 0.0
 
     def _of_near_miss(self, age: int, distance: float) -> Change | None:
@@ -93,7 +94,8 @@ class Sequel:
         found = look_back(self.learnt, "level", age)
         distances = (found.past.values - found.past.season - course.normal) * course.side
         was, now = robust.median(distances[-age - SUDDEN : -age]), robust.median(distances[-age:])
-        if max(was, now) < self._usual_reach():
+        by_season = not grown and was < _SEASONS_PART * self.model.swing
+        if by_season or max(was, now) < self._usual_reach():
             change = None
         elif grown and 2 * was > now:
             change = self.of_growth()
