@@ -160,7 +160,7 @@ def test_a_new_shape_in_a_loosely_repeating_stream_is_found():
         second = 0.55 if beat < 40 else 0.75
         humps = np.exp(-(((t - 0.3) / 0.05) ** 2)) + 0.5 * np.exp(-(((t - second) / 0.08) ** 2))
         beats.append(rng.uniform(0.8, 1.2) * humps + rng.normal(0, 0.02, len(t)))
-    (change,) = [c for c in found(np.concatenate(beats), after=300) if c.type != "spike"]
+    (change,) = [c for c in alarms(np.concatenate(beats), after=300) if c.type != "spike"]
     assert change.type == "pattern"
     assert change.start_index == pytest.approx(sum(map(len, beats[:40])), abs=60)
 

@@ -34,13 +34,15 @@ _PLAINLY_CALMER = 4.0  # a restless stream is often a little calmer
 _MATERIAL_SHIFT = 0.1  # of the usual swing: the least that a chart may tell
 
 
-def examine(learnt: Learnt) -> Finding | int:
-    """What the suspicion comes to, or how many more values are needed to say."""
+def examine(learnt: Learnt) -> Finding | int | None:
+    """What the suspicion comes to, if anything, or how many more values are needed to say."""
     state = learnt.state
     suspicion, clock, repeats = state.suspicion, state.position.clock, state.measures.repeats
     measure = suspicion.measure
+    if measure >= REST and not state.measures.now[measure]:  # it ended while its turn was awaited
+        return None
     if measure >= LASTING:
-        return look_back(learnt, "level", max(int(state.measures.now[measure]), 1))
+        return look_back(learnt, "level", int(state.measures.now[measure]))
     if measure >= REST:
         return _between(learnt) if measure == BETWEEN else _stuck(learnt)
     if suspicion.wild and (outcome := _after_wild_value(learnt)) is not None:

@@ -39,6 +39,7 @@ _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change i
 _SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
 _CYCLES_TO_TRUST = (5, 25, 100)  # by how often the stream's cycles have ended before
+_TAIL = 0.1  # of an excursion's size
 _OTHER_SWING = 2.0  # times the old swing
 _SLIGHT_MISS = 0.25  # of the season's swing: a long cycle that is still worth keeping
 
@@ -54,10 +55,12 @@ class News:
     def of_suspicion(self) -> Change | None:
         state, suspicion = self.state, self.suspicion
         found = examine.examine(self.learnt)
-        if not isinstance(found, Finding):
+        if isinstance(found, int):
             suspicion.due = self.position.clock + found
             return None
         suspicion.since = 0
+        if found is None:
+            return None
         facts = None if self._is_way_back(found) else figures.of(self.learnt, found)
         if facts and not examine.is_borne_out(state, found, facts.side > 0):
             facts = None
@@ -91,6 +94,15 @@ class News:
         if self.state.off & Part.APPOINTMENTS:
             return None
         return appointments.allowance(self.state.appointments, self.tracker.wall_clock(age), side)
+
+    def _tail(self, found: Finding) -> appointments.Allowance | None:
+        """What is left of an excursion that has had its all-clear may take as long again to go."""
+        course, ended = self.away.course, self.suspicion.last_end
+        size = course.side * course.furthest
+        follows = self.suspicion.last_size == size and ended >= self.position.clock - found.age - 1
+        if self.away.kind or not follows or not 0 < found.shift * course.side < _TAIL * abs(size):
+            return None
+        return appointments.Allowance(size=2 * _TAIL * abs(size), length=ended - course.since)
 
     def _was_just_told(self, found: Finding) -> bool:
         return self.away.told >= 0 and self.position.index - self.away.told <= found.age + SUDDEN
@@ -128,9 +140,9 @@ class News:
                 away.nested, away.latest_regime = True, self.model.since
                 tracker.set_course(away.latest, found)
         else:
+            allowed = self._tail(found) or self._allowance(found.age, found.shift)
             tracker.open(LEVEL, found.age)
             tracker.set_course(course, found)
-            allowed = self._allowance(found.age, course.side)
             news = not allowed
             if allowed:
                 away.owed_size, away.owed_at = allowed.size, course.since + allowed.length
@@ -162,8 +174,10 @@ class News:
         moved = robust.mean(values[-age:]) - robust.mean(values[-age - SUDDEN : -age])
         if self.suspicion.measure >= LASTING:
             return moved * course.side > course.size + course.ordinary / 2
-        if self.model.swing and not examine.is_cyclic(self.state) and moved / found.shift < 0.5:
-            return False  # it is the season that has moved on without it
+        seasonal = self.model.swing and not examine.is_cyclic(self.state)
+        subsided = away.settling and found.shift * course.side < 0
+        if (seasonal or subsided) and moved / found.shift < 0.5:
+            return False  # the season has moved on without it, or the model has yet to follow
         known = min(_FURTHER * away.reached, 3 * course.size + course.ordinary)
         if self.state.bars.wary and found.age > SUDDEN and distance < known:
             return False

@@ -53,7 +53,7 @@ class Sequel:
         distances = ((past.values - past.season)[-age:] - course.normal) * course.side
         distance, least = robust.mean(distances), _OFF_NORMAL * course.ordinary * past.scale[-1]
         steady = robust.deviation(distances) < least and not self.away.settling
-        plain = distance < -least * min(_FEWEST / age, 1) ** 0.5 or (distance > least and steady)
+        plain = (distance < 0 or steady) and abs(distance) > least * min(_FEWEST / age, 1) ** 0.5
         return distance if plain and not self.state.bars.wary else 0.0
 
     def _of_near_miss(self, age: int, distance: float) -> Change | None:
