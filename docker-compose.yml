@@ -49,6 +49,8 @@ services:
       - ${KNICKPOINT_FSYNC:-everysec}
       - --maxmemory-policy
       - noeviction
+      - --rdbcompression
+      - "no"
       - --save
       - ""
     volumes:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -16,15 +18,18 @@ from detectors.compiled import kernel
 
 S = TypeVar("S", bound=np.generic)
 Addresses = NDArray[np.int64]
+_CACHE_LINE = 64
 
 
 def address_of(array: NDArray[np.generic]) -> tuple[int, int]:
     """With its length. The array must be contiguous, and of one dimension."""
-    return array.__array_interface__["data"][0], len(array)
+    # As bytes, since describing a record's fields would take several times as long.
+    return array.view(np.uint8).__array_interface__["data"][0], len(array)
 
 
 if TYPE_CHECKING:
     _pointer: Callable[[int], Any]
+    _prefetch: Callable[[int], None]
 else:
 
     @intrinsic
@@ -34,8 +39,25 @@ else:
 
         return numba.types.voidptr(address), convert
 
+    @intrinsic
+    def _prefetch(_, address):
+        def ask(context, builder, signature, args):
+            flag, pointer = ir.IntType(32), builder.inttoptr(args[0], cgutils.voidptr_t)
+            kind = ir.FunctionType(ir.VoidType(), [pointer.type, flag, flag, flag])
+            hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+            builder.call(hint, [pointer, flag(0), flag(3), flag(1)])  # read, keep near, data
+
+        return numba.types.void(address), ask
+
 
 @kernel
 def array_at(address: int, length: int, dtype: np.dtype[S] | type[S]) -> NDArray[S]:
     array: NDArray[S] = numba.carray(_pointer(address), length, dtype)
     return array
+
+
+@kernel
+def prefetch(address: int, size: int) -> None:
+    """Have the processor fetch these bytes meanwhile: a fleet's states fit no cache of its own."""
+    for line in range(address - address % _CACHE_LINE, address + size, _CACHE_LINE):
+        _prefetch(line)

@@ -4,22 +4,16 @@ import re
 import sys
 from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from app import limits
 from app.errors import TooLargeError
 from app.ingest.batch import Series
 from app.ingest.metric_types import Family, MetricType
-from app.ingest.samples import Samples
-
-
-class _Labelled(Protocol):
-    @property
-    def labels(self) -> dict[str, str]: ...
-
+from app.ingest.samples import Labelled, Samples
 
 K = TypeVar("K")
-V = TypeVar("V", bound=_Labelled)
+V = TypeVar("V", bound=Labelled)
 
 MOST_NAME_CHARS = 2**26  # to turn into ids in one request, where names can be shared
 

@@ -72,11 +72,14 @@ def _take_known(walked: Walked, names: SeriesNames, parsed: Parsed) -> Integers:
     places = np.flatnonzero(lasts > firsts)  # the rest are stale markers
     spans = zip(starts[places].tolist(), ends[places].tolist(), strict=True)
     found = list(map(names.plain.get, [data[start:end] for start, end in spans]))
-    known = np.fromiter(map(bool, found), bool, len(found))
-    if known.any():
-        streams, labels, types = zip(*filter(None, found), strict=True)
-        kinds = np.frombuffer(bytes(types), np.uint8)
-        parsed.samples = Samples(streams, kinds, walked.values[known], walked.times[known], labels)
+    identities, known = list(filter(None, found)), np.ones(len(found), bool)
+    if len(identities) < len(found):
+        known = np.fromiter(map(bool, found), bool, len(found))
+    if identities:
+        streams = [one.stream for one in identities]
+        types = np.frombuffer(bytes([one.type for one in identities]), np.uint8)
+        values, times = walked.values[known], walked.times[known]
+        parsed.samples = Samples(streams, types, values, times, identities)
     return places.compress(~known)
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,11 @@ from app.ingest.metric_types import MetricType
 _FEW = 16  # a longer batch is quicker whole
 
 
+class Labelled(Protocol):
+    @property
+    def labels(self) -> dict[str, str]: ...
+
+
 @dataclass(slots=True)
 class Samples:
     """A row each, in the order given."""
@@ -22,19 +27,19 @@ class Samples:
     types: NDArray[np.uint8]  # each a MetricType
     values: NDArray[np.float64]
     times: NDArray[np.int64]
-    labels: Sequence[dict[str, str]] | None  # without them, no stream can be created
+    origins: Sequence[Labelled] | None  # without their labels, no stream can be created
 
     def __len__(self) -> int:
         return len(self.streams)
 
     def __getitem__(self, rows: NDArray[np.int64]) -> "Samples":
-        places, labels = rows.tolist(), self.labels
+        places, origins = rows.tolist(), self.origins
         return Samples(
             [self.streams[place] for place in places],
             self.types[rows],
             self.values[rows],
             self.times[rows],
-            labels and [labels[place] for place in places],
+            origins and [origins[place] for place in places],
         )
 
     def __add__(self, later: "Samples") -> "Samples":
@@ -43,7 +48,7 @@ class Samples:
             np.append(self.types, later.types),
             np.append(self.values, later.values),
             np.append(self.times, later.times),
-            self.labels and later.labels and [*self.labels, *later.labels],
+            self.origins and later.origins and [*self.origins, *later.origins],
         )
 
     @classmethod
@@ -67,7 +72,7 @@ class Samples:
             np.array([one.type for one in rows], np.uint8),
             np.concatenate([one.batch.values for one in plain]),
             np.concatenate([one.batch.times for one in plain if one.batch.times is not None]),
-            [one.labels for one in rows],
+            rows,
         )
         return samples, [one for one in series if one.stream in others]
 
@@ -80,6 +85,6 @@ class Samples:
         for stream, (first, *more) in places.items():
             rows = [first, *more] if more else slice(first, first + 1)
             batch = Batch(self.values[rows], self.times[rows])
-            labels = self.labels[first] if self.labels else {}
+            labels = self.origins[first].labels if self.origins else {}
             found.append(Series(stream, batch, labels, MetricType(types[first])))
         return found

@@ -57,6 +57,7 @@ def private_redis(folder: Path, fsync: str, on_loss: Callable[[], None]) -> Iter
             "appendonly": "yes",
             "appendfsync": fsync,
             "save": "",
+            "rdbcompression": "no",  # snapshots are compressed already
             "maxmemory-policy": "noeviction",
         }
         flags = [str(part) for name, value in settings.items() for part in (f"--{name}", value)]

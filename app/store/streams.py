@@ -70,7 +70,7 @@ class Streams:
     async def collect(self, samples: Samples) -> tuple[int, list[Result]]:
         """How many samples were simply accepted, and the results of the rest, as series."""
         done: list[tuple[Series, Job]] = []
-        observe = self._observe_existing if samples.labels is None else self._observe
+        observe = self._observe_existing if samples.origins is None else self._observe
         told: list[int] = []
 
         def job_for(place: int, taken: Told) -> Job:

@@ -58,8 +58,9 @@ class Taken:
 
 def fits(stream: Stream) -> bool:
     detector = stream.watchers[0].detector
-    lone = len(stream.watchers) == 1 and isinstance(detector, Auto) and not detector.handover
-    return lone and not stream.ledger.silent
+    if len(stream.watchers) > 1 or not isinstance(detector, Auto) or stream.ledger.silent:
+        return False
+    return not (detector.handover and detector.handover.held)  # due with the next value
 
 
 class Bank:

@@ -1,18 +1,46 @@
 """A stream's recent points with their detectors' traces, kept compressed."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import cramjam
 import numpy as np
+from numpy.typing import NDArray
 
 from app.streams.intake import POINT, Points, Slot
 from detectors.base import LOWER, SCORE, THRESHOLD, TRACE_WIDTH, UPPER, Floats
+from detectors.compiled import kernel
 
 _POINT_BYTES = POINT.itemsize
 _BAND_STEPS = 64  # a stored band is exact to about this fraction of its width
 _SCORE_BITS = np.int64(-1 << 42)  # keeps three digits
 _PLAIN = 0x80  # in a block's first byte: its length and its values come before the packed rest
+
+
+@kernel
+def _planes(table: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Take the steps of times and ticks, round the traces, and put like bytes side by side."""
+    rows, count = table.shape
+    for i in range(count - 1, 0, -1):
+        table[0, i] -= table[0, i - 1]
+        table[1, i] -= table[1, i - 1]
+    for first in range(3, rows, TRACE_WIDTH):
+        lower, upper = table[first + LOWER].view(np.float64), table[first + UPPER].view(np.float64)
+        for i in range(count):
+            table[first + SCORE, i] &= _SCORE_BITS
+            table[first + THRESHOLD, i] &= _SCORE_BITS
+            width = upper[i] - lower[i]
+            if width > 0:
+                grain = math.ldexp(1 / _BAND_STEPS, math.frexp(width)[1] - 1)
+                lower[i] = np.rint(lower[i] / grain) * grain
+                upper[i] = np.rint(upper[i] / grain) * grain
+    planes = np.empty((rows, 8, count), np.uint8)
+    for row in range(rows):
+        for byte in range(8):
+            for i in range(count):
+                planes[row, byte, i] = table[row, i] >> 8 * byte & 0xFF
+    return planes
 
 
 @dataclass(slots=True)
@@ -36,20 +64,11 @@ class Stretch:
         """
         table = np.empty((3 + TRACE_WIDTH * len(self.traces), len(self)), "<i8")
         table[0], table[1] = self.points["time"], self.points["tick"]
-        table[:2, 1:] -= table[:2, :-1].copy()
         values = self.points["value"]
         table[2] = 0 if plain_values else values.view("<i8")
         traces = table[3:].view("<f8").reshape(len(self.traces), TRACE_WIDTH, len(self))
         traces[:] = self.traces.transpose(0, 2, 1)
-        traces.view("<i8")[:, SCORE : THRESHOLD + 1] &= _SCORE_BITS
-        band = traces[:, LOWER : UPPER + 1]
-        with np.errstate(all="ignore"):
-            width = band[:, 1:] - band[:, :1]
-            grain = np.ldexp(1 / _BAND_STEPS, np.frexp(width)[1] - 1)
-            np.copyto(band, np.rint(band / grain) * grain, where=width > 0)
-        # Like bytes side by side compress far better.
-        planes = table.view(np.uint8).reshape(len(table), len(self), 8).transpose(0, 2, 1)
-        packed = bytes(cramjam.zstd.compress(planes.tobytes(), level=1))
+        packed = bytes(cramjam.zstd.compress(_planes(table).tobytes(), level=1))
         if not plain_values:
             return bytes([len(self.traces)]) + packed
         head = bytes([len(self.traces) | _PLAIN]) + len(self).to_bytes(4)

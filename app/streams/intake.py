@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from app.ingest.batch import Batch
 from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
-from detectors.addresses import Addresses, address_of, array_at
+from detectors.addresses import Addresses, address_of, array_at, prefetch
 from detectors.base import TRACE_WIDTH, Floats
 from detectors.compiled import kernel
 
@@ -50,6 +50,7 @@ _FIRST_LOOK, _YOUNG, _EARLY_COUNTER_AT = 32, 256, 3
 _RECENT_VALUES, _EARLY_GAUGE_AT = 64, -6
 _NAMED, _OF_FAMILY = int(MetricType.NAMED_COUNTER), int(MetricType.FAMILY_COUNTER)
 
+_PREFETCHED = 4  # how many streams ahead
 _UNTIMED = np.empty(0, np.int64)
 
 
@@ -246,7 +247,9 @@ def admit_each(
     """`admit_next` for the intakes whose `addresses` are the rows, into a row of `cells` each."""
     admitted = np.empty(len(table), np.bool_)
     for i in range(len(table)):
-        at = table[i]
+        at, coming = table[i], table[min(i + _PREFETCHED, len(table) - 1)]
+        prefetch(coming[0], 8 * coming[1])
+        prefetch(coming[2], 8 * (_FIRST_TIE + 1))
         state, floats = array_at(at[0], at[1], np.int64), array_at(at[2], at[3], np.float64)
         admitted[i] = _admit_next(state, floats, values[i], times[i], now, counters[i], cells[i])
     return admitted

@@ -42,3 +42,4 @@ def _compile_bank() -> None:
     stream, _ = backtest(Batch(np.zeros(1), times[:1]), StreamConfig(), 0)
     sample = Samples([stream.id], np.zeros(1, np.uint8), np.zeros(1), times[1:], None)
     bank.take(np.array([bank.seat(stream, 1)]), sample, 0)
+    stream.history.pack()

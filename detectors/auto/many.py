@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.addresses import Addresses, address_of, array_at
+from detectors.addresses import Addresses, address_of, array_at, prefetch
 from detectors.auto import loop
 from detectors.auto.expect.calendar import BIN
 from detectors.auto.history import ROW
@@ -14,7 +14,8 @@ from detectors.base import Floats
 from detectors.compiled import kernel
 
 ADDRESSES = 7
-_STATE = State.layout
+_STATE, _STATE_BYTES = State.layout, State.layout.itemsize
+_ROW_BYTES = ROW.itemsize
 
 
 def addresses(learnt: Learnt) -> tuple[int, ...]:
@@ -38,6 +39,9 @@ def advance_each(
     for i in range(len(table)):
         at, one = table[i], slice(i, i + 1)
         state = array_at(at[0], 1, _STATE)[0]
+        prefetch(at[1] + _ROW_BYTES * state.position.filled, _ROW_BYTES)
+        if i + 1 < len(table):
+            prefetch(table[i + 1, 0], _STATE_BYTES)
         rows, bins = array_at(at[1], at[2], ROW), array_at(at[3], at[4], BIN)
         profiles = array_at(at[5], at[6], np.float32)
         stops[i] = loop.run(

@@ -1,5 +1,6 @@
 """The service on a real Redis Cluster, while the cluster changes under it."""
 
+import re
 import time
 
 import pytest
@@ -73,6 +74,22 @@ def test_moving_the_slots_of_streams_and_the_log_loses_nothing(service, cluster,
         traffic.assert_told_once(service, receiver)
         logged = service.alarms(f"{stream}-0")
         assert [next(events)[2] for _ in logged] == logged
+
+
+def test_replicas_on_a_cluster_share_a_collector_through_a_moved_slot_and_a_kill(
+    service, cluster, receiver, stream, tmp_path
+):
+    with Service(tmp_path, redis_url=cluster.url) as peer:
+        with Traffic(stream, [service], streams=0, pause=0.005, collected=12) as traffic:
+            until(lambda: re.search("observations_total [1-9]", peer.http.get("/metrics").text))
+            traffic.flows(10)
+            for slot in slots_of(cluster, traffic)[:2]:
+                cluster.move(slot, between_keys=lambda: time.sleep(0.05))
+            traffic.flows()
+            peer.kill()
+            traffic.flows()
+        traffic.assert_told_once(service, receiver)
+        assert "Traceback" not in peer.log()
 
 
 def test_a_node_added_to_the_cluster_is_used_at_once(service, cluster, receiver, stream):

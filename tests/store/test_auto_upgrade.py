@@ -1,24 +1,13 @@
 """`auto` goes on from what format 1 had learnt, and tells each change once across the upgrade."""
 
-import gzip
-
-import msgspec
 import numpy as np
 import pytest
 
 import detectors
-from tests.store.upgrade_sample import CHANGE_AT, SAMPLE, STREAMS, observations
+from tests.store.upgrade_sample import CHANGE_AT, STREAMS, TO_COME, observations, read
 from tests.support.processes import Redis, Service, path_of
 
-OLD = msgspec.msgpack.decode(gzip.decompress(SAMPLE.read_bytes()))
-# The direction of each alarm that is still to come, and whether it is an all-clear.
-TO_COME = {name: [] for name in STREAMS} | {
-    "step, about to be told": [("up", False)],
-    "small step, about to be told": [("up", False)],
-    "spike, about to be told": [("up", False)],
-    "dip, about to be told": [("down", False), ("up", True)],
-    "outage, told and not over": [("up", True)],
-}
+OLD = read()
 
 
 def upgraded(name):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from app.errors import UnavailableError
+from app.ingest.naming import Identity
 from app.ingest.samples import Samples
 from app.ingest.times import SECOND
 from app.store import keys
@@ -21,6 +22,7 @@ from app.store.maintenance import Maintenance
 from app.store.shared import Shared
 from app.store.streams import Streams
 from app.streams.rules import Rule, Rulebook
+from tests.store.upgrade_sample import TO_COME, observations, read
 from tests.support import fleet
 from tests.support.alarms import essence
 
@@ -84,8 +86,8 @@ def crowded(prefix, count=36):
 
 def scrape(names, step):
     size, moment = len(names), (1_700_000_000 + 60 * step) * SECOND
-    types, labels = np.zeros(size, np.uint8), [{}] * size
-    return Samples(names, types, np.full(size, 7.0), np.full(size, moment), labels)
+    types, origins = np.zeros(size, np.uint8), [Identity(name, {}) for name in names]
+    return Samples(names, types, np.full(size, 7.0), np.full(size, moment), origins)
 
 
 def test_through_lost_calls_and_rival_workers_each_stream_is_what_the_engine_makes(server, stream):
@@ -145,6 +147,32 @@ def test_a_worker_with_streams_in_a_sheet_heeds_deletes_rules_and_settings(serve
             assert await writer.streams.read(changed, lambda one: one.config.history) == 77
 
     asyncio.run(run())
+
+
+def test_streams_of_format_1_come_to_go_in_bulk_and_tell_what_was_still_to_be_told(redis_server):
+    old, names, steps = read(), list(TO_COME), 96
+    for key, dump in old["keys"].items():
+        redis_server.client.restore(key, 0, dump)
+    later = [observations(name, old["counts"][name]) for name in names]
+    values, times = (np.array([one[part][:steps] for one in later]) for part in (0, 1))
+
+    async def run():
+        async with worker(redis_server) as writer, worker(redis_server) as other:
+            in_bulk = 0
+            for start in range(0, steps, 3):
+                streams, part = np.repeat(names, 3).tolist(), slice(start, start + 3)
+                columns = values[:, part].ravel(), times[:, part].ravel() * SECOND
+                in_bulk += await writer.insist(
+                    Samples(streams, np.zeros(len(streams), np.uint8), *columns, None)
+                )
+            assert in_bulk > 0.8 * values.size
+            assert await other.counts(names) == [old["counts"][name] + steps for name in names]
+            return (await other.log.read(START, 10**5)).items
+
+    logged = asyncio.run(run())
+    for name in names:
+        alarms = [alarm for alarm in logged if alarm["stream"] == name][len(old["told"][name]) :]
+        assert [(alarm["direction"], bool(alarm["ends"])) for alarm in alarms] == TO_COME[name]
 
 
 def test_the_sweep_finds_silence_in_a_sheet_and_clears_away_a_dead_workers(redis_server):

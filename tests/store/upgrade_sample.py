@@ -56,11 +56,23 @@ STREAMS = {
     "dip, about to be told": (_changed(-15, lasts=6), 60, ("alarm", 0)),
     "outage, told and not over": (_changed(-15, lasts=40), 60, CHANGE_AT + 30),
 }
+# The direction of each alarm that is still to come, and whether it is an all-clear.
+TO_COME = {name: [] for name in STREAMS} | {
+    "step, about to be told": [("up", False)],
+    "small step, about to be told": [("up", False)],
+    "spike, about to be told": [("up", False)],
+    "dip, about to be told": [("down", False), ("up", True)],
+    "outage, told and not over": [("up", True)],
+}
 
 
 def observations(name, start=0, end=None):
     values, step, _ = STREAMS[name]
     return values[start:end], (1_700_438_400 + step * np.arange(len(values)))[start:end]
+
+
+def read():
+    return msgspec.msgpack.decode(gzip.decompress(SAMPLE.read_bytes()))
 
 
 def write():

@@ -4,6 +4,7 @@ import numpy as np
 
 from app.ingest.batch import Batch
 from app.ingest.metric_types import MetricType
+from app.ingest.naming import Identity
 from app.ingest.samples import Samples
 from app.ingest.times import SECOND
 from app.streams import counters, engine
@@ -45,8 +46,8 @@ def requests(seed, names, scrapes):
         if start > scrapes // 2:  # the metadata has come
             types[types == MetricType.NAMED_COUNTER] = MetricType.COUNTER
         streams, start = [names[number] for number in cells % count], end
-        labels = [{}] * len(cells)
-        yield Samples(streams, types[cells % count], values.flat[cells], times.flat[cells], labels)
+        columns = types[cells % count], values.flat[cells], times.flat[cells]
+        yield Samples(streams, *columns, [Identity(name, {}) for name in streams])
 
 
 def new_stream(name, kind, rules, now):

@@ -112,7 +112,8 @@ class Redis(Process):
         self.client = redis.Redis("127.0.0.1", self.port, protocol=2, retry=None)
         program = os.environ.get("KNICKPOINT_TEST_SERVER", "redis-server")
         listen = ["--bind", "127.0.0.1", "--port", self.port]
-        super().__init__([program, *listen, "--appendonly", "yes", "--save", "", *flags], folder)
+        as_private = ["--appendonly", "yes", "--save", "", "--rdbcompression", "no"]
+        super().__init__([program, *listen, *as_private, *flags], folder)
 
     def answers(self):
         try:
