@@ -201,6 +201,15 @@ def idle_queue(rng: Generator) -> Situation:
     return Situation(t, np.array(depth, float), 12 * HOUR, [death])
 
 
+def damper_jams(rng: Generator) -> Situation:
+    """A damper is open or shut, for uneven spells. Then it only opens halfway."""
+    t, jam = _every(MINUTE, 5 * DAY), Event(4 * DAY, 5 * HOUR, None, most=3)
+    flips = rng.uniform(30 * MINUTE, 3 * HOUR, 300).cumsum()
+    opened = flips.searchsorted(t) % 2
+    flow = 40 + opened * np.where(t < jam.begins, 800, 400) + rng.normal(0, 8, len(t))
+    return Situation(t, flow, 2 * DAY, [jam])
+
+
 def three_outages(rng: Generator) -> Situation:
     """The second and third outage of a week are told as the first was, and so are their ends."""
     t = _every(MINUTE, WEEK)
@@ -245,6 +254,7 @@ SITUATIONS: list[Callable[[Generator], Situation]] = [
     steady_growth,
     table_grows,
     idle_queue,
+    damper_jams,
     three_outages,
     flapping_link,
     slower_after_release,

@@ -203,14 +203,12 @@ def _is_shapely(state: State, values: Floats) -> bool:
     model, was = state.model, state.schedule.shapes > 0
     if state.cycles.count and by_the_clock(float(state.cycles.period[0])):
         return False  # a day or a week keeps exact time
+    if model.support < 2 * WARMUP:
+        return was
     restless = state.schedule.restlessness > 1 or model.per_height
     if model.lags + state.cycles.count * bool(restless) < (1 if was or restless else 2):
         return False
-    if (
-        state.position.cadence > _SLOWEST_SHAPES
-        or model.support < 2 * WARMUP
-        or model.noise < 2 * model.grain
-    ):
+    if state.position.cadence > _SLOWEST_SHAPES or model.noise < 2 * model.grain:
         return False
     size, newest = robust.spread(values), values[-256:]
     if model.noise > (0.5 if model.wanders and model.lags >= 8 else 0.92) * size:

@@ -37,12 +37,12 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
         1.0 if known else _MUCH,
     )
     # With times, a day and anything longer is the calendar's to learn. A stream that has been
-    # restless, that is away from its normal, or whose cycles keep ending, must show more of them.
+    # restless or only loosely repeating, that is away from its normal, or whose cycles keep ending,
+    # must show more of them.
     stepped = state.excursion.kind == LEVEL and (state.excursion.severity >= 2 or bool(known))
     stepped &= not state.excursion.as_trend
-    asked = (
-        _CYCLES_ASKED[position.cadence > 0] + (wary + 2 * cycles.breaks) * (not known) + 2 * stepped
-    )
+    doubts = wary + 2 * (state.schedule.shapes > 0) + 2 * cycles.breaks
+    asked = _CYCLES_ASKED[position.cadence > 0] + doubts * (not known) + 2 * stepped
     longest = min(LONGEST_FOUND, len(rows) / min(asked, _MOST_CYCLES_ASKED))
     if 0 < position.cadence < DAY / 2:
         longest = min(longest, 0.8 * DAY / position.cadence)

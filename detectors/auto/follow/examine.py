@@ -31,6 +31,7 @@ _CHARTS_WORD = 1.0  # nats for the kind of change that the chart was looking for
 _RAMP_PRICE = 0.1  # of a step's gain; where values come in runs, a ramp often fits by chance
 _UNFORESEEN = 0.3  # the share of a move out of range that the season must leave unexplained
 _PLAINLY_CALMER = 4.0  # a restless stream is often a little calmer
+_JITTER = 0.05  # of the time between two values
 _MATERIAL_SHIFT = 0.1  # of the usual swing: the least that a chart may tell
 
 
@@ -66,6 +67,8 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
     measure, wary = state.suspicion.measure, state.bars.wary
     if found.kind != "spike" and _is_resting_as_usual(state, found):
         return False
+    if found.kind != "stuck" and _is_jitter(state, found):
+        return False
     if found.kind == "pattern":
         unsure = wary or state.model.wanders or state.position.clock - state.cycles.since < _YOUNG
         return not unsure or bool(state.cycles.count or state.schedule.shapes)
@@ -100,6 +103,12 @@ def is_borne_out(state: State, found: Finding, rose: bool) -> bool:
         reached = furthest if spike else state.measures.now[measure]
         return bool(seen > _UNFORESEEN * (reached - state.peaks.centre[measure]))
     return bool(seen > (measure < JUMP) * state.model.scatter * found.past.scale[-1])
+
+
+def _is_jitter(state: State, found: Finding) -> bool:
+    """A steep line, such as a clock, is off by this much when it is read a little late."""
+    furthest = np.abs(robust.zeroed(found.departures[-found.age :])).max()
+    return bool(furthest < _JITTER * abs(state.model.slope))
 
 
 def _is_resting_as_usual(state: State, found: Finding) -> bool:

@@ -187,7 +187,7 @@ def _shortest_rest(bars: Bars, m: int, gaps: int, age: float) -> float:
     resting = (bars.idle and m < STUCK_BETWEEN) or (bars.stepwise and m < BETWEEN)
     if resting and gaps < 3:  # few of its rests have ended yet
         return max(least, 4 * age)
-    return _YOUNG_REST * bars.youth if bars.step and age < _YOUNG else least
+    return (_YOUNG_REST if bars.step and age < _YOUNG else least) * bars.youth
 
 
 @inlined
