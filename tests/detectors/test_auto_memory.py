@@ -126,6 +126,23 @@ def test_a_fault_that_only_subsides_is_told_so_and_gets_no_all_clear(seed):
     assert (fell.before, fell.after) == pytest.approx((3_000, 700), rel=0.1)
 
 
+@pytest.mark.parametrize("left", [-20, 20])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_great_outage_gets_its_all_clear_though_the_level_is_a_little_off(seed, left):
+    x = 120 + 8 * noise(1_200, seed) + 2_000 * (since(800, 1_200) - since(900, 1_200))
+    outage, end, *later = found(x + left * since(900, 1_200), after=800)
+    assert (end.ends, end.start_index) == (outage.index, 900)
+    assert [(change.type, change.after > change.before) for change in later] == [
+        ("level", left > 0)
+    ]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_clock_that_is_read_a_little_late_has_not_changed(seed):
+    late = 0.002 * noise(600, seed) + 0.03 * since(300, 600)
+    assert found(every(5, 600) + late, times=every(5, 600)) == []
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_bursty_stream_at_rest_has_not_fallen(seed):
     x = np.r_[bursty(seed, 2_000), np.random.default_rng(seed).gamma(20, 0.05, 600)]

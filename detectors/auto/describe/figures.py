@@ -58,8 +58,10 @@ def percent(learnt: Learnt, before: float, after: float) -> str:
     if before <= 0 or frame.origin + frame.unit * learnt.state.measures.lowest < -1e-9 * before:
         return ""
     ratio = after / before
-    if ratio >= 1e6 or abs(ratio - 1) < 1e-4:
+    if ratio >= 1e6:
         return ""
+    if abs(ratio - 1) < 1e-4:  # the two figures alone would be hard to tell apart
+        return f" ({'+' if ratio > 1 else '-'}{words.number(abs(after - before), 2)})"
     if ratio >= 10:
         return f" ({words.number(ratio, 2)} times as much)"
     return f" ({'+' if ratio > 1 else '-'}{words.number(100 * abs(ratio - 1), 2)}%)"

@@ -13,7 +13,7 @@ from detectors.auto.expect.search import FEWEST_CYCLES
 from detectors.auto.follow import examine
 from detectors.auto.follow.excursion import LEVEL, NOISE, RECORD, STUCK
 from detectors.auto.follow.finding import Finding
-from detectors.auto.follow.sequel import CLEAR, Sequel
+from detectors.auto.follow.sequel import CLEAR, TAIL, Sequel
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
 from detectors.auto.learning import WARMUP
 from detectors.auto.measure.measures import (
@@ -39,7 +39,6 @@ _FURTHER = 1.5  # times as far as it had been: a restless stream's slow change i
 _SAME_NOISE = math.log(2.5)  # a first estimate of a new noise may be this far off
 _WIDEST = 6.0  # deviations of a louder noise, within which a value is no spike
 _CYCLES_TO_TRUST = (5, 25, 100)  # by how often the stream's cycles have ended before
-_TAIL = 0.1  # of an excursion's size
 _OTHER_SWING = 2.0  # times the old swing
 _SLIGHT_MISS = 0.25  # of the season's swing: a long cycle that is still worth keeping
 
@@ -87,7 +86,7 @@ class News:
         """Whether the end of the open excursion is about to say this."""
         course = self.away.course
         returning = self.away.kind == LEVEL and course.back > 0
-        returning &= course.distance > -course.ordinary
+        returning &= course.distance > -max(course.ordinary, TAIL * course.size)
         return returning and found.is_shift and found.shift * course.side < 0
 
     def _allowance(self, age: int, side: float) -> appointments.Allowance | None:
@@ -100,9 +99,9 @@ class News:
         course, ended = self.away.course, self.suspicion.last_end
         size = course.side * course.furthest
         follows = self.suspicion.last_size == size and ended >= self.position.clock - found.age - 1
-        if self.away.kind or not follows or not 0 < found.shift * course.side < _TAIL * abs(size):
+        if self.away.kind or not follows or not 0 < found.shift * course.side < TAIL * abs(size):
             return None
-        return appointments.Allowance(size=2 * _TAIL * abs(size), length=ended - course.since)
+        return appointments.Allowance(size=2 * TAIL * abs(size), length=ended - course.since)
 
     def _was_just_told(self, found: Finding) -> bool:
         return self.away.told >= 0 and self.position.index - self.away.told <= found.age + SUDDEN

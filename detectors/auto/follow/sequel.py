@@ -13,6 +13,7 @@ from detectors.auto.measure.measures import DEPARTURE, RANGE, REST, SPANS
 from detectors.base import Change
 
 CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
+TAIL = 0.1  # of an excursion's size: so much may be left at its all-clear
 _OFF_NORMAL, _FEWEST = 0.55, 6  # of an ordinary distance: four standard errors of so many values
 _SEASONS_PART = 4.0  # times its swing: a smaller excursion comes and goes as the season does
 
@@ -54,7 +55,8 @@ class Sequel:
         distance, least = robust.mean(distances), _OFF_NORMAL * course.ordinary * past.scale[-1]
         steady = robust.deviation(distances) < least and not self.away.settling
         plain = (distance < 0 or steady) and abs(distance) > least * min(_FEWEST / age, 1) ** 0.5
-        return distance if plain and not self.state.bars.wary else 0.0
+        material = abs(distance) > TAIL * course.size
+        return distance if plain and material and not self.state.bars.wary else 0.0
 
     def _of_near_miss(self, age: int, distance: float) -> Change | None:
         away, course, found = self.away, self.away.course, look_back(self.learnt, "level", age)
@@ -95,6 +97,8 @@ class Sequel:
         distances = (found.past.values - found.past.season - course.normal) * course.side
         was, now = robust.median(distances[-age - SUDDEN : -age]), robust.median(distances[-age:])
         by_season = not grown and was < _SEASONS_PART * self.model.swing
+        if not grown and abs(now) < TAIL * was:  # that is for the all-clear to tell
+            return None
         if by_season or max(was, now) < self._usual_reach():
             change = None
         elif grown and 2 * was > now:
@@ -133,7 +137,8 @@ class Sequel:
         found = look_back(self.learnt, "level", self.position.clock - course.since)
         normal = found.past.expected(course.normal + course.slope, course.slope)
         found = replace(found, expected=normal)
-        if found.age > SETTLING and abs(found.shift) < 0.7 * course.distance:
+        lately = robust.mean(found.departures[-SUDDEN:]) * course.side
+        if found.age > SETTLING and abs(found.shift) < 0.7 * lately:
             found = replace(found, kind="trend")
         facts, severity = figures.of(self.learnt, found), course.furthest / course.ordinary / 2
         away.owed_size, away.owed_at = 1.25 * max(away.owed_size, reached), 0
