@@ -114,6 +114,7 @@ def _begin(learnt: Learnt) -> None:
     values = review(learnt, rows).values
     usual, values = robust.present(values[~rows["aside"]]), robust.present(values)
     measures.lowest, measures.highest, measures.last = values.min(), values.max(), values[-1]
+    measures.floor, measures.ceiling = measures.lowest, measures.highest
     peaks.forget(state.peaks, 0, MEASURES)
     state.peaks.peak[RANGE : RANGE + 2] = usual.max(), -usual.min()
 

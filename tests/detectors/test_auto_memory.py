@@ -137,6 +137,21 @@ def test_a_great_outage_gets_its_all_clear_though_the_level_is_a_little_off(seed
     ]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_line_goes_on_after_an_outage_from_where_it_has_got_to(seed):
+    x = 0.2 * np.arange(600) + 3 * noise(600, seed) + 200 * (since(400, 600) - since(440, 600))
+    outage, end = found(x, after=400)
+    assert end.ends == outage.index
+
+
+@pytest.mark.parametrize("lasts", [1, 40])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_stream_may_still_rest_at_its_floor_after_an_outage_below_it(seed, lasts):
+    replicas = 5.0 + np.random.default_rng(seed).poisson(0.05, 2_400)
+    replicas[2_000 : 2_000 + lasts] = 0
+    assert [change.start_index for change in alarms(replicas, after=2_000)] == [2_000]
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_clock_that_is_read_a_little_late_has_not_changed(seed):
     late = 0.002 * noise(600, seed) + 0.03 * since(300, 600)

@@ -128,9 +128,8 @@ def _differ(before: float, after: float) -> bool:
 
 def _stuck(learnt: Learnt, found: Finding) -> Figures:
     state, value = learnt.state, float(found.past.rows["value"][-1])
-    before = (
-        max(robust.spread(found.departures[: -found.age]), state.model.noise) * state.frame.unit
-    )
+    usual = found.departures[: -found.age][~found.past.rows["aside"][: -found.age]]
+    before = max(robust.spread(usual), state.model.noise) * state.frame.unit
     summary = f"The value is stuck at {words.number(value, 6)}, where it used to vary"
     summary += f" by about {words.number(before, 2)}"
     return Figures("variance", float(before), 0.0, -before, value, summary)

@@ -49,6 +49,8 @@ class Follower:
         if away.settling:
             if away.kind == NOISE and self._is_as_noisy_as_before(WARMUP // 2):
                 return self.sequel.of_return(WARMUP // 2)
+            if self.sequel.is_outweighed():
+                tracker.unnest()
             tracker.settle()
         if away.kind != NONE and self._is_stale():
             tracker.adopt()

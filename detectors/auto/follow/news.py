@@ -84,10 +84,12 @@ class News:
 
     def _is_way_back(self, found: Finding) -> bool:
         """Whether the end of the open excursion is about to say this."""
-        course = self.away.course
-        returning = self.away.kind == LEVEL and course.back > 0
-        returning &= course.distance > -max(course.ordinary, TAIL * course.size)
-        return returning and found.is_shift and found.shift * course.side < 0
+        course, past = self.away.course, found.past
+        if self.away.kind != LEVEL or not found.is_shift or found.shift * course.side >= 0:
+            return False
+        near = max(course.ordinary, TAIL * course.size)
+        left = robust.mean((past.values - past.season)[-found.age :]) - course.normal
+        return (course.back > 0 and course.distance > -near) or abs(left) < near < course.size / 2
 
     def _allowance(self, age: int, side: float) -> appointments.Allowance | None:
         if self.state.off & Part.APPOINTMENTS:
@@ -116,6 +118,7 @@ class News:
         suspicion.last_size = max(last, size, key=abs) if in_burst else size
         suspicion.last_end = suspicion.horizon = clock
         self.learnt.history.last(found.age)["aside"] = True
+        self.tracker.narrow_rests()
         punctual = allowed is not None and abs(size) <= allowed.size
         if not self.away.settling:
             first = DEPARTURE if self.away.kind == LEVEL else RANGE

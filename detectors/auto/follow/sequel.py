@@ -53,6 +53,7 @@ class Sequel:
         course, past = self.away.course, look_back(self.learnt, "level", age).past
         distances = ((past.values - past.season)[-age:] - course.normal) * course.side
         distance, least = robust.mean(distances), _OFF_NORMAL * course.ordinary * past.scale[-1]
+        least *= min(self.model.redundancy**0.5, 1 / _OFF_NORMAL)
         steady = robust.deviation(distances) < least and not self.away.settling
         plain = (distance < 0 or steady) and abs(distance) > least * min(_FEWEST / age, 1) ** 0.5
         material = abs(distance) > TAIL * course.size
@@ -70,14 +71,19 @@ class Sequel:
         self.tracker.set_aside(age)
         return self.tell(facts, age, 1 + course.size / course.ordinary) if facts else None
 
+    def is_outweighed(self) -> bool:
+        """Whether a further change has left the one before it not worth waiting for."""
+        away = self.away
+        return away.nested and away.severity < CLEAR and away.latest.side == away.course.side
+
     def of_partial_return(self) -> Change | None:
         """The latest change has been taken back, but not the one before it."""
         away, course, latest = self.away, self.away.course, self.away.latest
-        age, away.nested = self.position.clock - latest.back_since, False
-        slight = away.severity < CLEAR
-        if slight and latest.side == course.side:  # the one before is not worth waiting for
+        age = self.position.clock - latest.back_since
+        if self.is_outweighed():
             self.tracker.unnest()
             return self.of_return(age)
+        slight, away.nested = away.severity < CLEAR, False
         if course.back > 0:
             return None
         found = look_back(self.learnt, "level", age)

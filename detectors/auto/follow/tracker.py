@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from detectors.auto import robust
+from detectors.auto.expect.model import Model
 from detectors.auto.expect.review import review
 from detectors.auto.follow.excursion import LEVEL, NONE, SURE, Course
 from detectors.auto.follow.finding import Finding, look_back
 from detectors.auto.learning import WARMUP, set_aside_the_absurd
-from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST
+from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, RANGE, REST, STUCK_BETWEEN
 from detectors.auto.remember import appointments, bars, peaks, trust
 from detectors.auto.state import Learnt
 
@@ -117,15 +118,26 @@ class Tracker:
         np.maximum(self.peaks.peak, away.peaks, out=self.peaks.peak)
         self.end_event(RANGE, REST, remember=not away.owed_at)  # an appointment is no routine
         self.learnt.history.since(course.since)["aside"] = True
+        self.narrow_rests()
+        if away.kind == LEVEL and not away.restorable:
+            self.model.level = self.model.centre = course.normal
         self._forget_excursion()
         state.suspicion.since = 0
         if not away.restorable:
             self.set_aside(age, WARMUP)
             return
         state.model, state.scores = away.model, away.scores
-        self.model.level += self.model.slope * (clock - course.since)
-        self.model.centre += self.model.slope * (clock - course.since)
+        _go_along(self.model, clock - course.since)
         self.resume(age, self.model.since)
+
+    def narrow_rests(self) -> None:
+        """A floor that only an event went through is still the place where the stream rests."""
+        if self.peaks.ordinary[REST:STUCK_BETWEEN, 0].max() <= 0:
+            return
+        rows = self.learnt.history.since(0)
+        usual = robust.present(review(self.learnt, rows).values[~rows["aside"]])
+        if len(usual) >= WARMUP:
+            self.measures.floor, self.measures.ceiling = usual.min(), usual.max()
 
     def resume(self, age: int, regime: int) -> None:
         """The last `age` values belong to the `regime` that the model holds."""
@@ -143,7 +155,8 @@ class Tracker:
         away = self.away
         self._move_range(away.latest.normal)
         away.course, away.model, away.scores = away.latest, self.model, self.state.scores
-        away.model.since = away.latest_regime
+        away.model.since, away.nested = away.latest_regime, False
+        _go_along(away.model, away.course.since - self.position.clock)
         away.time = self.learnt.history.time_of(self.position.clock - away.course.since)
 
     def adopt(self) -> None:
@@ -190,3 +203,8 @@ class Tracker:
             self.measures.anchor = robust.mean(past.values)
             self.measures.now[:DEPARTURE] = self.peaks.centre[:DEPARTURE] = 0.0
             trust.size_up(self.state, now)
+
+
+def _go_along(model: Model, values: int) -> None:
+    model.level += model.slope * values
+    model.centre += model.slope * values

@@ -15,7 +15,7 @@ RANGE = 0  # running means of the value itself
 DEPARTURE = RANGE + 2 * len(SPANS)  # of its distance from what level and season expect
 JUMP = DEPARTURE + 2 * len(SPANS)  # its distance from what the last values suggest
 CHART = JUMP + 2
-REST = CHART + FAMILIES  # repeats of one value: at the lowest ever, the highest, or between
+REST = CHART + FAMILIES  # repeats of one value: at the floor, at the ceiling, or between
 STUCK_BETWEEN = REST + 2
 BETWEEN = REST + 3  # values spent between the operating states
 LASTING = BETWEEN + 1  # values in a row above the ordinary, and below it
@@ -32,6 +32,8 @@ class Measures(Record):
     anchor: float  # RANGE is measured from here; it moves only when a new level is made normal
     lowest: float  # ever, in the frame's units
     highest: float
+    floor: float  # the same, but for events that are over
+    ceiling: float
     last: float
     repeats: int
 
@@ -49,10 +51,11 @@ def of_value(measures: Measures, y: float, between: bool) -> None:
     _running(measures, RANGE, len(SPANS), y - measures.anchor)
     measures.repeats = measures.repeats + 1 if y == measures.last else 0
     measures.last = y
-    where = 0 if y <= measures.lowest else 1 if y >= measures.highest else 2
+    where = 0 if y <= measures.floor else 1 if y >= measures.ceiling else 2
     for k in range(3):
         measures.now[REST + k] = measures.repeats * (k == where)
     measures.lowest, measures.highest = min(measures.lowest, y), max(measures.highest, y)
+    measures.floor, measures.ceiling = min(measures.floor, y), max(measures.ceiling, y)
 
 
 @inlined
