@@ -67,8 +67,8 @@ def create_app() -> ASGIApp:
     # The event loop waits this long for a busy thread each time it needs the interpreter back.
     sys.setswitchinterval(0.0005)
     # Cached streams are many and long-lived, a collector's request makes some 30,000 objects, and
-    # neither has cycles.
-    gc.set_threshold(100_000, 20, 100)
+    # neither has cycles. A large middle generation would take seconds while streams are loaded.
+    gc.set_threshold(100_000, 2, 1_000)
     app = FastAPI(
         title="Knickpoint",
         version=VERSION,

@@ -25,8 +25,11 @@ _client = httpx.Client(headers=SNAPPY, timeout=120, trust_env=False)
 
 
 def _post(url: str, requests: Iterable[bytes]) -> None:
+    """As Prometheus does, each until it is stored."""
     for body in requests:
-        reply = _client.post(f"{url}/api/v1/write", content=body)
+        while (reply := _client.post(f"{url}/api/v1/write", content=body)).status_code == 503:
+            show("sent again", reply.json()["detail"])
+            time.sleep(1)
         assert reply.status_code == 204, reply.text
 
 

@@ -34,13 +34,13 @@ def _compare(prometheus: Prometheus, service: Service, name: str) -> tuple[int, 
     """Of a name no longer scraped: its series, their samples, and the series that differ."""
     query = {"query": f'{{instance="{name}"}}[1d]'}
     reply = httpx.get(f"{prometheus.url}/api/v1/query", params=query, timeout=60, trust_env=False)
-    sent = {
-        stream_id(one["metric"].pop("__name__"), one["metric"]): len(one["values"])
-        for one in reply.json()["data"]["result"]
-    }
-    assert sent, f"Prometheus has nothing of {name}"
+    found = reply.json()["data"]["result"]
+    assert found, f"Prometheus has nothing of {name}"
+    sent = {stream_id(s["metric"].pop("__name__"), s["metric"]): len(s["values"]) for s in found}
+    last = int(max(one["values"][-1][0] for one in found))
+    until(lambda: _own(prometheus, "queue_highest_sent") >= last, 600, "the sender's queue")
     differing, deadline = dict(sent), time.monotonic() + _PATIENCE
-    while differing and time.monotonic() < deadline:  # the sender's queue may be behind
+    while differing and time.monotonic() < deadline:  # some of its shards may still be behind
         for stream in list(differing):
             differing[stream] = service.http.get(path_of(stream)).json().get("count")
             if differing[stream] == sent[stream]:
@@ -51,10 +51,10 @@ def _compare(prometheus: Prometheus, service: Service, name: str) -> tuple[int, 
     return len(sent), sum(sent.values()), len(differing)
 
 
-def _given_up(prometheus: Prometheus) -> float:
-    """Samples that Prometheus itself failed to send, or dropped."""
+def _own(prometheus: Prometheus, *starts: str) -> float:
+    """The sum of some of Prometheus' own metrics of remote write."""
     lines = httpx.get(f"{prometheus.url}/metrics", trust_env=False).text.splitlines()
-    names = tuple(f"prometheus_remote_storage_samples_{what}" for what in ("failed", "dropped"))
+    names = tuple(f"prometheus_remote_storage_{start}" for start in starts)
     return sum(float(line.split()[-1]) for line in lines if line.startswith(names))
 
 
@@ -112,7 +112,8 @@ def soak(minutes: int = 20) -> None:
         series, samples, differing = map(sum, zip(*compared, strict=True))
         show("Prometheus' own counts", f"{samples:,} samples in {series:,} series")
         show("series whose stored count differs", f"{differing:,}")
-        show("samples that Prometheus gave up on", f"{_given_up(prometheus):,.0f}")
+        given_up = _own(prometheus, "samples_failed", "samples_dropped")
+        show("samples that Prometheus gave up on", f"{given_up:,.0f}")
         show("alarms", f"{len(kept.alarms()):,}")
         for replica in (kept, killed):
             assert "Traceback" not in replica.log(), replica.log()
