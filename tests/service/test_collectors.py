@@ -56,10 +56,8 @@ def test_the_recipe_goes_from_a_node_exporter_to_an_incident_in_slack(guarded, r
         (targets,) = job["static_configs"]
         targets["targets"] = [addresses[target] for target in targets["targets"]]
     config["global"]["scrape_interval"] = "500ms"
-    config["remote_write"][0] |= {
-        "queue_config": {"batch_send_deadline": "300ms"},
-        "metadata_config": {"send_interval": "1s"},
-    }
+    config["remote_write"][0]["queue_config"]["batch_send_deadline"] = "300ms"
+    config["remote_write"][0]["metadata_config"] = {"send_interval": "1s"}
     prometheus.configure(config)
 
     def streams(address):
