@@ -25,7 +25,8 @@ def weight(alarm: Changed) -> float:
     if alarm.type == "silence":  # which the user asked to hear of
         return math.log1p(MOST_SEVERE)
     spike, age = alarm.type == "spike", alarm.index + 1
-    severity = min(alarm.severity, SPIKE_SEVERITY) if spike else alarm.severity
+    # However still a gauge was, a change of a tenth counts as 4 at most, and a doubling as 28.
+    severity = min(alarm.severity, SPIKE_SEVERITY + (0 if spike else MOST_SEVERE * alarm.share**2))
     doubt = 1.0 if spike else min(max((CLEAR - severity) / (CLEAR - MILD), 0.0), 1.0)
     seasoned = 1 - doubt * YOUNG_ROWS / (age + YOUNG_ROWS)
     delay = max(alarm.index - alarm.start_index - PROMPT_ROWS, 0)
@@ -40,7 +41,7 @@ FEW = 5  # streams: in a group no larger, every alarm does
 AT_ONCE_ROWS, AT_ONCE_SECONDS = 6, 5.0  # else alarms add up within the longer of these
 SEVERE = 3.0  # the weight, of a step of severity 20, that opens one in any group
 FEWEST_GROUPS = 3  # for one metric's alarms to add up across groups
-BAR_SLOPE = 0.27  # the largest chance coincidence grows with the logarithm of the streams
+BAR_SLOPE = 0.26  # the largest chance coincidence grows with the logarithm of the streams
 CHATTER_SPANS = 20  # of that length, over which a group's usual weight of alarms is taken
 CHATTER_TIMES = 4.0  # that weight is added to the bar
 CHATTER_EACH = 0.002  # for each stream: among thousands, a span can hold so much by chance

@@ -8,7 +8,7 @@ from detectors.auto.clock import FURTHEST
 from detectors.auto.expect import calendar, hours, model, states
 from detectors.auto.expect.calendar import Bins
 from detectors.auto.follow import excursion
-from detectors.auto.follow.excursion import LEAP, LEVEL, LONGEST_SPIKE, RECORD, STUCK
+from detectors.auto.follow.excursion import LEAP, LEVEL, LONGEST_SPIKE, STUCK
 from detectors.auto.history import Rows
 from detectors.auto.measure import charts, measures, scores
 from detectors.auto.measure.measures import CHART, DEPARTURE, JUMP, LASTING, RANGE, SPAN
@@ -24,8 +24,6 @@ from detectors.compiled import clean, kernel
 FULL, RESUMED, NOTHING, REFIT, SUSPECT, OVER, GROWN, SEASON, SHAPES, PARTLY_OVER, BELIED = range(11)
 LONG_GAP = 128
 _SLACK = 3.5  # deviations from the calendar's word that need no excuse
-# A value is news if it passes the stream's range by this share of it, and by more while young.
-_RECORD_MARGIN, _RECORD_YOUTH = 0.7, 100.0
 _RISING, _POSTPONEMENT = 0.6, 64  # a refit waits this many values for such a score to subside
 _OVERWORKED = 32  # values that a suspicion waits when the budget is spent
 
@@ -102,10 +100,9 @@ def _take(state: State, y: float, expected: Expectation, timed: bool) -> float:
     fit, deseasoned = state.model, y - expected.season
     departure = (deseasoned - fit.level) / expected.scale
     off_line = (deseasoned - fit.centre) / expected.scale
-    record = _against_record(state, y, deseasoned - fit.level)
     error, raw = _measure(state, y, departure, off_line - expected.echo, expected)
-    score = max(_remember(state), record)
-    event = _follow(state, deseasoned, expected.scale, score, record)
+    score = _remember(state)
+    event = _follow(state, deseasoned, expected.scale, score)
     # A wild value is kept out of the lags, or its return would look like another.
     wild = not _is_learning(state) and abs(raw) >= scores.LARGEST_SCORE
     model.move_on(fit, expected.echo if wild else off_line)
@@ -118,17 +115,6 @@ def _take(state: State, y: float, expected: Expectation, timed: bool) -> float:
 @inlined
 def _is_learning(state: State) -> bool:
     return not (state.excursion.settling or state.suspicion.since)
-
-
-@inlined
-def _against_record(state: State, y: float, departure: float) -> float:
-    """Over 1 for a value far beyond all before it, which is news whatever has been learnt."""
-    seen, limits = state.measures, state.bars
-    beyond = min(max(y - seen.highest, seen.lowest - y), abs(departure))
-    if beyond <= 0 or state.off & Part.RECORDS:
-        return 0.0
-    margin = (_RECORD_MARGIN + _RECORD_YOUTH / state.position.seen) * limits.strictness
-    return beyond / (margin * (seen.highest - seen.lowest) + state.peaks.grain + limits.step / 2)
 
 
 @inlined
@@ -176,7 +162,7 @@ def _remember(state: State) -> float:
 
 
 @inlined
-def _follow(state: State, deseasoned: float, scale: float, score: float, record: float) -> int:
+def _follow(state: State, deseasoned: float, scale: float, score: float) -> int:
     away, suspicion, clock = state.excursion, state.suspicion, state.position.clock
     event, repeats = NOTHING, state.measures.repeats
     if away.kind == LEVEL:
@@ -196,8 +182,7 @@ def _follow(state: State, deseasoned: float, scale: float, score: float, record:
     elif away.kind == STUCK and not repeats:
         event = OVER
     if score >= 1 and not suspicion.since:
-        which = bars.strongest(state.bars, state.peaks, state.measures.now)
-        _suspect(state, RECORD if record >= 1 else which, score)
+        _suspect(state, bars.strongest(state.bars, state.peaks, state.measures.now), score)
     if suspicion.since:
         if clock - suspicion.since <= LONGEST_SPIKE:  # waiting makes nothing more severe
             suspicion.severity = max(suspicion.severity, score)

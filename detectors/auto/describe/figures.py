@@ -6,6 +6,7 @@ import numpy as np
 
 from detectors import words
 from detectors.auto import robust
+from detectors.auto.follow.excursion import NOISE
 from detectors.auto.follow.finding import Finding
 from detectors.auto.state import Learnt
 from detectors.base import ChangeType, Floats
@@ -129,7 +130,8 @@ def _differ(before: float, after: float) -> bool:
 def _stuck(learnt: Learnt, found: Finding) -> Figures:
     state, value = learnt.state, float(found.past.rows["value"][-1])
     usual = found.departures[: -found.age][~found.past.rows["aside"][: -found.age]]
-    before = max(robust.spread(usual), state.model.noise) * state.frame.unit
+    told = state.excursion.course.size * (state.excursion.kind == NOISE)
+    before = max(robust.spread(usual), state.model.noise, told) * state.frame.unit
     summary = f"The value is stuck at {words.number(value, 6)}, where it used to vary"
     summary += f" by about {words.number(before, 2)}"
     return Figures("variance", float(before), 0.0, -before, value, summary)

@@ -117,7 +117,8 @@ def _is_resting_as_usual(state: State, found: Finding) -> bool:
         return False
     values = found.past.values
     usual = robust.median(values[: -found.age])
-    if state.bars.idle and state.measures.repeats > LONGEST_SPIKE and values[-1] == usual:
+    resting = state.measures.repeats >= min(found.age - 1, LONGEST_SPIKE + 1)
+    if state.bars.idle and resting and values[-1] == usual:
         return not state.excursion.kind
     now, expected = robust.median(values[-found.age :]), found.expected[-1]
     nearer = abs(now - usual) < abs(expected - usual) / 2 and (usual - expected) * found.shift > 0

@@ -9,8 +9,7 @@ from detectors.auto.record import Record, inlined
 from detectors.base import Floats
 
 NONE, LEVEL, NOISE, STUCK = range(4)
-# In place of a measure: a value far beyond all before it, or an excursion that has leapt further.
-RECORD, LEAP = -1, -2
+LEAP = -1  # in place of a measure: an excursion has leapt further
 LONGEST_SPIKE = 2
 SURE = 12.0  # nats that the stream is back
 _LEAP = 2.0  # times the furthest so far, in one value

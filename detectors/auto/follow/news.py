@@ -11,7 +11,7 @@ from detectors.auto.describe.figures import Figures
 from detectors.auto.describe.messages import Teller
 from detectors.auto.expect.search import FEWEST_CYCLES
 from detectors.auto.follow import examine
-from detectors.auto.follow.excursion import LEVEL, NOISE, RECORD, STUCK
+from detectors.auto.follow.excursion import LEVEL, NOISE, STUCK
 from detectors.auto.follow.finding import Finding
 from detectors.auto.follow.sequel import CLEAR, TAIL, Sequel
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
@@ -114,7 +114,6 @@ class News:
         allowed = self._allowance(found.age, size)
         appointments.note(state.appointments, self.tracker.wall_clock(found.age), 1, size)
         in_burst = clock - suspicion.last_end <= _BURST and 0 < size * last < 2 * last * last
-        in_burst &= suspicion.measure != RECORD
         suspicion.last_size = max(last, size, key=abs) if in_burst else size
         suspicion.last_end = suspicion.horizon = clock
         self.learnt.history.last(found.age)["aside"] = True
