@@ -152,6 +152,13 @@ def test_a_stream_may_still_rest_at_its_floor_after_an_outage_below_it(seed, las
     assert [change.start_index for change in alarms(replicas, after=2_000)] == [2_000]
 
 
+def test_an_idle_stream_has_not_fallen_when_it_rests_after_a_burst():
+    burst = [1, 1, 0, 1, *[0] * 8, 1, 1]
+    for at in range(190, 280, 4):
+        x = np.concatenate([np.zeros(at), burst, np.zeros(100)])
+        assert "down" not in [change.direction for change in alarms(x, times=every(5, len(x)))]
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_clock_that_is_read_a_little_late_has_not_changed(seed):
     late = 0.002 * noise(600, seed) + 0.03 * since(300, 600)

@@ -202,6 +202,11 @@ def test_a_stream_that_came_back_speaks_for_one_that_cannot_say_so(others, state
     assert [incident["state"] for incident in live.incidents] == [state]
 
 
+@pytest.mark.parametrize(("share", "sizes"), [(0.06, []), (0.5, [1])])
+def test_a_still_gauge_pages_a_large_host_only_if_it_has_moved_far(share, sizes):
+    assert Live(changed("a/virtual_memory", 0, 100, share=share, group_size=900)).sizes == sizes
+
+
 def test_a_spike_that_is_over_speaks_for_no_other_stream():
     live = Live(changed("db/a", 0, type="spike"), changed("db/b", 1, open_ended=True))
     live.take(ended("db/a", 12))
