@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import httpx
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from app.store import keys
 from benchmarks.performance.fleet import KINDS, Fleet
 from benchmarks.performance.rig import cpu_seconds, resident_mb, served, show, show_pairs
-from tests.support.processes import Process, Redis, Service, until
+from tests.support.processes import Redis, Service, until
 from tests.support.prometheus import Prometheus
 from tests.support.remote_write import SNAPPY
 
@@ -33,18 +34,32 @@ def _post(url: str, requests: Iterable[bytes]) -> None:
         assert reply.status_code == 204, reply.text
 
 
-def _cost(servers: Sequence[Process], urls: Sequence[str], scrapes: list[list[bytes]]) -> float:
-    """Processor seconds for these scrapes, with each request sent to any of `urls`."""
-    rng, before = np.random.default_rng(), sum(map(cpu_seconds, servers))
-    for body in (body for scrape in scrapes for body in scrape):
-        _post(urls[rng.integers(len(urls))], [body])
-    return sum(map(cpu_seconds, servers)) - before
+class _Side(NamedTuple):
+    receivers: Sequence[Service | Prometheus]  # each request goes to any of these
+    redis: Redis | None
+    turns: Sequence[list[bytes]]
 
 
-def _rate(servers: Sequence[Process], fleet: Fleet, rounds: int) -> float:
-    """Observations a processor second, sent to the first of the servers."""
-    scrapes = [fleet.scrape() for _ in range(rounds)]
-    return fleet.size * rounds / _cost(servers, [servers[0].url], scrapes)
+def _costs(*sides: _Side) -> list[float]:
+    """Each side's processor seconds. They take short turns, as a machine's speed comes and goes."""
+
+    def used() -> np.ndarray:
+        servers = ([*side.receivers, side.redis] for side in sides)
+        return np.array([sum(map(cpu_seconds, filter(None, some))) for some in servers])
+
+    rng, before = np.random.default_rng(), used()
+    for turn in range(len(sides[0].turns)):
+        for receivers, _, turns in sides:
+            for body in turns[turn]:
+                _post(receivers[rng.integers(len(receivers))].url, [body])
+    return (used() - before).tolist()
+
+
+def _show_rates(name: str, observations: int, costs: list[list[float]]) -> None:
+    """Also of the sums, since a median would leave out Redis' rewrites of its log."""
+    show_pairs(name, observations / np.array(costs))
+    ours, theirs = observations / np.mean(costs, axis=0)
+    show("  over all the runs", f"{ours:,.0f} beside {theirs:,.0f}: {ours / theirs:.3g}x")
 
 
 def _rewrite_log(redis: Redis) -> None:
@@ -73,18 +88,13 @@ def beside_prometheus(data: Path, size: int = 10_000, age: int = AGE, rounds: in
         prometheus = Prometheus(Path(folder), "--web.enable-remote-write-receiver")
         prometheus.configure({})
         with prometheus:
-            for _ in range(_SETTLING):
-                _post(service.url, scrape := fleet.scrape())
-                _post(prometheus.url, scrape)
-            pairs, redis_before = [], cpu_seconds(redis)
-            for _ in range(5):
-                scrapes = [fleet.scrape() for _ in range(rounds)]
-                ours = _cost([service, redis], [service.url], scrapes)
-                theirs = _cost([prometheus], [prometheus.url], scrapes)
-                pairs.append((size * rounds / ours, size * rounds / theirs))
-        show_pairs(f"age {age:,}: observations a processor second", pairs)
-        each = (cpu_seconds(redis) - redis_before) / (5 * rounds * size)
-        show("Redis' part of an observation", f"{each * 1e6:.1f} µs")
+            costs = []
+            for count in (_SETTLING, *[rounds] * 5):
+                turns = [fleet.scrape() for _ in range(count)]
+                costs.append(
+                    _costs(_Side([service], redis, turns), _Side([prometheus], None, turns))
+                )
+        _show_rates(f"age {age:,}: observations a processor second", size * rounds, costs[1:])
 
 
 def young(data: Path) -> None:
@@ -94,17 +104,19 @@ def young(data: Path) -> None:
 
 def large(data: Path, size: int = 100_000) -> None:
     """On default settings, beside a service with a tenth of the streams; then after a kill."""
-    fleet, few = (Fleet(data, count, AGE, 300) for count in (size, size // 10))
+    fleet, few = (Fleet(data, count, AGE, 500) for count in (size, size // 10))
     with _aged(fleet) as (service, redis):
         with _aged(few) as (other, other_redis):
             for _ in range(_SETTLING // 2):
                 _post(service.url, fleet.scrape())
                 _post(other.url, few.scrape())
-            pairs = [
-                (_rate([service, redis], fleet, 8), _rate([other, other_redis], few, 8))
-                for _ in range(4)
-            ]
-        show_pairs(f"{size:,} streams beside a tenth, a processor second", pairs)
+            costs = []
+            for _ in range(4):
+                turns = [fleet.scrape() for _ in range(8)]
+                as_many = [[body for _ in range(10) for body in few.scrape()] for _ in turns]
+                sides = _Side([service], redis, turns), _Side([other], other_redis, as_many)
+                costs.append(_costs(*sides))
+        _show_rates(f"{size:,} streams beside a tenth, a processor second", 8 * size, costs)
         show("the worker's memory", f"{resident_mb(service):,.0f} MB")
         show("Redis' memory", f"{redis.client.info()['used_memory'] / 2**20:,.0f} MB")
         service.kill()
@@ -135,7 +147,7 @@ def _catch_up(service: Service, scrapes: list[list[bytes]]) -> None:
             show(f"after a kill, scrape {number} is stored", text)
 
 
-def replicas(data: Path, size: int = 10_000, rounds: int = 20) -> None:
+def replicas(data: Path, size: int = 10_000, rounds: int = 30) -> None:
     """Each request goes to either of two replicas, beside the same requests to a lone one."""
     fleet = Fleet(data, size, AGE, _SETTLING + 5 * rounds)
     with (
@@ -144,12 +156,11 @@ def replicas(data: Path, size: int = 10_000, rounds: int = 20) -> None:
         _aged(fleet) as (one, redis),
         Service(folder, redis_url=one.env["KNICKPOINT_REDIS_URL"]) as two,
     ):
-        sides = ([one, two, redis], [one.url, two.url]), ([lone, its_redis], [lone.url])
-        pairs = []
+        costs = []
         for count in (_SETTLING, *[rounds] * 5):
-            scrapes = [fleet.scrape() for _ in range(count)]
-            pairs.append([_cost(*side, scrapes) / (size * count) * 1e9 for side in sides])
-        show_pairs("two replicas beside one, ns an observation", pairs[1:])
+            turns = [fleet.scrape() for _ in range(count)]
+            costs.append(_costs(_Side([lone], its_redis, turns), _Side([one, two], redis, turns)))
+        _show_rates("one replica beside two, a processor second", size * rounds, costs[1:])
 
 
 def memory(data: Path, size: int = 2_000, rounds: int = 512) -> None:

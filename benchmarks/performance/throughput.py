@@ -90,7 +90,7 @@ def http(data: Path, seconds: int = 3) -> None:
                     service.send(f"s{number}", column[:5_000])
             for values in _TURNS:
                 pairs, file = [], None
-                for _ in range(3):
+                for _ in range(7):
                     if name != "noise":
                         file = _requests(service, series, values, Path(folder, "requests"))
                     pairs.append([rate(one, values, file) for one in ([service, redis], [bare])])
