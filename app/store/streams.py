@@ -89,10 +89,11 @@ class Streams:
         for _, job in done:
             if isinstance(job.result, UnavailableError):
                 raise job.result  # or its stream's later samples would make it late for ever
-        now, rest = time.time_ns(), np.setdiff1d(np.flatnonzero(~stored), told)
+        now, rest = time.time_ns(), ~stored
+        rest[told] = False
         left = [
             (one, Job(one.stream, partial(observe, one, now, 0, False), len(one.batch.values)))
-            for one in samples[rest].series()
+            for one in samples[np.flatnonzero(rest)].series()
         ]
         await self._keeper.run([job for _, job in left])
         return int(stored.sum()), [(series, job.result) for series, job in done + left]
