@@ -37,7 +37,7 @@ def pack(stream: Stream) -> bytes:
         stream.ledger, stream.intake.saved(), watchers, stream.history.pack(), stream.fold
     )
     settings = records.write(stream.settings)
-    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(state), level=1))
+    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(state), level=3))
     return b"".join((len(settings).to_bytes(4), settings, records.seal(packed)))
 
 
