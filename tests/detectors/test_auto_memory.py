@@ -152,6 +152,16 @@ def test_a_stream_may_still_rest_at_its_floor_after_an_outage_below_it(seed, las
     assert [change.start_index for change in alarms(replicas, after=2_000)] == [2_000]
 
 
+@pytest.mark.parametrize("part", [0.1, 0.5])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_step_between_two_readings_is_told_at_once_and_at_its_full_size(seed, part):
+    busy = 0.02 + 0.005 * noise(330, seed) + np.append(np.zeros(300), [part, *[0.98] * 29])
+    (change,) = found(busy, after=300, times=every(5, 330))
+    assert (change.type, change.start_index) == ("level", 300)
+    assert change.index <= 303
+    assert change.after == pytest.approx(1, abs=0.02)
+
+
 def test_an_idle_stream_has_not_fallen_when_it_rests_after_a_burst():
     burst = [1, 1, 0, 1, *[0] * 8, 1, 1]
     for at in range(190, 280, 4):

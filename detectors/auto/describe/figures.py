@@ -12,6 +12,7 @@ from detectors.auto.state import Learnt
 from detectors.base import ChangeType, Floats
 
 _LEAST_RATIO = 1.25  # two measures of noise or slope that are closer than this are no change
+_PART_WAY = 0.7  # of the others' distance: a first value that was read while it changed
 _YOUNG_SLOPE = 256  # values behind it
 _UNITS_OF_TIME = ((1.0, "a second"), (60.0, "a minute"), (3_600.0, "an hour"), (86_400.0, "a day"))
 
@@ -80,6 +81,8 @@ def _spike(learnt: Learnt, found: Finding) -> Figures:
 def _level(learnt: Learnt, found: Finding) -> Figures | None:
     values = robust.present(found.past.rows["value"][-found.age :].copy())
     before = expected(learnt, robust.mean(found.expected[-found.age :]))
+    if len(values) > 2 and abs(values[0] - before) < _PART_WAY * np.abs(values[1:] - before).min():
+        values = values[1:]
     after = min(max(float(values.mean()), float(values.min())), float(values.max()))
     if (after - before) * found.shift <= 0:
         return None

@@ -195,6 +195,9 @@ def _after_wild_value(learnt: Learnt) -> Finding | int | None:
             return 1
         others = np.sort(np.abs(out))[:-LONGEST_SPIKE]
         return found if np.mean(others**2) < (_LOUDER * state.model.scatter) ** 2 else None
+    straddles = 0 < out[0] < (1 - _NEAR) * peak < out[1:].min()  # as a counter's rate does a step
+    if straddles and peak > _GROSS * bar and not (cyclic or state.bars.wary):
+        return replace(found, kind="level") if len(out) > LONGEST_SPIKE + 1 else 1
     steady = peak - out.min() < _NEAR * peak
     plain = (steady and (peak > _GROSS * bar or not cyclic)) or state.bars.wary
     if out[-LONGEST_SPIKE - 1 :].min() >= far and (plain or (found.from_last and not cyclic)):
