@@ -44,10 +44,8 @@ def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[f
 @kernel
 def repeats(values: Floats, longest: float) -> bool:
     """A quick look: whether the autocorrelation, having fallen, clearly rises again."""
-    tame, echoes = (
-        robust.zeroed(robust.centred(robust.tamed(values, 0.005))),
-        np.zeros(int(longest) + 2),
-    )
+    tame = robust.zeroed(robust.centred(robust.tamed(values, 0.005)))
+    echoes = np.zeros(int(longest) + 2)
     for t in range(len(tame)):
         value, later = tame[t], tame[t:]
         for lag in range(min(len(echoes), len(later))):

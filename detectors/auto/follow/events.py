@@ -24,6 +24,7 @@ from detectors.base import Change
 _LONGEST_OPEN, _LEAST_OPEN = 4_096, 256  # values; with times, a week but at least the second
 _OUTWEIGHS = 16  # times the stream's age at its start: the old normal rests on far less
 _GREAT = 3.0  # times the noise: a change whose end shows in a few values
+_NOISE_BACK = WARMUP // 2  # values that show it
 _EXPLAINS_MUCH = 0.4  # of the squared error
 _SHAPES_EVERY, _STRIKES = 64, 2
 
@@ -47,8 +48,8 @@ class Follower:
             state.schedule.refit = position.seen + (LOOKBACK if away.kind == STUCK else SUDDEN)
             return None
         if away.settling:
-            if away.kind == NOISE and self._is_as_noisy_as_before(WARMUP // 2):
-                return self.sequel.of_return(WARMUP // 2)
+            if self._is_as_noisy_as_before():
+                return self.sequel.of_return(_NOISE_BACK)
             if self.sequel.is_outweighed():
                 tracker.unnest()
             tracker.settle()
@@ -56,12 +57,14 @@ class Follower:
             tracker.adopt()
         if learning.refit(self.learnt, self.config):
             tracker.explain_by_season(tracker.model.swing)
-            if away.kind == NOISE and self._is_as_noisy_as_before(WARMUP // 2):
-                return self.sequel.of_return(WARMUP // 2)  # it was a new cycle
+            if self._is_as_noisy_as_before():
+                return self.sequel.of_return(_NOISE_BACK)  # it was a new cycle
         return None
 
-    def _is_as_noisy_as_before(self, age: int) -> bool:
-        course = self.state.excursion.course
+    def _is_as_noisy_as_before(self) -> bool:
+        if self.state.excursion.kind != NOISE:
+            return False
+        course, age = self.state.excursion.course, _NOISE_BACK
         low, high = sorted((course.normal, course.size))
         noise = robust.spread(look_back(self.learnt, "variance", age).departures[-age:])
         nearly = (course.normal**2 * course.size) ** (1 / 3)

@@ -16,7 +16,7 @@ _LEAP = 2.0  # times the furthest so far, in one value
 _GROWN = 5.0  # or this many times what was told
 _OUTGROWN, _SUBSIDED, _STAYS = 2.0, 1 / 3, 10  # times what was told, for this many values
 _SIZE_SPAN = 128
-_NEARLY_BACK = 0.1  # of the excursion's size
+TAIL = 0.1  # of an excursion's size: so much may be left at its all-clear
 
 
 class Suspicion(Record):
@@ -102,7 +102,7 @@ def is_over(course: Course, deseasoned: float, scale: float, clock: int, learnin
     course.distance = distance = (deseasoned - course.normal) * course.side
     course.furthest = max(course.furthest, distance * learning)
     size, ordinary = course.size, course.ordinary * scale
-    boundary = min(size / 2, max(ordinary, _NEARLY_BACK * size, min(course.familiar, size / 3)))
+    boundary = min(size / 2, max(ordinary, TAIL * size, min(course.familiar, size / 3)))
     variance = max(course.variance * scale * scale, course.own_variance)
     gain = size * ((size / 2 if distance < boundary else boundary) - distance) / variance
     gain = -SURE if distance < -2 * max(ordinary, boundary) else min(gain, course.most)

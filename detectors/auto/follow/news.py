@@ -11,9 +11,9 @@ from detectors.auto.describe.figures import Figures
 from detectors.auto.describe.messages import Teller
 from detectors.auto.expect.search import FEWEST_CYCLES
 from detectors.auto.follow import examine
-from detectors.auto.follow.excursion import LEVEL, NOISE, STUCK
+from detectors.auto.follow.excursion import LEVEL, NOISE, STUCK, TAIL
 from detectors.auto.follow.finding import Finding
-from detectors.auto.follow.sequel import CLEAR, TAIL, Sequel
+from detectors.auto.follow.sequel import CLEAR, Sequel
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
 from detectors.auto.learning import WARMUP
 from detectors.auto.measure.measures import (

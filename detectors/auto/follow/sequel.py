@@ -6,14 +6,13 @@ from detectors.auto import robust
 from detectors.auto.describe import figures
 from detectors.auto.describe.figures import Figures
 from detectors.auto.describe.messages import Teller
-from detectors.auto.follow.excursion import LEVEL, STUCK
+from detectors.auto.follow.excursion import LEVEL, STUCK, TAIL
 from detectors.auto.follow.finding import look_back
 from detectors.auto.follow.tracker import SETTLING, SUDDEN, Tracker
 from detectors.auto.measure.measures import DEPARTURE, RANGE, REST, SPANS
 from detectors.base import Change
 
 CLEAR = 2.0  # a severity; also that of a change in a stream with no noise to measure it by
-TAIL = 0.1  # of an excursion's size: so much may be left at its all-clear
 _OFF_NORMAL, _FEWEST = 0.55, 6  # of an ordinary distance: four standard errors of so many values
 _SEASONS_PART = 4.0  # times its swing: a smaller excursion comes and goes as the season does
 
@@ -50,6 +49,8 @@ class Sequel:
 
     def _near_miss(self, age: int) -> float:
         """A calm stream's distance, if it has plainly gone past its normal or stopped short."""
+        if self.state.bars.wary:
+            return 0.0
         course, past = self.away.course, look_back(self.learnt, "level", age).past
         distances = ((past.values - past.season)[-age:] - course.normal) * course.side
         distance, least = robust.mean(distances), _OFF_NORMAL * course.ordinary * past.scale[-1]
@@ -57,7 +58,7 @@ class Sequel:
         steady = robust.deviation(distances) < least and not self.away.settling
         plain = (distance < 0 or steady) and abs(distance) > least * min(_FEWEST / age, 1) ** 0.5
         material = abs(distance) > TAIL * course.size
-        return distance if plain and material and not self.state.bars.wary else 0.0
+        return distance if plain and material else 0.0
 
     def _of_near_miss(self, age: int, distance: float) -> Change | None:
         away, course, found = self.away, self.away.course, look_back(self.learnt, "level", age)
