@@ -1,5 +1,7 @@
 """What `auto` promises its users. Each stream is made here, so the truth about it is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -160,7 +162,7 @@ def test_a_new_shape_in_a_loosely_repeating_stream_is_found():
         second = 0.55 if beat < 40 else 0.75
         humps = np.exp(-(((t - 0.3) / 0.05) ** 2)) + 0.5 * np.exp(-(((t - second) / 0.08) ** 2))
         beats.append(rng.uniform(0.8, 1.2) * humps + rng.normal(0, 0.02, len(t)))
-    (change,) = [c for c in alarms(np.concatenate(beats), after=300) if c.type != "spike"]
+    (change,) = [c for c in found(np.concatenate(beats), after=300) if c.type != "spike"]
     assert change.type == "pattern"
     assert change.start_index == pytest.approx(sum(map(len, beats[:40])), abs=60)
 
@@ -303,7 +305,9 @@ def eventful():
 def test_settings_hold_alarms_back_while_the_baseline_moves_on(settings, starts):
     changes = found(eventful(), **settings)
     assert [change.start_index for change in changes] == pytest.approx(starts, abs=8)
-    assert {c.message for c in changes} <= {c.message for c in found(eventful())}
+    # Whether it opens an excursion depends on what has been told before it.
+    everything = {replace(change, opens=False) for change in found(eventful())}
+    assert {replace(change, opens=False) for change in changes} <= everything
 
 
 def test_a_ramp_is_told_once_it_has_grown_past_min_change():
