@@ -63,6 +63,10 @@ class Change:
     when: str | None = None  # with times, the end of the sentence: "since 14:05 UTC"
     measure: str | None = None  # what `before` and `after` are, if the type does not say
     period: float | None = None  # of the cycle whose pattern changed, in observations
+    reasons: tuple[str, ...] = ()  # the features that weighed most, in words
+    evidence: float | None = None  # what it adds to its group's suspicion, if the detector knows
+    weak: bool = False  # it is only such evidence, and no alarm
+    others_open: bool = False  # on an all-clear: another change of this detector's still lasts
 
     def __post_init__(self) -> None:
         if not self.severity:

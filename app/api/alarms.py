@@ -1,6 +1,7 @@
 """Reading the alarm log, in pages or live."""
 
 import re
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -14,6 +15,7 @@ from app.errors import BadInputError
 from app.ingest.times import FURTHEST, parse_time
 from app.store.log import START
 from app.streams.alarm import Alarm, AlarmType
+from app.streams.engine import chart_of_evidence
 from app.streams.rules import selects
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
@@ -92,12 +94,18 @@ async def follow_alarms(
 
 @router.get("/{id}", response_model=Alarm)
 async def read_alarm(id: str, service: ReadyService) -> Response:
-    alarm, _ = await service.alarms.get(id)
-    return reply(alarm)
+    """One of the log, or the evidence with which a stream joined an incident."""
+    return reply(await service.incidents.evidence(id) or (await service.alarms.get(id))[0])
 
 
 @router.get("/{id}/chart", response_model=Chart)
 async def read_alarm_chart(id: str, service: ReadyService) -> Response:
-    """The points that led up to an alarm, kept for as long as the alarm is."""
-    alarm, stretch = await service.alarms.get(id)
+    """The points that led up to an alarm, kept for as long as the alarm is.
+
+    Those of mere evidence are kept for as long as the stream's history has them.
+    """
+    if alarm := await service.incidents.evidence(id):
+        stretch = await service.streams.read(alarm["stream"], partial(chart_of_evidence, alarm))
+    else:
+        alarm, stretch = await service.alarms.get(id)
     return reply(chart(stretch, [alarm["detector"]], alarm["index"] + 1))

@@ -191,7 +191,8 @@ def _show_incidents(total: "Imported", since: str) -> None:
     from app.streams.signals import Changed
 
     incidents = incidents_of_fleet(total.streams)
-    alarms = sum(isinstance(signal, Changed) for one in total.streams for signal in one.signals)
+    signals = (signal for one in total.streams for signal in one.signals)
+    alarms = sum(isinstance(signal, Changed) and not signal.weak for signal in signals)
     worst = sorted(incidents, key=lambda incident: -incident["severity"])[:_MOST_SHOWN]
     for incident in sorted(worst, key=lambda incident: incident["opened_at"]):
         print(printable(_line(incident)))

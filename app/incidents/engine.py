@@ -102,6 +102,8 @@ class Engine:
 
     def _changed(self, signal: Changed, now: int) -> None:
         member, keys = Member.of(signal, now), keys_of(signal)
+        if signal.weak:
+            return self._weigh(member, now)
         if (incident := self._continued_by(signal)) is not None:
             if signal.group_size <= paging.FEW or incident.is_near(signal, keys[0]):
                 self.evidence.add_spent(member)
@@ -112,7 +114,7 @@ class Engine:
                 return self._join(incident, member, now)
         for key in keys:
             if (incident := self._near(signal, key, proven=True)) is not None:
-                if member.weight >= paging.bar(signal.group_size, signal.index):
+                if member.weight >= paging.calm_bar(signal.group_size):
                     member.proven = ["group"]
                 self.evidence.add_spent(member)
                 return self._gather(incident, [member], now)
@@ -121,6 +123,20 @@ class Engine:
             if case := self.evidence.take_case(signal, key):
                 return self._gather(self._open(case, now), case.members, now)
         return None
+
+    def _weigh(self, member: Member, now: int) -> None:
+        """Take evidence that is no alarm. It counts in its own group, if that is a large one."""
+        signal, key = member.signal, keys_of(member.signal)[0]
+        if signal.group_size <= paging.FEW:
+            return
+        if (incident := self._near(signal, key, proven=True)) is not None:
+            self.evidence.add_spent(member)
+            if member.weight >= paging.calm_bar(signal.group_size) / 2:
+                self._join(incident, member, now)
+            return
+        self.evidence.add(member)
+        if case := self.evidence.take_case(signal, key):
+            self._gather(self._open(case, now), case.members, now)
 
     def _continued_by(self, signal: Changed) -> Incident | None:
         """The incident in which this stream has the same trouble already."""
@@ -186,6 +202,8 @@ class Engine:
     def _join(self, incident: Incident, member: Member, now: int) -> None:
         header, signal, lasting = incident.header, member.signal, member.is_lasting
         if old := incident.members.get(signal.stream):
+            if signal.weak and not old.signal.weak:
+                return
             member.follow(old)
         elif member.draws and signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
             header.last = max(header.last, signal.time)
@@ -234,7 +252,9 @@ class Engine:
             if header.over is None or (last and last.ended_time > header.over):
                 header.over = last.ended_time if last else member.signal.time
                 header.over_stamp = last.ended_stamp if last else member.signal.stamp
-            header.resolve_due = now + _LINGER
+            # Mere evidence is over by the observations' clock, which may be still to get there.
+            wait = min(header.over - now, header.reach) if member.signal.weak else 0
+            header.resolve_due = now + max(wait, _LINGER)
         self.changes.members.setdefault(header.id, {})[member.signal.stream] = member
         self._touch(incident)
 

@@ -1,4 +1,4 @@
-"""The recent alarms of large groups: those that others may yet bear out, and how many are usual."""
+"""The recent evidence of large groups: what others may yet bear out, and how much is usual."""
 
 import heapq
 import math
@@ -38,7 +38,7 @@ class Evidence:
         self._by_stream.setdefault(signal.stream, {})[signal.alarm] = member
         expiry = member.arrived + min((paging.CHATTER_SPANS + 1) * _span(signal), _LONGEST_WAIT)
         heapq.heappush(self._expiries, (expiry, signal.alarm))
-        for key in keys_of(signal):
+        for key in keys_of(signal)[: 1 if signal.weak else 2]:
             pool = self._pools.setdefault((signal.lane, key), {})
             pool[signal.alarm] = member
             if len(pool) > _POOL:
@@ -87,7 +87,7 @@ class Evidence:
         near.sort(key=lambda member: member.signal.time)
         size = signal.group_size if key[0] == "group" else signal.metric_size
         calm = paging.calm_bar(size)
-        bar = paging.bar(size, signal.index, _chatter(pool, signal, size))
+        bar = paging.bar(size, _chatter(pool, signal, size))
         # Later ones are here already when their streams were sent first.
         later = {m.signal.time: m.signal for m in near if 0 < m.signal.time - signal.time <= span}
         for last in (signal, *later.values()):
@@ -114,7 +114,9 @@ def _chatter(pool: list[Member], signal: Changed, streams: int) -> float:
     for member in pool:
         weights[(signal.time - member.signal.time - 1) // span] += member.weight
     past = (weight for ago, weight in weights.items() if 1 <= ago <= paging.CHATTER_SPANS)
-    return sum(min(weight, most) for weight in past) / paging.CHATTER_SPANS
+    # The pool may be too short for all the spans, and the streams too young.
+    known = max(weights) if len(pool) == _POOL else signal.index // paging.AT_ONCE_ROWS - 2
+    return sum(min(weight, most) for weight in past) / min(max(known, 1), paging.CHATTER_SPANS)
 
 
 def _is_enough(members: list[Member], key: Key, bar: float) -> bool:
@@ -124,9 +126,7 @@ def _is_enough(members: list[Member], key: Key, bar: float) -> bool:
         return False
     weightiest = {m.signal.stream: m for m in sorted(members, key=lambda member: member.weight)}
     # One hiccup shows in many series of a metric, such as those of each processor.
-    spikes: dict[tuple[str, str], float] = defaultdict(float)
+    squares: dict[tuple[str, str], float] = defaultdict(float)
     for member in weightiest.values():
-        if not member.is_lasting:
-            spikes[member.signal.group, member.signal.metric] += member.weight**2
-    lasting = sum(member.weight for member in weightiest.values() if member.is_lasting)
-    return lasting + sum(map(math.sqrt, spikes.values())) >= bar
+        squares[member.signal.group, member.signal.metric] += member.weight**2
+    return sum(map(math.sqrt, squares.values())) >= bar

@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from app import limits, paging
-from app.ingest.times import SECOND
+from app.ingest.times import FURTHEST, SECOND, format_time
 from app.streams.signals import Changed, Resolution
 
 State = Literal["open", "acknowledged", "resolved"]
@@ -52,7 +52,11 @@ class Member(msgspec.Struct, omit_defaults=True):
 
     @classmethod
     def of(cls, signal: Changed, now: int) -> Self:
-        return cls(signal, signal.onset, arrived=now, weight=paging.weight(signal))
+        member = cls(signal, signal.onset, arrived=now, weight=paging.weight(signal))
+        if signal.weak:  # its stream will say no more of it
+            member.ended_time = min(signal.time + paging.SPIKE_ROWS * signal.step, FURTHEST)
+            member.ended, member.ended_stamp = "recovered", format_time(member.ended_time)
+        return member
 
     @property
     def is_lasting(self) -> bool:
@@ -69,10 +73,10 @@ class Member(msgspec.Struct, omit_defaults=True):
         if self.ended and old.ended is None and old.signal.time > self.ended_time:
             self.ended = None  # this is the older of the two
         new = self.signal
-        shown = max(old, self, key=lambda member: (member.is_lasting, member.weight))
+        shown = max(old, self, key=lambda one: (not one.signal.weak, one.is_lasting, one.weight))
         flapping = old.signal.flapping or new.flapping
         self.signal = replace(shown.signal, muted_until=new.muted_until, flapping=flapping)
-        self.weight = shown.weight
+        self.weight = max(shown.weight, old.weight * bool(old.signal.weak))
         self.onset, self.proven = old.onset, old.proven or self.proven
 
 
@@ -133,7 +137,7 @@ class Incident:
         self.recovered = self.silent = 0
         self._ranks: dict[str, tuple[float, str]] = {}  # of the streams that may be shown
         self._all = self._left = self._flapping = 0.0  # sums of squared weights
-        self._open_ended = self._lasting_back = 0
+        self._alarmed = self._open_ended = self._lasting_back = 0
         self._is_ending = False  # a stream has come back since it opened
         self._holder = ""  # the straggler that was last found too weighty
 
@@ -147,11 +151,11 @@ class Incident:
         self.troubled.pop(signal.stream, None)
         if member.ended is None:
             self.troubled[signal.stream] = member
-        elif member.ended_time > header.first:
+        elif member.ended_time > header.first and not signal.weak:
             self._is_ending = True
         self.groups.add(signal.group)
         self.metrics.add(signal.metric)
-        lag = min(max((member.onset - header.onset) / header.reach, -1), paging.LATEST)
+        lag = min(max((member.onset - header.onset) / header.reach, paging.EARLIEST), paging.LATEST)
         score = member.weight * math.exp(-paging.EARLY * lag)
         score *= 1 if member.is_lasting else paging.SPIKE_RANK
         self._ranks[signal.stream] = (-score, signal.stream)
@@ -159,6 +163,9 @@ class Incident:
             self._ranks = {rank[1]: rank for rank in self._best()}
 
     def _count(self, member: Member, sign: int) -> None:
+        if member.signal.weak:
+            return
+        self._alarmed += sign
         # In squares, so that a few strong streams outweigh a crowd that came along.
         square, signal = sign * member.weight**2, member.signal
         self._all += square
@@ -188,10 +195,10 @@ class Incident:
             return True
         # Each stream that has come back speaks for one whose return nothing would tell.
         waited_for = len(self.troubled) - min(self._open_ended, self._lasting_back)
-        if waited_for > paging.STRAGGLERS * len(self.members) or self._holder in self.troubled:
+        if waited_for > paging.STRAGGLERS * self._alarmed or self._holder in self.troubled:
             return False
         if self.header.over is None:
-            gross = math.log(paging.WORSE_BY) + math.sqrt(self._all / len(self.members))
+            gross = math.log(paging.WORSE_BY) + math.sqrt(max(self._all, 0) / self._alarmed)
             self._holder = next((s for s, m in self.troubled.items() if m.weight > gross), "")
         return self._holder not in self.troubled
 

@@ -68,5 +68,5 @@ def _run(signals: Iterable[Changed | Ended]) -> list[IncidentView]:
             # The streams say themselves when a change has settled, so no timer need.
             signal = replace(signal, resolve_after=4 * FURTHEST)
         engine.take(signal, now)
-    engine.tick(now + _ROW)
+    engine.tick(now + FURTHEST)
     return [view_of(incident) for incident in engine.changes.incidents.values()]

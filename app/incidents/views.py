@@ -101,7 +101,7 @@ def _part(member: Member) -> StreamPart:
         time=signal.stamp,
         message=signal.message,
         group=signal.group,
-        recovered=member.ended == "recovered",
+        recovered=member.ended == "recovered" and not signal.weak,
     )
 
 

@@ -101,7 +101,7 @@ class Draft:
 
     @property
     def held(self) -> bytes:
-        """This stream's argument to fetch.lua. One of format 1 is only ever loaded whole."""
+        """This stream's argument to fetch.lua. One of an earlier format is loaded whole."""
         return self.version + b"%d" % (0 if self._outdated else self.elements)
 
     @property
@@ -122,7 +122,7 @@ class Draft:
     def catch_up(self, known: int, elements: list[bytes], told: Sequence[Alarm] = ()) -> None:
         """Take the stored elements that follow the first `known`.
 
-        `told` are the stream's latest alarms, which only a snapshot of format 1 needs.
+        `told` are the stream's latest alarms, which only a snapshot of an earlier format needs.
         """
         if elements or not known:
             self.link = None
@@ -130,7 +130,7 @@ class Draft:
             self._stream, self._indexed, self.version = None, None, NO_VERSION
             self._scheduled = None
             self._outdated = upgrade.is_due(elements)
-        self.elements = known + len(elements)
+        self.elements, in_snapshot = known + len(elements), None
         try:
             if elements and self._stream is None:
                 snapshot, *elements = elements
@@ -139,13 +139,13 @@ class Draft:
                 self._indexed, self.version = self._stream.config.labels, snapshot[:8]
                 self._make_room(snapshot)
                 if self._outdated:
-                    upgrade.begin(self._stream)
+                    in_snapshot = upgrade.begin(self._stream)
             if elements:
                 entries.replay(self.stream, [element[8:] for element in elements])
                 self._room -= sum(map(len, elements))
                 self.version = elements[-1][:8]
-            if self._outdated and self._stream is not None:
-                upgrade.finish(self._stream, told)
+            if in_snapshot is not None:
+                upgrade.finish(self.stream, in_snapshot, told)
         except records.DamagedError as error:
             cure = "POST to its /reset to start it again, or DELETE it"
             self._stream, self.error = None, records.DamagedError(f"{error}: {cure}")
@@ -187,7 +187,7 @@ class Draft:
         """Have the commit store a batch that the stream has taken."""
         if outcome.accepted or type(batch) is Parts:  # which may wait for their siblings
             self.raised += outcome.raised
-            self.signals += outcome.signals
+            self.signals += filter(_matters, outcome.signals)
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)
             in_turn = (self.stream.ledger.count + self._phase) % self._most_entries == 0
             if in_turn or not self.has_room:
@@ -294,3 +294,8 @@ class Draft:
 
     def _measure(self) -> None:
         self.nbytes = _OVERHEAD_BYTES + (self._stream.nbytes if self._stream else 0)
+
+
+def _matters(signal: Signal) -> bool:
+    """Evidence does not, from a stream that is its own group."""
+    return not (isinstance(signal, Changed) and signal.weak and signal.group == signal.stream)

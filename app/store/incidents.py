@@ -15,6 +15,7 @@ from app.incidents.views import IncidentEvent, IncidentView
 from app.store import keys, records
 from app.store.connection import Argument, Connection, Script
 from app.store.log import START, Page, page_of, position
+from app.streams.alarm import Alarm
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +57,11 @@ class Incidents:
         if not record:
             raise NotFoundError(f"there is no incident {incident_id!r}")
         return records.read(record, Stored, "this incident")
+
+    async def evidence(self, alarm_id: str) -> Alarm | None:
+        """What stands in for the alarm of a member that raised none."""
+        record = await self._redis.call("HGET", keys.INCIDENTS, f"alarm:{alarm_id}")
+        return records.read(record, Alarm, "this alarm") if record else None
 
     async def find(
         self,

@@ -115,7 +115,7 @@ class Step:
         """Keep the lists of silent and of changed streams, in an incident or not."""
         latest: dict[str, Condition | None] = {}
         for entry in entries:
-            if isinstance(entry, Changed):
+            if isinstance(entry, Changed) and not entry.weak:
                 latest[entry.stream] = "silent" if entry.type == "silence" else "changed"
             elif isinstance(entry, Ended):
                 latest[entry.stream] = None
@@ -138,6 +138,9 @@ class Step:
 
         terms = {f"stream:{member.signal.stream}" for member in changed}
         terms |= {f"group:{member.signal.group}" for member in changed}
+        for signal in (member.signal for member in changed if member.signal.weak):
+            terms.add(f"alarm:{signal.alarm}")
+            self._add("HSET", keys.INCIDENTS, [f"alarm:{signal.alarm}", records.write(signal.weak)])
         members = [text for term in terms for text in (f"{term}\0{place}", f"of:{place}\0{term}")]
         states = {name: header.state == name for name in ("open", "acknowledged", "resolved")}
         states |= {"all": True, "unresolved": not resolved}

@@ -10,7 +10,7 @@ import msgspec
 
 from app.errors import UnreadableError
 
-FORMAT = 2
+FORMAT = 3
 T = TypeVar("T")
 
 

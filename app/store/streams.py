@@ -124,7 +124,7 @@ class Streams:
         return self._receipt(draft, draft.observe(series.batch, now, key), now, quiet)
 
     def _receipt(self, draft: Draft, outcome: Outcome, now: int, quiet: bool) -> Receipt:
-        if outcome.raised:
+        if outcome.raised or outcome.signals:
             self._hush(draft, outcome, now, quiet)
         return Receipt(outcome, draft.stream.ledger.count, draft.stream.status)
 
@@ -144,7 +144,8 @@ class Streams:
         if quiet or covered_until(windows, stream.id, stream.config.labels, now):
             for alarm in outcome.alarms:
                 alarm["muted"] = True
-            draft.rewrite()  # replaying the batch would not mark the stream's last alarm
+            if outcome.raised:
+                draft.rewrite()  # replaying the batch would not mark the stream's last alarm
         elif now >= muted_until:
             return
         for signal in outcome.signals:
@@ -192,7 +193,8 @@ class Streams:
 
         def work(draft: Draft) -> None:
             trouble = draft.stream.ledger.trouble
-            if trouble is not None and trouble.active and trouble.began <= began_by:
+            # One that has given only evidence so far may be about to raise its alarm.
+            if trouble is None or not trouble.active or trouble.began <= began_by:
                 draft.stream.adopt()
                 draft.give_up("expected", time.time_ns())
                 draft.rewrite()

@@ -1,4 +1,4 @@
-"""Streams whose snapshot is of format 1.
+"""Streams whose snapshot is of an earlier format.
 
 The entries after such a snapshot were judged by an `auto` that is gone, so replaying them does not
 show what was told. The alarm log does. The stream's next write is a snapshot, which ends all this.
@@ -9,17 +9,19 @@ from collections.abc import Iterator, Sequence
 from app.ingest.times import parse_time
 from app.store import keys
 from app.store.log import AlarmLog
+from app.streams import reporting
 from app.streams.alarm import Alarm
 from app.streams.stream import Stream
 from detectors.auto import Auto
-from detectors.auto.upgrade import Handover, Verdict
+from detectors.auto.upgrade.handover import Handover, Verdict
 
 _VERSION_AT = 16  # after an element's version, the length of its settings, and their checksum
+_OUTDATED = (b"\1", b"\2")
 _ALARMS_READ = 32
 
 
 def is_due(elements: list[bytes]) -> bool:
-    return bool(elements) and elements[0][_VERSION_AT : _VERSION_AT + 1] == b"\1"
+    return bool(elements) and elements[0][_VERSION_AT : _VERSION_AT + 1] in _OUTDATED
 
 
 async def latest_alarms(log: AlarmLog, stream_ids: list[str]) -> dict[str, list[Alarm]]:
@@ -31,39 +33,53 @@ async def latest_alarms(log: AlarmLog, stream_ids: list[str]) -> dict[str, list[
     }
 
 
-def begin(stream: Stream) -> None:
-    """Call before the entries are replayed."""
-    for _, _, handover in _handovers(stream):
+def begin(stream: Stream) -> int:
+    """Call before the entries are replayed. Returns the count of observations, for `finish`."""
+    for _, _, _, handover in _handovers(stream):
         handover.catching_up = True
+    return stream.ledger.count
 
 
-def finish(stream: Stream, alarms: Sequence[Alarm]) -> None:
+def finish(stream: Stream, in_snapshot: int, alarms: Sequence[Alarm]) -> None:
     """Call after them, with the stream's latest alarms."""
     ledger = stream.ledger
+    born = ledger.created - 10**6  # those from before are a deleted namesake's
+    alarms = [alarm for alarm in alarms if parse_time(alarm["raised_at"]) >= born]
+    if alarms and alarms[-1]["index"] >= in_snapshot:
+        ledger.last_alarm = alarms[-1].copy()
+        del ledger.last_alarm["cursor"]
     ticks = stream.history.last(len(stream.history)).points["tick"].tolist() if alarms else []
     first = ledger.count - len(ticks)
-    told = [
-        alarm
-        for alarm in alarms
-        if alarm["detector"] == "auto"
-        and first <= alarm["index"] < ledger.count
-        and parse_time(alarm["raised_at"]) >= ledger.created - 10**6  # not a deleted namesake's
-    ]
-    for origin, detector, handover in _handovers(stream):
-        verdicts = []
+    told = [a for a in alarms if a["detector"] == "auto" and first <= a["index"] < ledger.count]
+    for place, origin, detector, handover in _handovers(stream):
+        verdicts, unended = [], None
         for alarm in told:
             start, at = (ticks[max(i - first, 0)] for i in (alarm["start_index"], alarm["index"]))
+            if at < origin:
+                continue
             kind, step = alarm["type"], (alarm["after"] or 0) - (alarm["before"] or 0)
-            lasts = kind != "spike"
-            if at >= origin:
-                step *= kind == "level"
-                verdicts.append(Verdict(kind, start - origin, at - origin, step, lasts))
-                if lasts and alarm["index"] == told[-1]["index"]:
-                    ledger.open_alarms[at] = [alarm["id"]]
-        handover.settle(detector, verdicts)
+            lasts = kind != "spike" and not alarm["ends"]
+            step *= kind == "level" and lasts
+            verdicts.append(Verdict(kind, start - origin, at - origin, step, lasts))
+            if lasts:
+                ledger.open_alarms[at] = [alarm["id"]]
+            if alarm["index"] >= in_snapshot:
+                _note_trouble(stream, place, alarm)
+                unended = verdicts[-1] if step else None if alarm["ends"] else unended
+        handover.settle(detector.follower, verdicts)
+        if unended:
+            handover.reopen(detector.follower, unended)
 
 
-def _handovers(stream: Stream) -> Iterator[tuple[int, Auto, Handover]]:
-    for watcher in stream.watchers:
+def _note_trouble(stream: Stream, place: int, alarm: Alarm) -> None:
+    """As the earlier release did. The incident engine has had its signals."""
+    if alarm["ends"]:
+        reporting.all_clear(stream, place, alarm["index"])
+    else:
+        reporting.of_alarm(stream, place, alarm, 0, alarm["type"] not in ("spike", "pattern"))
+
+
+def _handovers(stream: Stream) -> Iterator[tuple[int, int, Auto, Handover]]:
+    for place, watcher in enumerate(stream.watchers):
         if isinstance(watcher.detector, Auto) and watcher.detector.handover:
-            yield watcher.origin, watcher.detector, watcher.detector.handover
+            yield place, watcher.origin, watcher.detector, watcher.detector.handover

@@ -30,6 +30,7 @@ class Alarm(TypedDict):
     ends: NotRequired[str | None]  # on an all-clear, the id of the alarm that it ends
     measure: NotRequired[str]  # what `before` and `after` are, if the type does not say
     period: NotRequired[float]  # of the cycle whose pattern changed, in observations
+    reasons: NotRequired[list[str]]  # from `auto`: the features that weighed most, in words
     muted: NotRequired[bool]  # present when it was logged but not delivered
     cursor: NotRequired[str]  # present when read from the log
 

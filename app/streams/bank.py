@@ -22,6 +22,7 @@ from app.streams.engine import Outcome
 from app.streams.intake import POINT, Points, admit_each
 from app.streams.stream import Stream
 from detectors.auto import Auto, clock, many
+from detectors.auto.score import network
 from detectors.base import TRACE_WIDTH, Change, Floats
 
 log = logging.getLogger(__name__)
@@ -177,7 +178,7 @@ class Bank:
         for zone, number in self._zones.items():
             if (there := zones == number).any():
                 local[there] = clock.local(seconds[there], zone)
-        stops = many.advance_each(detectors[at], values, seconds, local, traces)
+        stops = many.advance_each(detectors[at], network.fitted(), values, seconds, local, traces)
         found: dict[int, list[Change] | Exception] = {}
         for i in np.flatnonzero(stops >= 0).tolist():
             detector, one = self._seated[at.item(i)][1], slice(i, i + 1)

@@ -31,6 +31,7 @@ _SLICE = 32_768  # bounds the memory that a huge batch needs
 _CHART_LEAD = 256  # the fewest points an alarm's chart shows before the change
 _PATTERN_LEAD = 1_024  # enough for a few periods of the old shape
 _CHART_MOST = 4_096
+_UNITLESS = ("period", "likeness", "heterogeneity")  # measures
 
 
 @dataclass(slots=True)
@@ -131,13 +132,12 @@ def backtest(
 def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool:
     """The short way for what collectors send: one value, on time, for a lone detector."""
     watchers, ledger, slot = stream.watchers, stream.ledger, _scratch.slot
-    detector = watchers[0].detector
-    if len(watchers) > 1 or detector is None or ledger.silent:
+    if len(watchers) > 1 or watchers[0].detector is None or ledger.silent:
         return False
     if not stream.intake.admit_next(batch, now, stream.config.counter, slot):
         return False
     timed = batch.times is not None
-    changes = detector.advance(slot.values, slot.trace, slot.seconds if timed else None)
+    changes = watchers[0].advance(slot.values, slot.trace, slot.seconds if timed else None)
     stream.history.append_slot(slot)
     ledger.count += 1
     if changes or (ledger.trouble is not None and ledger.trouble.active):
@@ -196,21 +196,25 @@ def _tell(
     """Report the changes, each with its tick and its detector's place, and the calm around them."""
     points, values = new.points, new.values
     if found:
-        recent = stream.history.last(stream.history.size + len(values))
+        alarming = not all(change.weak for _, _, change in found)
+        past = stream.history.size if alarming else reporting.CADENCE_POINTS
+        recent = stream.history.last(past + len(values))
         ticks = np.ascontiguousarray(recent.points["tick"])
         for tick, place, change in sorted(found, key=lambda item: item[:2]):
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
             raised = _raise(stream, place, change, recent, int(start), int(at), now)
-            alarm = raised.alarm
-            if new.unit and not (change.measure in ("period", "likeness") or stream.config.counter):
+            alarm, step = raised.alarm, reporting.cadence(recent.points[: at + 1], new.timed)
+            if new.unit and not (change.measure in _UNITLESS or stream.config.counter):
                 alarm["message"] += f" Figures are in {new.unit}."
             outcome.signals += reporting.of_calm(stream, points, alarm["index"])
-            if change.ends is None:
-                step = reporting.cadence(recent.points[: at + 1], new.timed)
-                outcome.signals += reporting.of_alarm(stream, place, alarm, step, change.opens)
-            else:
+            if change.weak:
+                outcome.signals.append(reporting.of_evidence(stream, alarm, step, change.evidence))
+            elif change.ends is None:
+                about = change.opens, change.evidence
+                outcome.signals += reporting.of_alarm(stream, place, alarm, step, *about)
+            elif not change.others_open:
                 reporting.all_clear(stream, place, alarm["index"])
-            if not change.withheld:
+            if not (change.withheld or change.weak):
                 outcome.raised.append(note(stream, raised, now))
     if stream.ledger.trouble is not None:
         outcome.signals += reporting.of_calm(stream, points, stream.ledger.count)
@@ -221,7 +225,8 @@ def _raise(
 ) -> Raised:
     """Turn a change, from `recent[start]` to `recent[at]`, into an alarm."""
     kind, first = stream.watchers[place].spec.kind, stream.ledger.count - len(recent)
-    name = alarm_id(stream, place, change.type, change.index, change.start_index, first + at)
+    sort = "evidence" if change.weak else change.type
+    name = alarm_id(stream, place, sort, change.index, change.start_index, first + at)
     ends = _pair(stream, stream.watchers[place].origin, change, name)
     change = replace(change, index=first + at, start_index=first + start)
     message = change.message
@@ -251,9 +256,21 @@ def _raise(
         alarm["measure"] = change.measure
     if change.period:
         alarm["period"] = float(change.period)
+    if change.reasons:
+        alarm["reasons"] = list(change.reasons)
     lead = max(_PATTERN_LEAD if change.type == "pattern" else _CHART_LEAD, 2 * (at - start))
     chart = recent[max(0, start - lead, at + 1 - _CHART_MOST) : at + 1]
     return Raised(alarm, Stretch(chart.points, chart.traces[place : place + 1]))
+
+
+def chart_of_evidence(alarm: Alarm, stream: Stream) -> Stretch:
+    """The points up to it that the stream's history still has."""
+    later = max(stream.ledger.count - 1 - alarm["index"], 0)
+    recent = stream.history.last(later + _CHART_LEAD)
+    kinds = [watcher.spec.kind for watcher in stream.watchers]
+    place = kinds.index(alarm["detector"]) if alarm["detector"] in kinds else 0
+    chart = recent[: max(len(recent) - later, 0)]
+    return Stretch(chart.points, chart.traces[place : place + 1])
 
 
 def _pair(stream: Stream, origin: int, change: Change, name: str) -> str | None:

@@ -22,14 +22,34 @@ def cadence(points: Points, timed: bool) -> int:
     return int(min(max((np.median(gaps) if timed else 0) or gaps.mean(), 0), 1e17))
 
 
-def of_alarm(stream: Stream, detector: int, alarm: Alarm, step: int, opens: bool) -> list[Signal]:
+def of_alarm(
+    stream: Stream,
+    detector: int,
+    alarm: Alarm,
+    step: int,
+    opens: bool,
+    evidence: float | None = None,
+) -> list[Signal]:
     """For any alarm but an all-clear."""
     trouble = stream.ledger.trouble = stream.ledger.trouble or Trouble()
-    time, patience = parse_time(alarm["time"]), nanoseconds(stream.config.resolve_after)
-    if not trouble.enter(detector, alarm, time, opens, min(patience, FURTHEST - time)):
+    signal = _signal(stream, alarm, step, evidence)
+    patience = min(signal.resolve_after, FURTHEST - signal.time)
+    if not trouble.enter(detector, alarm, signal.time, opens, patience):
         return []
+    signal.open_ended = not opens and alarm["type"] not in ("level", "spike")
+    signal.flapping = trouble.hold > 0
+    return [signal]
+
+
+def of_evidence(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> Signal:
+    signal = _signal(stream, alarm, step, evidence)
+    signal.weak = alarm
+    return signal
+
+
+def _signal(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> Changed:
     group, metric = place_of(stream.id, stream.config)
-    changed = Changed(
+    return Changed(
         stream=stream.id,
         alarm=alarm["id"],
         group=group,
@@ -40,26 +60,14 @@ def of_alarm(stream: Stream, detector: int, alarm: Alarm, step: int, opens: bool
         severity=alarm["severity"],
         message=alarm["message"],
         stamp=alarm["time"],
-        time=time,
+        time=parse_time(alarm["time"]),
         onset=parse_time(alarm["start_time"]),
         index=alarm["index"],
         start_index=alarm["start_index"],
         step=step,
-        resolve_after=patience,
-        share=_share(alarm),
-        earlier=trouble.alarms - 1,
-        open_ended=not opens and alarm["type"] not in ("level", "spike"),
-        flapping=trouble.hold > 0,
+        resolve_after=nanoseconds(stream.config.resolve_after),
+        evidence=evidence,
     )
-    return [changed]
-
-
-def _share(alarm: Alarm) -> float:
-    before, after = alarm["before"], alarm["after"]
-    if before is None or after is None or before == after:
-        return 1.0
-    larger = max(abs(before), abs(after))
-    return abs(after / larger - before / larger)
 
 
 def all_clear(stream: Stream, detector: int, index: int) -> None:
@@ -82,7 +90,7 @@ def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
         trouble.over_at = None
     elif trouble.shifts and points["time"][end - first - 1] >= trouble.settles_at:
         how, at = "settled", int((points["time"] >= trouble.settles_at).argmax())
-        stream.ledger.trouble = Trouble(alarms=trouble.alarms)
+        stream.ledger.trouble = None
     else:
         return []
     time = int(points["time"][at])

@@ -4,13 +4,13 @@ from typing import Literal
 
 import msgspec
 
-from app.streams.alarm import AlarmType
+from app.streams.alarm import Alarm, AlarmType
 
 Resolution = Literal["recovered", "expected", "manual", "settled"]
 
 
 class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
-    """An alarm that is bad news."""
+    """An alarm that is bad news, or evidence that falls short of one."""
 
     stream: str
     alarm: str
@@ -28,8 +28,8 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     start_index: int
     step: int  # between observations
     resolve_after: int
-    share: float = 1.0  # the change, over the larger of its two figures
-    earlier: int = 0  # alarms of the same stream
+    evidence: float | None = None  # what it adds to its group's, if its detector knows
+    weak: Alarm | None = None  # if it is only evidence: what stands in for the alarm in no log
     open_ended: bool = False  # nothing would tell if it came back
     flapping: bool = False
     # Whom it may wake: anyone; nobody until a mute or a maintenance window ends; nobody ever.

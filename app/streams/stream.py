@@ -30,6 +30,13 @@ class Watcher:
     origin: int  # the tick of the first value it saw
     detector: Detector[Any] | None = None  # None while it waits for the stream's cadence
 
+    def advance(self, values: Floats, trace: Floats, times: Floats | None) -> list[Change]:
+        """The detector's changes, and any evidence that it has for the stream's group."""
+        assert self.detector is not None
+        if isinstance(self.detector, detectors.Auto):
+            return self.detector.resume(values, trace, times, None)
+        return self.detector.advance(values, trace, times)
+
     def feed(
         self, points: Points, values: Floats, span: int, timed: bool
     ) -> tuple[list[Change], Floats]:
@@ -39,13 +46,13 @@ class Watcher:
         trace = np.empty((span, TRACE_WIDTH))
         times = points["time"] / SECOND if timed else None
         if span == len(values):
-            return self.detector.advance(values, trace, times), trace
+            return self.advance(values, trace, times), trace
         places = points["tick"] - (points["tick"][-1] - span + 1)
         filled = np.full((2, span), np.nan)
         filled[0, places] = values
         if times is not None:
             filled[1, places] = times
-        return self.detector.advance(filled[0], trace, filled[1] if timed else None), trace[places]
+        return self.advance(filled[0], trace, filled[1] if timed else None), trace[places]
 
     def start(self, past: Points, timed: bool) -> Floats:
         """Build the detector if it can be, and let it learn from `past` without alarming."""

@@ -40,7 +40,6 @@ class Trouble:
     calm_since: int | None = None  # the index at which it last came back
     only_spikes: bool = False  # in its last spell
     relapses: int = 0
-    alarms: int = 0  # in the stream's life
     cleared_at: int = -1  # the index of the last all-clear
     hold: int = 0  # observations of calm that end a spell of flapping
 
@@ -57,7 +56,6 @@ class Trouble:
         spike = alarm["type"] == "spike" and not opens
         if not (opens or spike) and alarm["start_index"] <= self.cleared_at:
             return False
-        self.alarms += 1
         if not self.active:
             self.began = time
         if not self.shifts:
@@ -104,7 +102,7 @@ class Trouble:
         self.relapses += 1
         # A sender that is restarted often stops a second time, which is not yet flapping.
         if calm <= paging.FLAP_ROWS * (self.relapses - silence) and self.relapses > silence:
-            # `auto` takes the fourth of a kind for routine, so after the third, calm says little.
+            # `auto` takes what keeps coming for routine, so after a few, calm says little.
             least = paging.FLAP_MEMORY_ROWS if self.hold and not silence else paging.FLAP_ROWS
             self.hold = max(self.hold, 2 * calm, least)
         elif self.over_at is None:

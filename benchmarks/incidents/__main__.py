@@ -1,6 +1,6 @@
 """Incidents: how well they page and rank on labelled servers, and what a storm costs.
 
-python -m benchmarks.incidents servers FOLDER [--cache FILE]
+python -m benchmarks.incidents servers FOLDER
 python -m benchmarks.incidents storm [--streams N]
 """
 
@@ -13,11 +13,10 @@ parser = argparse.ArgumentParser(description=__doc__)
 parts = parser.add_subparsers(dest="part", required=True)
 labelled = parts.add_parser("servers", description=servers.__doc__)
 labelled.add_argument("folder", type=Path)
-labelled.add_argument("--cache", type=Path, help="keeps the detectors' signals between runs")
 parts.add_parser("storm").add_argument("--streams", type=int, default=10_000)
 options = parser.parse_args()
 if options.part == "servers":
-    servers.report(servers.load(options.folder, options.cache))
+    servers.report(options.folder)
 else:
     storm.engine_alone(options.streams)
     storm.live(options.streams)

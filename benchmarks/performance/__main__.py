@@ -29,7 +29,7 @@ GENERATED = {
 
 parser = argparse.ArgumentParser(usage=__doc__)
 parser.add_argument("parts", nargs="*", help=", ".join([*ON_REAL_SERIES, *GENERATED, "soak"]))
-parser.add_argument("--data", type=Path, help="see benchmarks/quality/data.py")
+parser.add_argument("--data", type=Path, help="see training/data.py")
 given = parser.parse_args()
 real = {name: partial(part, given.data) for name, part in ON_REAL_SERIES.items() if given.data}
 parts = real | GENERATED | {"soak": soak.soak}

@@ -1,7 +1,7 @@
 """Scores on public series that people have labelled."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
@@ -11,11 +11,11 @@ import numpy as np
 from app.ingest.batch import Batch
 from app.ingest.times import SECOND
 from app.streams.intake import Intake
-from benchmarks.quality.data import Series, read
 from benchmarks.quality.peers import Detect, Row, waking
+from training.data import STREAM_SETS, Series, read
 
 _FALSE_ALARM_COST = 0.11  # NAB's standard profile, in which a miss costs 1
-_EARLY, _LATE = 2, 10  # rows by which an alarm may lie outside a window of `cloud`
+Runs = Sequence[tuple[Series, list[int]]]  # each with the rows that woke someone
 
 
 def _matched(marked: set[int], found: set[int], margin: int) -> int:
@@ -62,7 +62,7 @@ def segments(detect: Detect, folder: Path) -> Iterator[Row]:
         yield name, {"F1": fmean(f1s), "cover": fmean(covers)}
 
 
-def _raised(detect: Detect, series: Series) -> list[int]:
+def raised(detect: Detect, series: Series) -> list[int]:
     """The rows that woke someone. As in the service, late rows are skipped and gaps are missing."""
     assert series.times is not None
     stamps = series.times.astype(np.int64) * SECOND
@@ -70,8 +70,8 @@ def _raised(detect: Detect, series: Series) -> list[int]:
     ticks = points["tick"] - points["tick"][0]
     filled = np.full((2, ticks[-1] + 1), np.nan)
     filled[:, ticks] = values, points["time"] / SECOND
-    raised = ticks.searchsorted([alarm.index for alarm in waking(detect(filled[0], filled[1]))])
-    rows = np.maximum.accumulate(stamps).searchsorted(points["time"][raised])
+    woke = ticks.searchsorted([alarm.index for alarm in waking(detect(filled[0], filled[1]))])
+    rows = np.maximum.accumulate(stamps).searchsorted(points["time"][woke])
     return [row for row in rows.tolist() if row >= series.probation]
 
 
@@ -80,14 +80,14 @@ def _sigmoid(position: float) -> float:
     return float(-np.tanh(2.5 * position))
 
 
-def nab(detect: Detect, folder: Path) -> Iterator[Row]:
+def nab(runs: Runs) -> dict[str, float]:
     """The standard score of Lavin and Ahmad (2015): 0 for silence, 100 for perfection."""
     worths: list[float] = []  # of each window
     costs: list[float] = []  # of each alarm outside them
     scored = 0
-    for series in read(folder / "nab"):
+    for series, rows in runs:
         windows, earliest = series.labels.windows, dict[int, int]()
-        for row in _raised(detect, series):
+        for row in rows:
             begun = [window for window in windows if window[0] <= row]
             first, last = begun[-1] if begun else (0, 0)
             if begun and row <= last:
@@ -99,43 +99,31 @@ def nab(detect: Detect, folder: Path) -> Iterator[Row]:
             worths.append(_sigmoid(place) / _sigmoid(-1) if first in earliest else -1.0)
         scored += len(series.values) - series.probation
     mean = (sum(worths) - _FALSE_ALARM_COST * sum(costs)) / len(worths)
-    yield (
-        "nab",
-        {
-            "score": 100 * (mean + 1) / 2,
-            "caught": fmean(worth > -1 for worth in worths),
-            "outside per 10,000": 10_000 * len(costs) / scored,
-        },
-    )
+    return {
+        "score": 100 * (mean + 1) / 2,
+        "caught": fmean(worth > -1 for worth in worths),
+        "outside per 10,000": 10_000 * len(costs) / scored,
+    }
 
 
-def _incidents(series: Series) -> list[range]:
-    """The rows in which an alarm counts for each. Windows that all but touch are one incident."""
-    incidents: list[range] = []
-    for first, last in series.labels.windows:
-        rows = range(first - _EARLY, last + _LATE + 1)
-        if incidents and rows.start < incidents[-1].stop:
-            incidents[-1] = range(incidents[-1].start, rows.stop)
-        elif last >= series.probation:
-            incidents.append(rows)
-    return incidents
-
-
-def cloud(detect: Detect, folder: Path) -> Iterator[Row]:
-    """F1 by events: an incident counts once, and so does each alarm outside all of them."""
+def events(runs: Runs) -> dict[str, float]:
+    """F1 by events: an incident counts once, and so does each page outside all of them."""
     caught: list[bool] = []
     outside = scored = 0
-    for series in read(folder / "cloud"):
-        raised, incidents = set(_raised(detect, series)), _incidents(series)
-        caught += [not raised.isdisjoint(rows) for rows in incidents]
-        outside += len(raised.difference(*incidents))
+    for series, rows in runs:
+        paged, incidents = set(rows), series.incidents()
+        caught += [not paged.isdisjoint(incident) for incident in incidents]
+        outside += len(paged.difference(*incidents))
         scored += len(series.values) - series.probation
     found, missed = caught.count(True), caught.count(False)
-    yield (
-        "cloud",
-        {
-            "F1": found / (found + (missed + outside) / 2),
-            "caught": fmean(caught),
-            "outside per 10,000": 10_000 * outside / scored,
-        },
-    )
+    return {
+        "F1": found / (found + (missed + outside) / 2),
+        "caught": fmean(caught),
+        "outside per 10,000": 10_000 * outside / scored,
+    }
+
+
+def streams(detect: Detect, folder: Path) -> Iterator[Row]:
+    for name in STREAM_SETS:
+        runs = [(series, raised(detect, series)) for series in read(folder / name)]
+        yield name, (nab if name == "nab" else events)(runs)

@@ -8,10 +8,16 @@ from typing import Any, Protocol
 import numpy as np
 
 import detectors
-from detectors.auto.parts import Part
+from detectors.auto.record import Singles
+from detectors.auto.score import network
 from detectors.base import Direction, Floats
+from training.recording import Trial
 
 Row = tuple[str, dict[str, float]]  # what was scored, and its scores
+
+
+def line(name: str, scores: dict[str, float]) -> str:
+    return f"  {name:26}" + "   ".join(f"{key} {value:<7.3g}" for key, value in scores.items())
 
 
 @dataclass(frozen=True)
@@ -38,15 +44,14 @@ def waking(alarms: Iterable[Alarm]) -> list[Alarm]:
 
 @dataclass(frozen=True)
 class Auto:
-    without: frozenset[Part] = frozenset()
+    weights: Singles | None = None  # its own, if none are given
     false_alarm_every: float = detectors.AutoConfig().false_alarm_every
 
     def __call__(
         self, values: Floats, times: Floats | None = None, timezone: str = "UTC"
     ) -> list[Alarm]:
         config = detectors.AutoConfig(false_alarm_every=self.false_alarm_every, timezone=timezone)
-        detector = detectors.Auto(config)
-        detector._learnt.state.off = sum(self.without)
+        detector = Trial(config, network.fitted() if self.weights is None else self.weights)
         return [
             Alarm(
                 *(one.index, one.start_index, one.type, one.direction, one.before, one.after),

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean, median
@@ -10,12 +10,26 @@ from statistics import fmean, median
 import numpy as np
 from numpy.random import default_rng
 
-from benchmarks.quality.data import metrics
 from benchmarks.quality.peers import Alarm, Detect, Row
 from detectors.base import ChangeType, Floats
+from training.data import Series, read
 
 _LEAST_PAST, _MOST_PAST, _AFTER = 600, 4_000, 300  # values around a planted change
 _SAME = 0.1  # two figures that differ by less than this share of the larger
+Streams = Sequence[tuple[Detect, Series]]
+
+
+def metrics(folder: Path) -> list[Series]:
+    """Those of `nab` and `cloud`, but for NAB's artificial ones."""
+    both = read(folder / "nab") + read(folder / "cloud")
+    return [series for series in both if not series.name.startswith("art_")]
+
+
+def _evenly(series: Series) -> tuple[Floats, Floats]:
+    """Its values, with times at its usual cadence."""
+    assert series.times is not None
+    step = np.median(np.diff(np.unique(series.times)))
+    return series.values, series.times[0] + step * np.arange(len(series.values))
 
 
 @dataclass(frozen=True)
@@ -50,11 +64,12 @@ def _plantings(past: Floats, rest: Floats) -> Iterator[Planted]:
         yield Planted("stuck", "variance", np.full(len(rest), past[-1]))
 
 
-def planted(detect: Detect, folder: Path, seed: int, runs: int = 3) -> Iterator[Row]:
+def planted(streams: Streams, seed: int, runs: int = 3) -> Iterator[Row]:
     """The share told in time, and of those the share named right and the median delay."""
     rng = default_rng(seed)
     results: dict[str, list[tuple[bool, int] | None]] = defaultdict(list)
-    for values, times in metrics(folder):
+    for detect, series in streams:
+        values, times = _evenly(series)
         last = min(len(values) - _AFTER, _MOST_PAST)
         for at in rng.integers(_LEAST_PAST, last, runs).tolist() if last > _LEAST_PAST else ():
             for case in _plantings(values[:at], values[at : at + _AFTER]):
@@ -82,11 +97,11 @@ def _is_contradicted(alarm: Alarm, values: Floats) -> bool:
     return bool(low < least - rounding or high > most + rounding)
 
 
-def truth(detect: Detect, folder: Path) -> Iterator[Row]:
+def truth(streams: Streams) -> Iterator[Row]:
     verdicts = [
-        _is_contradicted(alarm, values)
-        for values, times in metrics(folder)
-        for alarm in detect(values, times)
+        _is_contradicted(alarm, series.values)
+        for detect, series in streams
+        for alarm in detect(*_evenly(series))
         if alarm.type is not None
     ]
     if verdicts:  # the peers give no figures
@@ -106,7 +121,7 @@ def adwin_seconds(values: Floats) -> float:
 
 def rates(detect: Detect, folder: Path, runs: int) -> list[tuple[float, float]]:
     """Values a second of processor time, and ADWIN's. Each stream is learnt anew, in one batch."""
-    streams, pairs = metrics(folder), []
+    streams, pairs = list(map(_evenly, metrics(folder))), []
     count = sum(len(values) for values, _ in streams)
     for _ in range(runs + 1):
         ours = theirs = 0.0

@@ -1,20 +1,26 @@
 """The detector: runs the per-value loop, and hands on whatever stops it."""
 
+import zlib
 from collections.abc import Callable
 
 import numpy as np
 
 from detectors import saved
-from detectors.auto import clock, learning, loop, many, upgrade
+from detectors.auto import clock, layout, loop, many
 from detectors.auto.config import AutoConfig
-from detectors.auto.describe import status
-from detectors.auto.expect.calendar import BIN
-from detectors.auto.follow.events import Follower
-from detectors.auto.follow.finding import LOOKBACK
+from detectors.auto.episodes.follower import Follower
+from detectors.auto.events import Events
+from detectors.auto.explain import status
+from detectors.auto.explain.finding import LOOKBACK
+from detectors.auto.features.shapes import Graph
+from detectors.auto.forecast import refit
+from detectors.auto.forecast.calendar import BIN
 from detectors.auto.history import History
-from detectors.auto.measure.shapes import Graph
-from detectors.auto.remember import trust
+from detectors.auto.record import Singles
+from detectors.auto.score import judge, network
 from detectors.auto.state import Learnt, State
+from detectors.auto.upgrade import format_1, format_2
+from detectors.auto.upgrade.handover import Handover
 from detectors.base import SCORE, THRESHOLD, Change, Detector, Floats, Status
 
 _NO_TIMES = np.zeros(0)
@@ -30,27 +36,37 @@ class Auto(Detector[AutoConfig]):
     """
 
     config_type = AutoConfig
-    format = 2
+    format = 3
     adjustable = frozenset(AutoConfig.model_fields) - {"kind", "period"}
-    handover: upgrade.Handover | None = None  # if the stream began in format 1
+    handover: Handover | None = None  # if the stream began in an earlier format
 
     def __init__(self, config: AutoConfig) -> None:
         super().__init__(config)
-        self._hold(learning.nothing_yet(config))
+        self._hold(refit.nothing_yet(config.period))
 
     def _hold(self, learnt: Learnt) -> None:
-        self._learnt, self._follower = learnt, Follower(learnt, self.config)
+        judge.configure(learnt.state.score, self.config.false_alarm_every)
+        self._learnt, self._events = learnt, Events(learnt, self.config, self._weights())
+
+    def _weights(self) -> Singles:
+        return network.fitted()
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Auto"], tuple[bytes]]:
         """For `pickle` and `copy`, which would part the state from the views of it."""
         return type(self).load, (self.save(),)
 
     def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
-        return self.resume(values, trace, _NO_TIMES if times is None else times, None)
+        return self.resume(values, trace, times, None, weak=False)
 
-    def resume(self, values: Floats, trace: Floats, times: Floats, at: int | None) -> list[Change]:
-        """`advance`, from where the loop stopped if it has already run on these values."""
-        learnt, state = self._learnt, self._learnt.state
+    def resume(
+        self, values: Floats, trace: Floats, times: Floats | None, at: int | None, weak: bool = True
+    ) -> list[Change]:
+        """`advance`, from where the loop stopped if it has already run on these values.
+
+        With `weak`, the result also holds the evidence for the stream's group.
+        """
+        learnt, state, events = self._learnt, self._learnt.state, self._events
+        times = _NO_TIMES if times is None else times
         local = clock.local(times, self.config.timezone)
         changes: list[Change] = []
         while at is None or at >= 0:
@@ -58,23 +74,34 @@ class Auto(Detector[AutoConfig]):
                 at = 0
             elif state.event == loop.FULL:
                 learnt.history.make_room()
-            elif change := self._follower.on(state.event):
-                if change.ends is None:
-                    trace[at - 1, SCORE], trace[at - 1, THRESHOLD] = change.statistic, 1.0
-                changes.append(change)
-            rows, bins, profiles = learnt.history.buffer, learnt.bins, learnt.profiles
-            at = loop.run(state, rows, bins, profiles, values, times, local, trace, at)
+            else:
+                for change in self._on_stop(weak):
+                    if change.ends is None and not change.weak:
+                        trace[at - 1, SCORE], trace[at - 1, THRESHOLD] = change.statistic, 1.0
+                    changes.append(change)
+            arrays = learnt.history.buffer, learnt.bins, learnt.profiles, events.weights
+            at = loop.run(state, *arrays, values, times, local, trace, at)
         if self.handover:
             return self.handover.vet(changes, values, trace, state.position.index)
         return changes
+
+    def _on_stop(self, weak: bool) -> list[Change]:
+        state = self._learnt.state
+        evidence = self._events.evidence() if weak and state.evidence.unsent else None
+        state.evidence.unsent = False
+        return [change for change in (evidence, self._events.on(state.event)) if change]
 
     @property
     def addresses(self) -> tuple[int, ...]:
         """For `many.advance_each`. They hold until any other use of this detector."""
         return many.addresses(self._learnt)
 
+    @property
+    def follower(self) -> Follower:
+        return self._events.follower
+
     def adopt(self) -> None:
-        self._follower.tracker.adopt()
+        self.follower.accept()
 
     def status(self) -> Status:
         return status.of(self._learnt, self.config)
@@ -100,30 +127,35 @@ class Auto(Detector[AutoConfig]):
 
     def _state(self) -> saved.State:
         learnt, graph = self._learnt, self._learnt.graph
+        handover, index = self.handover, learnt.state.position.index
         learnt.state.event = loop.NOTHING  # it says nothing between calls
         return {
-            "state": bytes(learnt.state),
+            "fields": layout.describe(State.layout),
+            "state": zlib.compress(bytes(learnt.state), 1),
             "history": learnt.history.columns(),
             "bins": learnt.bins.tobytes(),
             "profiles": learnt.profiles,
             "graph": [graph.start, graph.end, graph.offsets, graph.gaps],
-            "handover": self.handover and self.handover.fields(),
+            "basis": learnt.basis,
+            "handover": handover.fields() if handover and not handover.is_over(index) else None,
         }
 
     def _upgrade(self, version: int, state: saved.State) -> None:
-        upgrade.take_over(self, state)
+        if version == 1:
+            return format_1.take_over(self, state)
+        if version != 2:
+            return super()._upgrade(version, state)
+        record = {"fields": format_2.description(), "state": zlib.compress(state["state"], 0)}
+        self._restore(state | record | {"basis": self._learnt.basis})
+        format_2.take_over(self._learnt, state["state"])
+        self.handover = self.handover or Handover([])
+        return None
 
     def _restore(self, stored: saved.State) -> None:
-        if stored["handover"]:
-            self.handover = upgrade.Handover.restored(stored["handover"])
-        if len(stored["state"]) != State.layout.itemsize:
-            raise ValueError("its state has the wrong size")
-        state = State.from_buffer_copy(stored["state"])
+        self.handover = stored["handover"] and Handover.restored(stored["handover"])
+        data = layout.convert(stored["fields"], zlib.decompress(stored["state"]), State.layout)
+        state = State.from_buffer_copy(data)
         history = History(state.position)
         history.restore(stored["history"])
-        bins = np.frombuffer(bytearray(stored["bins"]), BIN)
-        self._hold(Learnt(state, history, bins, stored["profiles"], Graph(*stored["graph"])))
-        asked = state.bars.chart_threshold
-        learning.configure(state, self.config)
-        if self.watching and state.bars.chart_threshold != asked:
-            trust.set_bars(state)
+        bins, graph = np.frombuffer(bytearray(stored["bins"]), BIN), Graph(*stored["graph"])
+        self._hold(Learnt(state, history, bins, stored["profiles"], graph, stored["basis"]))

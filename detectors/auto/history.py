@@ -10,11 +10,9 @@ from detectors.auto.record import Record, inlined
 
 Rows = NDArray[np.void]
 # The calendar's part and its factor on the noise are kept as they were predicted. `gap` is the
-# seconds since the last known time, and `aside` marks what an excursion keeps out of the normal.
-ROW = np.dtype(
-    [("value", "f8"), ("calendar", "f4"), ("factor", "f4"), ("gap", "f4"), ("aside", "?")],
-    align=True,
-)
+# seconds since the last known time, `aside` marks what no fit may learn, and `step` a new level.
+_NUMBERS = [("value", "f8"), ("calendar", "f4"), ("factor", "f4"), ("gap", "f4")]
+ROW = np.dtype([*_NUMBERS, ("aside", "?"), ("step", "?")], align=True)
 _ROOM = 128  # the fewest rows added between two moves of the buffer
 
 
@@ -33,7 +31,8 @@ class Position(Record):
 @inlined
 def append(position: Position, rows: Rows, value: float, time: float, local: float) -> None:
     row = rows[position.filled]
-    row["value"], row["calendar"], row["factor"], row["aside"] = value, 0.0, 1.0, False
+    row["value"], row["calendar"], row["factor"] = value, 0.0, 1.0
+    row["aside"] = row["step"] = False
     row["gap"] = time - position.time if time > position.time else 0.0
     if not math.isnan(time):
         position.time, position.local = time, local
@@ -85,5 +84,5 @@ class History:
     def restore(self, columns: saved.State) -> None:
         rows = np.zeros(columns["rows"], ROW)
         for name in ROW.names or ():
-            rows[name] = columns[name]
+            rows[name] = columns.get(name, 0)
         self._replace(rows)

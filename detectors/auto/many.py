@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from detectors.addresses import Addresses, address_of, array_at, prefetch
 from detectors.auto import loop
-from detectors.auto.expect.calendar import BIN
+from detectors.auto.forecast.calendar import BIN
 from detectors.auto.history import ROW
+from detectors.auto.record import Singles
 from detectors.auto.state import Learnt, State
 from detectors.base import Floats
 from detectors.compiled import kernel
@@ -26,6 +27,7 @@ def addresses(learnt: Learnt) -> tuple[int, ...]:
 @kernel
 def advance_each(
     table: Addresses,
+    weights: Singles,
     values: Floats,
     times: Floats,
     local: Floats,
@@ -45,6 +47,15 @@ def advance_each(
         rows, bins = array_at(at[1], at[2], ROW), array_at(at[3], at[4], BIN)
         profiles = array_at(at[5], at[6], np.float32)
         stops[i] = loop.run(
-            state, rows, bins, profiles, values[one], times[one], local[one], traces[one], 0
+            state,
+            rows,
+            bins,
+            profiles,
+            weights,
+            values[one],
+            times[one],
+            local[one],
+            traces[one],
+            0,
         )
     return stops

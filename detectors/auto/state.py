@@ -1,25 +1,26 @@
-"""All that `auto` knows of a stream: each stage's record, and the arrays whose sizes vary."""
+"""All that `auto` knows of a stream: each stage's records, and the arrays whose sizes vary."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from detectors.auto.expect.calendar import BIN, Bins, Calendar
-from detectors.auto.expect.hours import Hours
-from detectors.auto.expect.model import Cycles, Frame, Model
-from detectors.auto.expect.states import States
-from detectors.auto.follow.excursion import Excursion, Suspicion
+from detectors.auto.episodes.episode import Episodes, Suspicion
+from detectors.auto.features.charts import Charts
+from detectors.auto.features.measure import Features
+from detectors.auto.features.shapes import Graph
+from detectors.auto.forecast.calendar import BIN, Bins, Calendar
+from detectors.auto.forecast.hours import Hours
+from detectors.auto.forecast.model import Cycles, Frame, Model
+from detectors.auto.forecast.regime import Regime
+from detectors.auto.forecast.scores import Scores
+from detectors.auto.forecast.states import States
 from detectors.auto.history import History, Position
-from detectors.auto.measure.measures import Measures
-from detectors.auto.measure.scores import Scores
-from detectors.auto.measure.shapes import Graph
 from detectors.auto.record import Record, Singles, inlined
-from detectors.auto.remember.appointments import Appointments
-from detectors.auto.remember.bars import Bars
-from detectors.auto.remember.peaks import Peaks
+from detectors.auto.score.judge import Score
+from detectors.base import Floats
 
 WORK_AN_EVENT = 1_000
-_WORK_A_VALUE, _WORK_AT_FIRST = 80, 200_000  # the budget
+_WORK_A_VALUE, _WORK_AT_FIRST = 60, 200_000  # the budget
 
 
 class Schedule(Record):
@@ -29,29 +30,42 @@ class Schedule(Record):
     search: int  # for new periods, at the first refit from then on
     shapes: int  # 0 unless the stream repeats shapes loosely
     strikes: int  # looks at the shapes in a row that found a change
-    faded: int  # when the peaks were last faded
+    rhythm: int  # 0 unless a cycle's return is awaited
     work: int  # rows of history that have been read, and the like cost of each stop of the loop
     restlessness: float  # 1 if the scores have behaved as independent ones do
 
 
+class Evidence(Record):
+    """What the stream last gave towards its group's suspicion."""
+
+    weight: float
+    clock: int
+    unsent: bool
+
+
 class State(Record):
-    off: int  # the sum of the parts that are switched off
     event: int  # why the loop stopped
+    recording: bool  # it stops at each value that passes the gate, for training
     position: Position
     schedule: Schedule
+    # Forecast
     frame: Frame
     calendar: Calendar
     hours: Hours
     cycles: Cycles
     model: Model
+    regime: Regime
     states: States
     scores: Scores
-    measures: Measures
-    peaks: Peaks
-    bars: Bars
-    appointments: Appointments
+    # Features
+    features: Features
+    charts: Charts
+    # Score
+    score: Score
+    evidence: Evidence
+    # Episodes
     suspicion: Suspicion
-    excursion: Excursion
+    episodes: Episodes
 
 
 @inlined
@@ -67,3 +81,4 @@ class Learnt:
     bins: Bins = field(default_factory=lambda: np.zeros(0, BIN))
     profiles: Singles = field(default_factory=lambda: np.zeros(0, np.float32))
     graph: Graph = field(default_factory=Graph)
+    basis: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # of a cycle that has changed

@@ -5,10 +5,12 @@ import numpy as np
 from detectors.auto import robust
 from detectors.auto.config import AutoConfig
 from detectors.auto.detector import Auto
-from detectors.auto.expect import states
-from detectors.auto.measure.shapes import Graph
-from detectors.auto.remember import peaks, trust
-from detectors.auto.state import State
+from detectors.auto.episodes import returns
+from detectors.auto.features import measure, schedule
+from detectors.auto.features.shapes import Graph
+from detectors.auto.forecast import regime, states
+from detectors.auto.state import State, is_over_budget
+from detectors.auto.upgrade import format_2
 
 
 def compile_rare_kernels() -> None:
@@ -17,9 +19,12 @@ def compile_rare_kernels() -> None:
     graph.extend(np.sin(steps[:400]).astype(np.float32), 400)
     graph.split(400, 400)
     state = State()
-    peaks.fade(state.peaks, 0.0)
-    peaks.accept(state.peaks, 0, 0)
-    trust.size_up(state, 1.0)
+    is_over_budget(state)
+    format_2.replay(state, np.zeros((5, 0)))
+    measure.remember(state.features, 0.0, 1)
+    schedule.note(state.features.bursts, 0.0, 0.0, 0.0)
+    returns.boundary(state.episodes.level, 1.0)
+    regime.widening(state.regime, state.model, 0.0)
     states.gap_of(state.states, 0.0)
     robust.filled(noise)
     eventful = 3 * np.sin(steps / 2.1) + noise * (1 + (steps > 1_500))

@@ -9,14 +9,17 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from detectors.auto import clock, robust
-from detectors.auto.describe.messages import duration
-from detectors.auto.expect import calendar, correlation, profile, states
-from detectors.auto.expect.search import Search
-from detectors.auto.follow import excursion, locate
-from detectors.auto.measure import charts, measures, scores
-from detectors.auto.measure.measures import MEASURES, RANGE
-from detectors.auto.remember import appointments, bars, peaks
+from detectors.auto import clock, layout, robust
+from detectors.auto.episodes import returns
+from detectors.auto.episodes.episode import Episode
+from detectors.auto.explain import locate, rhythm
+from detectors.auto.explain.messages import duration
+from detectors.auto.features import charts, days, measure, peaks, schedule
+from detectors.auto.features.statistics import WIDTH, Distance, place
+from detectors.auto.forecast import calendar, correlation, profile, regime, scores, states
+from detectors.auto.forecast.model import Forecast, Model
+from detectors.auto.forecast.search import Search
+from detectors.auto.score import network
 from tests.support.streams import DAY, HOUR, MONDAY, noise, since, sine
 
 
@@ -28,14 +31,14 @@ def test_taming_pulls_in_only_what_lies_far_out():
     assert np.isnan(tame[201])
 
 
-# Expect
+# Forecast
 
 
 def test_the_place_in_the_month_is_the_gregorian_calendars():
-    for days in [*range(-800, 1_500), *range(47_400, 47_700)]:  # 2100 is no leap year
-        day = date(1970, 1, 1) + timedelta(days)
+    for number in [*range(-800, 1_500), *range(47_400, 47_700)]:  # 2100 is no leap year
+        day = date(1970, 1, 1) + timedelta(number)
         length = gregorian.monthrange(day.year, day.month)[1]
-        assert calendar.day_of_month(days) == (day.day - 1, length - day.day)
+        assert calendar.day_of_month(number) == (day.day - 1, length - day.day)
 
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Lord_Howe", "Asia/Kathmandu"])
@@ -77,9 +80,6 @@ def test_only_a_stream_with_operating_states_has_a_gap():
     assert known.gaps[0] == pytest.approx([0.5, 5.5], abs=0.2)
 
 
-# Measure
-
-
 @pytest.mark.parametrize("law", [stats.norm(), stats.lognorm(1), stats.t(3), stats.uniform()])
 def test_scores_are_normal_whatever_the_distribution(law):
     known, rng = scores.Scores(), np.random.default_rng(0)
@@ -87,75 +87,93 @@ def test_scores_are_normal_whatever_the_distribution(law):
     assert stats.kstest(scores.of(known, law.rvs(20_000, random_state=rng)), "norm")[0] < 0.03
 
 
+@pytest.mark.parametrize(("added", "gain"), [(20, 0), (0, 1)])
+def test_after_a_step_the_level_and_the_gain_are_those_of_least_squares(added, gain):
+    model, changes = Model(), regime.Regime()
+    model.level, model.swing, model.memory = 100, 20, 1e9
+    model.scatter = model.noise = model.redundancy = 1
+    season = 30 * sine(100, 100)
+    values = (100 + season) * (1 + gain) + added + noise(100)
+    regime.begin(changes, 1, 1.0)
+    regime.step(changes, model, values[0] - 100, season[0], True)
+    for value, height in zip(values[1:], season[1:], strict=True):
+        departure = value - model.level - height - regime.gained(changes, height)
+        regime.follow(changes, model, departure, height, 1.0)
+    slope, level = np.polyfit(season, values, 1)
+    assert (changes.gain, model.level) == pytest.approx((slope - 1, level), abs=0.02, rel=0.002)
+
+
+# Features
+
+
 def test_a_chart_is_the_largest_log_likelihood_ratio_over_starts():
     bank, z = charts.Charts(), noise(300) + since(250, 300)
     for value in z:
         charts.step(bank, value, 0.0)
-    for family, place, law in [(charts.HIGHER, 2, (1, 1)), (charts.LOUDER, 2, (0, 2))]:
+    for family, size, law in [(charts.HIGHER, 2, (1, 1)), (charts.LOUDER, 2, (0, 2))]:
         ratios = stats.norm(*law).logpdf(z) - stats.norm.logpdf(z)
-        assert bank.sums[family, place] == pytest.approx(max(ratios[::-1].cumsum().max(), 0))
+        assert bank.sums[family, size] == pytest.approx(max(ratios[::-1].cumsum().max(), 0))
 
 
 def test_running_means_are_exponential_averages():
-    now, x = measures.Measures(), noise(500)
+    features, model, x = measure.Features(), Model(), noise(500)
+    model.noise = 1.0
+    measure.set_gates(features, model, 1.0)
     for value in x:
-        measures.of_value(now, value, False)
-    gains = [2 / (span + 1) for span in measures.SPANS]
-    expected = [lfilter([gain], [1, gain - 1], x)[-1] for gain in gains]
-    assert now.now[RANGE : measures.DEPARTURE : 2] == pytest.approx(expected)
+        now = Forecast(value, value, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, value, value, value)
+        measure.take(features, model, now, np.nan, False)
+    for span in (1, 4, 16, 64):
+        expected = lfilter([2 / (span + 1)], [1, 2 / (span + 1) - 1], x)[-1]
+        assert features.now[place(Distance.FORECAST, span)] == pytest.approx(expected)
 
 
-# Remember
+def anchors_after(length, bursts):
+    """Of a statistic whose peaks are 1, but for these by their rows."""
+    memory = peaks.Peaks()
+    for age in range(peaks.BLOCK, length, peaks.BLOCK):
+        memory.newest[0, 0] = bursts.get(age, 1.0)
+        peaks.end_block(memory, age)
+    return memory.anchors[:, 0, 0]
 
 
-def remembered(runs, usual=np.inf):
-    """The memory of a measure that has risen to each of these peaks, and fallen back."""
-    memory, now = peaks.Peaks(), np.zeros(MEASURES)
-    peaks.forget(memory, 0, MEASURES)
-    for peak in runs:
-        for value in (peak, 0.0):
-            memory.recent[RANGE] = value
-            peaks.end_block(memory, now, np.full(MEASURES, usual), now, -1)
-    return memory
+def test_incidents_are_records_but_neither_usual_nor_a_habit():
+    anchors = anchors_after(10_000, {4_000: 70, 6_400: 50, 9_600: 30})
+    names = peaks.RECORD, peaks.RUNNER_UP, peaks.RECENT_RECORD, peaks.HIGH, peaks.HABIT
+    assert anchors[list(names)].tolist() == [70, 50, 30, 1, 1]
 
 
-def test_the_highest_peaks_are_kept_and_incidents_apart_from_them():
-    runs = np.random.default_rng(0).exponential(size=300).astype(np.float32)
-    memory = remembered([*runs, 50, 70], usual=20.0)
-    np.testing.assert_array_equal(memory.ordinary[RANGE], np.sort(runs)[::-1][:16])
-    assert memory.outstanding[RANGE, :3].tolist() == [70, 50, -np.inf]
+def test_what_has_come_from_the_start_is_a_habit():
+    assert anchors_after(10_000, dict.fromkeys(range(800, 10_000, 1_600), 40))[peaks.HABIT] == 40
 
 
-@pytest.mark.parametrize(("outages", "routine"), [(2, False), (3, True)])
-def test_it_takes_three_incidents_to_raise_the_bar(outages, routine):
-    memory, limits = remembered([*np.linspace(1, 2, 50), *[50] * outages], 20.0), bars.Bars()
-    limits.strictness, limits.youth, limits.often, limits.gross_often = 1.0, 1.0, 3, 3
-    bars.update(limits, memory, True)
-    assert (limits.bar[RANGE] > 50) == routine
-    assert limits.bar[RANGE] > 2
+def test_a_record_is_forgotten_in_the_end():
+    assert anchors_after(120_000, {4_000: 70})[peaks.RECORD] == 1
 
 
-def test_fading_lowers_an_exponential_tail_by_the_log_of_what_is_dropped():
-    memory = remembered(10 - np.log(np.arange(1, 40)))
-    for _ in range(100):
-        peaks.fade(memory, 0.005)
-    assert memory.ordinary[RANGE, 7] == pytest.approx(10 - np.log(8) - 0.5, abs=0.08)
+def test_one_odd_day_does_not_widen_the_range_of_days_but_two_do():
+    def beyond(odd_days):
+        known = days.Days()
+        for hour in range(6 * 24):
+            days.take(known, MONDAY + hour * HOUR, 50.0 * (hour // 24 in odd_days))
+        return days.take(known, MONDAY + 6.0 * DAY, 40.0)
+
+    assert (beyond({2}), beyond({2, 4}), beyond({1, 2, 3, 4})) == ((40, 40), (0, 40), (0, 0))
 
 
 @pytest.mark.parametrize(
     ("ago", "kept"),
     [((7, 14), True), ((1, 2), True), ((1, 3), True), ((7, 15), False), ((7,), False)],
 )
-def test_an_appointment_needs_two_of_the_last_such_times(ago, kept):
-    past, now = appointments.Appointments(), MONDAY + 40 * DAY + 3 * HOUR
-    for days in ago:
-        appointments.note(past, now - days * DAY + 600, 10, 40.0)
-    assert bool(appointments.allowance(past, now, 1.0)) == kept
-    assert appointments.allowance(past, now, -1.0) is None
-    assert appointments.allowance(past, now + 5 * HOUR, 1.0) is None
+def test_a_schedule_needs_two_of_the_last_such_times(ago, kept):
+    past, now = schedule.Bursts(), MONDAY + 40.0 * DAY + 3 * HOUR
+    for back in ago:
+        schedule.note(past, now - back * DAY + 600, 10.0, 40.0)
+    assert schedule.allowance(past, now, 1.0) == ((60, 17) if kept else (0, 0))
+    assert schedule.allowance(past, now, -1.0) == (0, 0)
+    assert schedule.allowance(past, now + 5 * HOUR, 1.0) == (0, 0)
 
 
-# Follow
+# Score, episodes and explanations
 
 
 def test_a_step_and_a_ramp_are_placed_and_told_apart():
@@ -171,16 +189,35 @@ def test_a_step_is_placed_through_the_lags():
     assert max(locate.shifts(errors, weights, 0.0, 0))[1:] == ("level", 30)
 
 
-def test_an_excursion_is_over_only_after_several_ordinary_values():
-    course = excursion.Course()
-    course.side, course.size, course.ordinary, course.variance = 1.0, 30.0, 3.0, 1.0
-    course.most = excursion.SURE / 6
-    values = [30, 0, 0, 30, 30, 0, 0, 0, 0, 0, 0]
-    over = [excursion.is_over(course, y, 1.0, 9 + t, True) for t, y in enumerate(values)]
+def test_an_episode_is_over_only_after_several_ordinary_values():
+    level = Episode()
+    level.side, level.size, level.ordinary, level.variance = 1.0, 30.0, 3.0, 1.0
+    values = [30.0, 0.0, 0.0, 30.0, 30.0, *[0.0] * 6]
+    over = [returns.of_level(level, y, 1.0, 1.0, 9 + t, 2.0) for t, y in enumerate(values)]
     assert over == [False] * 10 + [True]
 
 
-# Describe
+def test_the_row_function_minds_a_new_period_and_not_a_new_phase():
+    old = rhythm.of(sine(400, 20) + noise(400) / 10, 20)
+    slipped, faster = (x + noise(60, 1) / 10 for x in (sine(67, 20)[7:], sine(60, 12)))
+    assert rhythm.heterogeneity(old.basis, slipped) < old.usual
+    assert rhythm.heterogeneity(old.basis, faster) > 10 * old.usual
+
+
+def test_the_networks_slopes_are_its_derivatives():
+    news, hidden = network.fitted()[network.NEWS], np.zeros(network.HIDDEN, "f4")
+    inputs, steps = noise(WIDTH).astype("f4") / 2, np.eye(WIDTH, dtype="f4") / 100
+    sides = [[network.evaluate(news, inputs + k * one, hidden) for one in steps] for k in (1, -1)]
+    assert network.slopes(news, inputs) == pytest.approx(np.subtract(*sides) * 50, abs=2e-3)
+
+
+def test_a_saved_record_is_read_by_names_whatever_has_been_added_moved_or_dropped():
+    old = np.dtype([("gone", "i8"), ("inner", [("peaks", "f4", (2, 2))]), ("count", "i8")])
+    new = np.dtype([("count", "f8"), ("added", "i8"), ("inner", [("peaks", "f4", (2, 3))])])
+    data = np.array([(1, ([[2, 3], [4, 5]],), 6)], old).tobytes()
+    (read,) = np.frombuffer(layout.convert(layout.describe(old), data, new), new)
+    assert (read["count"], read["added"]) == (6, 0)
+    assert read["inner"]["peaks"].tolist() == [[2, 3, 0], [4, 5, 0]]
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,14 @@ import sys
 
 PROGRAM = """
 import gc
-import gzip
 
-import msgspec
 import numpy as np
 
 import detectors
 from app.streams.warm import compile_detectors
 from benchmarks.quality.situations import SITUATIONS, START
 from benchmarks.quality.streams import CHANGES, QUIET, RESTLESS
-from tests.store.upgrade_sample import SAMPLE, observations
+from tests.store.upgrade_sample import FORMATS, observations, read
 
 
 def compiled():
@@ -47,8 +45,9 @@ pump = np.r_[np.repeat(50 * (steps[:100] % 2), rng.integers(10, 60, 100)), np.fu
 live(pump + rng.normal(size=len(pump)))  # it comes to rest between its two states
 for case in (make(rng) for make in SITUATIONS):
     live(case.values, START + case.seconds, timezone=case.timezone)
-for name, old in msgspec.msgpack.decode(gzip.decompress(SAMPLE.read_bytes()))["detectors"].items():
-    detectors.load(old).update(observations(name)[0])
+for version in FORMATS:
+    for name, old in read(version)["detectors"].items():
+        detectors.load(old).update(observations(name)[0])
 print(sorted(name for name, _ in compiled() - ready))
 """
 

@@ -22,6 +22,11 @@ def ended(stream, row, how="recovered"):
     return Ended(stream, how, format_time(row * ROW), row * ROW, row)
 
 
+def weak(stream, row, evidence, **fields):
+    fields = {"group_size": 30, "type": "spike"} | fields
+    return changed(stream, row, 1.0, evidence=evidence, weak={"id": stream}, **fields)
+
+
 def streams_of(incident):
     return [part["stream"] for part in incident["streams"]]
 
@@ -168,8 +173,8 @@ def test_the_large_and_the_early_are_ranked_first():
 
 
 def test_a_wild_spike_or_a_hair_on_a_smooth_gauge_does_not_lead_a_plain_step():
-    live = Live(changed("db/scrape", 0, 100, type="spike"), changed("db/free", 0, 30, share=1e-4))
-    live.take(changed("db/cpu", 1, 3))
+    live = Live(changed("db/scrape", 0, 100, type="spike", evidence=2.0))
+    live.take(changed("db/free", 0, 30, evidence=0.2), changed("db/cpu", 1, 3, evidence=2.0))
     assert streams_of(live.incidents[0])[0] == "db/cpu"
 
 
@@ -202,9 +207,52 @@ def test_a_stream_that_came_back_speaks_for_one_that_cannot_say_so(others, state
     assert [incident["state"] for incident in live.incidents] == [state]
 
 
-@pytest.mark.parametrize(("share", "sizes"), [(0.06, []), (0.5, [1])])
-def test_a_still_gauge_pages_a_large_host_only_if_it_has_moved_far(share, sizes):
-    assert Live(changed("a/virtual_memory", 0, 100, share=share, group_size=900)).sizes == sizes
+@pytest.mark.parametrize(("evidence", "sizes"), [(0.5, []), (2.0, [1])])
+def test_a_detectors_own_evidence_counts_and_not_its_severity(evidence, sizes):
+    assert Live(changed("a/memory", 0, 100, evidence=evidence, group_size=900)).sizes == sizes
+
+
+def test_evidence_alone_opens_an_incident_which_ends_by_itself():
+    live = Live(*(weak(f"db/m{n}", 100 + n // 3, 0.25) for n in range(4)))
+    live.until(111 * ROW)
+    assert (live.sizes, live.told) == ([4], ["opened"])
+    assert not any(part["recovered"] for part in live.incidents[0]["streams"])
+    live.until(114 * ROW)
+    assert (live.told, live.incidents[0]["resolution"]) == (["opened", "resolved"], "recovered")
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        [weak(f"db/m{n}", 30 * n, 0.3) for n in range(20)],
+        [weak("db/m", n, 0.3) for n in range(20)],
+        [weak(f"db/m{n}", 0, 2.0, group_size=5) for n in range(5)],
+        [weak(f"host-{n}/m", 0, 0.3, metric_size=20) for n in range(20)],
+    ],
+    ids=["far apart", "one stream", "a small group", "one metric of many groups"],
+)
+def test_evidence_that_does_not_add_up_opens_nothing(signals):
+    assert Live(*signals).sizes == []
+
+
+def test_an_alarm_takes_the_place_of_its_streams_evidence_and_holds_the_incident():
+    live = Live(weak("db/a", 100, 1.0), weak("db/b", 100, 0.3))
+    alarm = changed("db/a", 102, 9, began=100, evidence=0.5, group_size=30)
+    live.take(alarm, weak("db/a", 105, 3.0))
+    live.until(500 * ROW)
+    (incident,) = live.incidents
+    assert (incident["state"], incident["streams"][0]["alarm"]) == ("open", alarm.alarm)
+    live.take(ended("db/a", 500))
+    live.wait()
+    assert live.told == ["opened", "resolved"]
+
+
+def test_of_two_like_changes_the_one_that_is_three_rows_earlier_leads():
+    live = Live(
+        changed("db/cause", 2, began=0, evidence=2.0),
+        changed("db/effect", 5, began=3, evidence=3.0),
+    )
+    assert streams_of(live.incidents[0]) == ["db/cause", "db/effect"]
 
 
 def test_a_spike_that_is_over_speaks_for_no_other_stream():
@@ -218,7 +266,7 @@ def test_a_spike_that_is_over_speaks_for_no_other_stream():
 def test_a_large_groups_drifting_gauges_do_not_hold_its_incident(back, state):
     host = {"group_size": 900}
     live = Live(changed("a/idle", 20, 10, **host), changed("a/user", 20, 10, **host))
-    live.take(*(changed(f"a/m{n}", 21 + n // 4, 1.5, 0, share=0.01, **host) for n in range(40)))
+    live.take(*(changed(f"a/m{n}", 21 + n // 4, 1.5, 0, evidence=0.05, **host) for n in range(40)))
     live.take(*(ended(f"a/{metric}", 50) for metric in back.split()))
     live.wait()
     assert [(one["stream_count"], one["state"]) for one in live.incidents] == [(42, state)]
@@ -251,15 +299,6 @@ def test_a_severe_step_or_a_silence_opens_one_amid_any_chatter():
         before = live.sizes
         live.take(changed("a/x", 260, **host, **last))
         assert live.sizes == [*before, 1]
-
-
-def test_a_young_host_pages_for_a_plain_step_and_not_for_spikes_and_first_moves():
-    host = {"group_size": 900, "age": 100}
-    live = Live(*(changed(f"a/s{n}", 0, 100, type="spike", **host) for n in range(2)))
-    live.take(*(changed(f"a/flat{n}", 1, 2, **host) for n in range(4)))
-    assert live.sizes == []
-    live.take(changed("a/idle", 40, 6, **host), changed("a/user", 40, 6, **host))
-    assert live.sizes == [2]
 
 
 def test_chatter_does_not_keep_an_incident_open_to_the_next_problem():

@@ -110,7 +110,9 @@ def test_what_was_expected_is_normal_from_then_on(service, stream):
     assert act(service, the_incident(service, group=stream), "expected")["resolution"] == "expected"
     assert not service.ok("GET", path_of(fleet.names[0]))["changed"]
     assert fleet.send(300, fleet.names) == []
-    fleet.send(20)  # the old level is news now
+    assert fleet.send(100) == []  # the earlier normal is no news either
+    assert not service.ok("GET", path_of(fleet.names[0]))["changed"]
+    fleet.send(20, fleet.names, by=-40)
     assert the_incident(service, group=stream, state="open")
 
 

@@ -1,48 +1,52 @@
-"""`auto` goes on from what format 1 had learnt, and tells each change once across the upgrade."""
+"""`auto` keeps what an earlier format had learnt, and tells each change once across an upgrade."""
 
 import numpy as np
 import pytest
 
 import detectors
-from tests.store.upgrade_sample import CHANGE_AT, STREAMS, TO_COME, observations, read
+from tests.store.upgrade_sample import CHANGE_AT, FORMATS, TO_COME, observations, read
+from tests.support.incidents import incidents, the_incident
 from tests.support.processes import Redis, Service, path_of
 
-OLD = read()
+OLD = {version: read(version) for version in FORMATS}
+CASES = [(version, name) for version in FORMATS for name in OLD[version]["counts"]]
+each_format = pytest.mark.parametrize("version", FORMATS)
 
 
-def upgraded(name):
-    return detectors.load(OLD["detectors"][name])
+def upgraded(version, name):
+    return detectors.load(OLD[version]["detectors"][name])
 
 
-def rest(name):
-    return observations(name, OLD["counts"][name])
+def rest(version, name):
+    return observations(name, OLD[version]["counts"][name])
 
 
 @pytest.mark.parametrize("timed", [False, True])
-@pytest.mark.parametrize("name", STREAMS)
-def test_a_saved_detector_tells_only_what_was_still_to_be_told(name, timed):
-    values, times = rest(name)
-    changes = upgraded(name).update(values, times=times if timed else None)
+@pytest.mark.parametrize(("version", "name"), CASES)
+def test_a_saved_detector_tells_only_what_was_still_to_be_told(version, name, timed):
+    values, times = rest(version, name)
+    changes = upgraded(version, name).update(values, times=times if timed else None)
     assert [(change.direction, change.ends is not None) for change in changes] == TO_COME[name]
-    told = OLD["told"][name] + [change.index for change in changes]
+    told = OLD[version]["told"][name] + [change.index for change in changes]
     for change in changes:
-        assert change.index >= OLD["counts"][name]
+        assert change.index >= OLD[version]["counts"][name]
         if change.ends is None:
             assert abs(change.start_index - CHANGE_AT) <= (10 if "small" in name else 0)
         else:
             assert change.ends in told
 
 
-@pytest.mark.parametrize("name", [name for name in STREAMS if "told" in name])
-def test_saving_and_batching_change_nothing_after_the_upgrade(name):
-    values = np.append(np.nan, rest(name)[0][:80])
-    detector, changes = upgraded(name), []
+@pytest.mark.parametrize(("version", "name"), [case for case in CASES if "told" in case[1]])
+def test_saving_and_batching_change_nothing_after_the_upgrade(version, name):
+    values = np.append(np.nan, rest(version, name)[0][:80])
+    detector, changes = upgraded(version, name), []
     for value in values:
         detector = detectors.load(detector.save())
         changes += detector.update([value])
-    assert changes == upgraded(name).update(values)
+    assert changes == upgraded(version, name).update(values)
 
 
+@each_format
 @pytest.mark.parametrize(
     ("name", "week"),
     [
@@ -51,50 +55,68 @@ def test_saving_and_batching_change_nothing_after_the_upgrade(name):
         ("weekly, with a gap", 2_016),
     ],
 )
-def test_a_week_is_known_at_once(name, week):
-    detector, (values, times) = upgraded(name), rest(name)
+def test_a_week_is_known_at_once(version, name, week):
+    detector, (values, times) = upgraded(version, name), rest(version, name)
     assert week in detector.status().learnt["periods"]
     # The upgrade comes on a Friday morning, and the Saturday is as busy as that day.
-    day, friday = week // 7, OLD["counts"][name] % (week // 7)
+    day, friday = week // 7, OLD[version]["counts"][name] % (week // 7)
     busy = np.append(values[: day - friday], observations(name, 0, day)[0])
     first = detector.update(busy, times=times[: len(busy)])[0]
     assert first.direction == "up"
-    assert 0 < first.index - OLD["counts"][name] - (day - friday) < day / 2
+    assert 0 < first.index - OLD[version]["counts"][name] - (day - friday) < day / 2
 
 
+@each_format
 @pytest.mark.parametrize("name", ["mature", "flat", "step, just told", "small step, just told"])
-def test_a_new_change_soon_after_the_upgrade_is_told(name):
-    values = rest(name)[0][:60] + 100 * (np.arange(60) >= 12)
-    (change,) = upgraded(name).update(values)
-    assert (change.type, change.start_index) == ("level", OLD["counts"][name] + 12)
+def test_a_new_change_soon_after_the_upgrade_is_told(version, name):
+    values = rest(version, name)[0][:60] + 100 * (np.arange(60) >= 12)
+    (change,) = upgraded(version, name).update(values)
+    assert (change.type, change.start_index) == ("level", OLD[version]["counts"][name] + 12)
 
 
-def test_a_young_stream_keeps_its_progress():
-    assert upgraded("young").status().progress == pytest.approx(12 / 30)
+@each_format
+def test_a_young_stream_keeps_what_it_has_seen(version):
+    detector = upgraded(version, "young")
+    detector.update(rest(version, "young")[0][:1])
+    assert detector.status().learnt["level"] == pytest.approx(
+        observations("young")[0][:13].mean(), abs=0.3
+    )
 
 
-@pytest.fixture(scope="module")
-def replicas(tmp_path_factory):
+@pytest.fixture(scope="module", params=FORMATS)
+def replicas(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("upgrade")
     with Redis(folder / "redis") as redis:
-        for key, dump in OLD["keys"].items():
+        for key, dump in OLD[request.param]["keys"].items():
             redis.client.restore(key, 0, dump)
         with (
             Service(folder / "one", "--workers", 1, redis_url=redis.url) as one,
             Service(folder / "other", "--workers", 1, redis_url=redis.url) as other,
         ):
-            yield one, other
+            yield request.param, (one, other)
 
 
-@pytest.mark.parametrize("name", STREAMS)
-def test_a_stored_stream_tells_only_what_was_still_to_be_told(name, replicas):
-    (values, times), alarms = rest(name), []
-    for replica in replicas:  # each holds the stream as the old release left it
-        assert replica.ok("GET", path_of(name))["count"] == OLD["counts"][name]
+def test_stored_streams_tell_only_what_was_still_to_be_told(replicas):
+    version, services = replicas
+    was_open = {one["streams"][0]["stream"] for one in incidents(services[0], state="open")}
+    for name in OLD[version]["counts"]:
+        check_goes_on(version, name, services)
+    assert "rebuilding" not in services[0].log() + services[1].log()
+    ending = {name for name in was_open if TO_COME[name] and TO_COME[name][-1][1]}
+    assert len(ending) == {1: 0, 2: 5}[version]  # format 1 had no incidents
+    for name in ending:
+        assert the_incident(services[0], stream=name, state="resolved")["resolution"] == "recovered"
+
+
+def check_goes_on(version, name, services):
+    (values, times), alarms, told = rest(version, name), [], OLD[version]["told"][name]
+    for service in services:  # each holds the stream as the old release left it
+        view = service.ok("GET", path_of(name))
+        assert view["count"] == OLD[version]["counts"][name]
+        assert (view["last_alarm"] or {}).get("index") == (told[-1] if told else None), name
     for turn, part in enumerate(np.split(np.arange(len(values)), [1, 2, 5, 20])):
-        alarms += replicas[turn % 2].send(name, values[part], times[part])["alarms"]
-    assert [(alarm["direction"], bool(alarm["ends"])) for alarm in alarms] == TO_COME[name]
-    logged = replicas[0].alarms(name)
-    assert [alarm["index"] for alarm in logged] == OLD["told"][name] + [a["index"] for a in alarms]
+        alarms += services[turn % 2].send(name, values[part], times[part])["alarms"]
+    assert [(alarm["direction"], bool(alarm["ends"])) for alarm in alarms] == TO_COME[name], name
+    logged = services[0].alarms(name)
+    assert [alarm["index"] for alarm in logged] == told + [alarm["index"] for alarm in alarms]
     assert {alarm["ends"] for alarm in logged} <= {None, *(alarm["id"] for alarm in logged)}
-    assert "rebuilding" not in replicas[0].log() + replicas[1].log()

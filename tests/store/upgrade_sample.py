@@ -1,10 +1,11 @@
-"""Streams as the last release of format 1 left them, both as saved detectors and in Redis.
+"""Streams as the last release of each earlier format left them, as saved detectors and in Redis.
 
-To write the sample, run this file with a checkout of that release as the PYTHONPATH.
+To write a sample, run this file with a checkout of that release as the PYTHONPATH.
 """
 
 import gzip
 import tempfile
+import time
 from pathlib import Path
 
 import msgspec
@@ -13,7 +14,7 @@ import numpy as np
 import detectors
 from tests.support.processes import Redis, Service
 
-SAMPLE = Path(__file__).with_name("samples") / "upgrade-from-1.msgpack.gz"
+FORMATS = (1, 2)
 CHANGE_AT = 700
 _IN_ENTRIES = 60  # values that were stored after the snapshot
 
@@ -55,6 +56,12 @@ STREAMS = {
     "spike, about to be told": (_changed(15, lasts=1), 60, ("alarm", 0)),
     "dip, about to be told": (_changed(-15, lasts=6), 60, ("alarm", 0)),
     "outage, told and not over": (_changed(-15, lasts=40), 60, CHANGE_AT + 30),
+    # From format 2 on
+    "long outage, not over": (_changed(-15, lasts=300), 60, CHANGE_AT + 200),
+    "outage, over": (_changed(-15, lasts=100), 60, CHANGE_AT + 120),
+    "outage, nearly over": (_changed(-15, lasts=100), 60, CHANGE_AT + 103),
+    "stuck": (np.where(np.isin(np.arange(1_200), range(700, 900)), 50.0, _noise(1_200)), 60, 850),
+    "louder": (50 + (_noise(1_200) - 50) * np.repeat([1, 6, 1], [700, 200, 300]), 60, 850),
 }
 # The direction of each alarm that is still to come, and whether it is an all-clear.
 TO_COME = {name: [] for name in STREAMS} | {
@@ -63,6 +70,10 @@ TO_COME = {name: [] for name in STREAMS} | {
     "spike, about to be told": [("up", False)],
     "dip, about to be told": [("down", False), ("up", True)],
     "outage, told and not over": [("up", True)],
+    "long outage, not over": [("up", True)],
+    "outage, nearly over": [("up", True)],
+    "stuck": [("up", True)],
+    "louder": [("down", True)],
 }
 
 
@@ -71,8 +82,12 @@ def observations(name, start=0, end=None):
     return values[start:end], (1_700_438_400 + step * np.arange(len(values)))[start:end]
 
 
-def read():
-    return msgspec.msgpack.decode(gzip.decompress(SAMPLE.read_bytes()))
+def path(version):
+    return Path(__file__).with_name("samples") / f"upgrade-from-{version}.msgpack.gz"
+
+
+def read(version):
+    return msgspec.msgpack.decode(gzip.decompress(path(version).read_bytes()))
 
 
 def write():
@@ -82,18 +97,19 @@ def write():
         Redis(Path(folder, "redis")) as redis,
         Service(Path(folder, "service"), redis_url=redis.url) as service,
     ):
+        service.ok("PUT", "/v1/rules", {"rules": [{"resolve_after": "5000w"}]})
         for name, (values, _, count) in STREAMS.items():
             if isinstance(count, tuple):
                 count = detectors.create({"kind": "auto"}).update(values)[0].index + count[1]
             detector = detectors.create({"kind": "auto"})
-            assert detector.format == 1
             sample["told"][name] = [change.index for change in detector.update(values[:count])]
             sample["detectors"][name], sample["counts"][name] = detector.save(), count
             snapshot = max(count - _IN_ENTRIES, 5)
             for start, end in ((0, snapshot), (snapshot, count - 1), (count - 1, count)):
                 service.send(name, *observations(name, start, end))
+        time.sleep(5)  # for the incident engine
         sample["keys"] = {key: redis.client.dump(key) for key in sorted(redis.client.scan_iter())}
-    SAMPLE.write_bytes(gzip.compress(msgspec.msgpack.encode(sample), mtime=0))
+    path(detector.format).write_bytes(gzip.compress(msgspec.msgpack.encode(sample), mtime=0))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """Generated streams, whose truth is known, and short ways to run `auto` on them."""
 
+import functools
+import inspect
+
 import numpy as np
 
 import detectors
@@ -7,6 +10,28 @@ import detectors
 SEEDS = range(3)
 MONDAY = 1_735_516_800  # 30 December 2024, 00:00 UTC
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
+
+
+def mostly(share, runs=20):
+    """For a statistical promise: the test takes a `seed`, and must pass for this share of them."""
+
+    def decorate(test):
+        @functools.wraps(test)
+        def over_seeds(**arguments):
+            failures = []
+            for seed in range(runs):
+                try:
+                    test(seed=seed, **arguments)
+                except (AssertionError, IndexError, ValueError) as error:  # as from unpacking
+                    failures.append(f"seed {seed}: {error}")
+            assert runs - len(failures) >= share * runs, "\n".join(failures)
+
+        signature = inspect.signature(test)
+        others = [one for one in signature.parameters.values() if one.name != "seed"]
+        over_seeds.__signature__ = signature.replace(parameters=others)
+        return over_seeds
+
+    return decorate
 
 
 def auto(**settings):

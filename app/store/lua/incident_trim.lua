@@ -19,7 +19,9 @@ while work < 2000 do
   local own = 'of:' .. place
   local terms = redis.call('ZRANGEBYLEX', index, '(' .. own .. '\0', '(' .. own .. '\1', 'LIMIT', 0, 1000)
   for _, member in ipairs(terms) do
-    redis.call('ZREM', index, member, string.sub(member, #own + 2) .. '\0' .. place)
+    local term = string.sub(member, #own + 2)
+    redis.call('ZREM', index, member, term .. '\0' .. place)
+    if string.sub(term, 1, 6) == 'alarm:' then redis.call('HDEL', views, term) end
   end
   if #terms < 1000 then
     redis.call('ZREM', index, oldest, 'all\0' .. place, 'resolved\0' .. place)

@@ -48,6 +48,12 @@ function reason(alarm) {
   if (alarm.type === "silence") {
     return `The stream is set to alarm after ${duration(alarm.threshold)} without data.`;
   }
+  if (alarm.reasons) {
+    const lead = alarm.cursor
+      ? "What weighed most"
+      : "This raised no alarm, but added to its group's evidence. What weighed most";
+    return `${lead}: ${alarm.reasons.join("; ")}.`;
+  }
   const [score, threshold] = [alarm.statistic, alarm.threshold].map((value) => number(value, 3));
   if (alarm.threshold === 1 && score !== threshold) {
     return `The score is the evidence for a change. It reached ${score} times the threshold.`;
@@ -133,7 +139,8 @@ export function alarmView(signal, id) {
     const { stream, cursor: after } = alarm;
     const [chart, { alarms: later }, { incidents }] = await Promise.all([
       api.get(`${alarmPath(id)}/chart`, {}, signal),
-      api.get("v1/alarms", { stream, after, limit: 20 }, signal),
+      // Mere evidence has no place in the log.
+      after ? api.get("v1/alarms", { stream, after, limit: 20 }, signal) : { alarms: [] },
       api.get("v1/incidents", { stream, newest: true, limit: 20 }, signal),
     ]);
     const ended = alarm.ends && (await readAlarm(alarm.ends, signal).catch(() => null));

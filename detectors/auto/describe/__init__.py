@@ -1,1 +1,0 @@
-"""Describe: what does a person need to read?"""

@@ -1,0 +1,1 @@
+"""Stage 4: what is open, and when it ends."""

@@ -1,1 +1,0 @@
-"""Expect: what should this value be?"""

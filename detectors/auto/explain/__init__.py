@@ -1,0 +1,1 @@
+"""Stage 5: a change's type, start, figures and sentence."""

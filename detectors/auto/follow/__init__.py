@@ -1,1 +1,0 @@
-"""Follow: has something begun, grown, ended, or become the new normal?"""

@@ -1,1 +1,0 @@
-"""Remember: has this stream often been that far off, for that long?"""

@@ -1,0 +1,1 @@
+"""Takes over a stream from a detector that an earlier release saved."""
