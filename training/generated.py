@@ -79,6 +79,16 @@ def _add_season(rng: Generator, stream: Stream, size: float) -> None:
     stream.values = stream.noise + size * _between(rng, 1, 60) * shape
 
 
+def _add_busy_hours(rng: Generator, stream: Stream) -> None:
+    """Only its noise, or the rate of its events, follows the time of day."""
+    hours = (stream.seconds / HOUR + rng.uniform(0, 24)) % 24
+    calm = _between(rng, 0.05, 0.4)
+    busy = np.clip(2 * np.sin(np.pi * hours / rng.uniform(8, 18)), calm, 1)
+    sparse = np.mean(stream.noise == 0) > 0.5
+    stream.noise = stream.noise * (rng.random(len(busy)) < busy if sparse else busy)
+    stream.values, stream.learnt_by = stream.noise.copy(), 3 * DAY // stream.cadence
+
+
 def _spells(rng: Generator, n: int, on: float, off: float, spread: float) -> Floats:
     lengths = np.resize([off, on], n) * rng.uniform(1 - spread, 1 + spread, n)
     ends = np.maximum(lengths.round(), 1).cumsum()
@@ -92,7 +102,7 @@ def _wear_out(rng: Generator, stream: Stream, running: Floats, on: float, off: f
     at = int(rng.choice(starts[len(starts) // 2 : -1]))
     if rng.random() < 0.5 or on + off > 120:
         stream.values[at:] -= running[at:] * stream.habit * rng.uniform(0.2, 0.6)
-        within = int(1.5 * (on + off)) + 30
+        within = 40 if on > 60 else int(1.5 * (on + off)) + 30
     else:
         longer = _spells(rng, n - at, on + 0.75 * off, 0.25 * off, 0.2)
         busy, idle = (np.resize(stream.values[running == state], n - at) for state in (1, 0))
@@ -156,11 +166,9 @@ def _add_job(rng: Generator, stream: Stream, size: float) -> None:
 
 def _background(rng: Generator, n: int) -> Stream:
     noise = _noise(rng, n)
-    stream, size = (
-        Stream(int(rng.choice(_CADENCES)), noise.copy(), noise),
-        float(noise.std()) or 1.0,
-    )
-    kind = rng.integers(-1, 17) if n > 200 else 16
+    stream = Stream(int(rng.choice(_CADENCES)), noise.copy(), noise)
+    size = float(noise.std()) or 1.0
+    kind = rng.integers(-1, 19) if n > 200 else 18
     if np.mean(noise == 0) > 0.8 and noise.any():  # its first events cannot be known for usual
         stream.unknown.append(range(np.flatnonzero(noise)[:3][-1] + 4))
     if kind < 3:
@@ -175,6 +183,9 @@ def _background(rng: Generator, n: int) -> Stream:
         climb = size * _between(rng, 0.002, 3) * np.arange(n)
         stream.values = noise + (walk.cumsum() if (walks := rng.random() < 0.5) else climb)
         stream.noise, stream.learnt_by = noise + 1.3 * walk * walks, 100
+    elif kind < 14:
+        stream.cadence = int(rng.choice([300, 600, 900, 1_800]))
+        _add_busy_hours(rng, stream)
     return stream
 
 

@@ -29,10 +29,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Recipe:
-    generated: int = 5_000
+    generated: int = 6_000
     planted: int = 50  # in each real series
     youths: int = 6  # of each
-    steps: int = 600
+    steps: int = 900
     seed: int = 0
 
 
@@ -42,8 +42,8 @@ FOR_NEWS = {
     "cloud": Part(1.0, 1.5, 0.9),
     "kpi": Part(2.0, 1.5, 0.9),
     "young": Part(0.0003, 1.0, 0.9),
-    "planted": Part(12.0, 1.0, 0.999),
-    "generated": Part(12.0, 1.0, 0.999),
+    "planted": Part(16.0, 1.0, 0.999),
+    "generated": Part(20.0, 1.3, 0.999),
 }
 FOR_EVIDENCE = {name: Part(1.0, 1.5, 0.9) for name in SERVER_SETS} | {
     "nab": Part(0.5, 3.0, 0.9),

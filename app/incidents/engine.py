@@ -366,6 +366,8 @@ class Engine:
 def _is_alike(new: Changed, old: Changed) -> bool:
     if new.time - old.time <= reach_of(old):
         return True
+    if new.type in ("variance", "pattern") and old.type in ("level", "trend"):
+        return True  # such as a reading that freezes in the middle of an outage
     return new.direction == old.direction and (new.type == "silence") == (old.type == "silence")
 
 

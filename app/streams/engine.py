@@ -19,7 +19,7 @@ from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
 from app.streams.history import Stretch
-from app.streams.intake import Points, Slot
+from app.streams.intake import FIRST_LOOK, Points, Slot
 from app.streams.rules import Rulebook
 from app.streams.signals import Signal
 from app.streams.stream import CADENCE_POINTS, Settings, Stream
@@ -201,6 +201,8 @@ def _tell(
         recent = stream.history.last(past + len(values))
         ticks = np.ascontiguousarray(recent.points["tick"])
         for tick, place, change in sorted(found, key=lambda item: item[:2]):
+            if _is_premature(stream, place, change):
+                continue
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
             raised = _raise(stream, place, change, recent, int(start), int(at), now)
             alarm, step = raised.alarm, reporting.cadence(recent.points[: at + 1], new.timed)
@@ -218,6 +220,15 @@ def _tell(
                 outcome.raised.append(note(stream, raised, now))
     if stream.ledger.trouble is not None:
         outcome.signals += reporting.of_calm(stream, points, stream.ledger.count)
+
+
+def _is_premature(stream: Stream, place: int, change: Change) -> bool:
+    """Until its values have been weighed, a collector's gauge may yet turn out to be a counter."""
+    origin = stream.watchers[place].origin
+    if change.ends is None:
+        return stream.intake.type.is_guess and origin + change.index < FIRST_LOOK
+    began = origin + change.ends
+    return began < FIRST_LOOK and began not in stream.ledger.open_alarms
 
 
 def _raise(

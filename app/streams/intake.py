@@ -45,7 +45,7 @@ _RESET_COST, _DIP_COST = 3, 8
 _GAUGE_AT, _COUNTER_AT, _LEAST_LEAN = -24, 16, -1_000
 _NAMED_LEAN = 200  # what a crash loop must use up before a counter's name is doubted
 # Detectors start soon after the first look, so in a young stream a few rises must do.
-_FIRST_LOOK, _YOUNG, _EARLY_COUNTER_AT = 32, 256, 3
+FIRST_LOOK, _YOUNG, _EARLY_COUNTER_AT = 32, 256, 3
 # While every value is still kept a mistake costs nothing, so a few falls will do too.
 _RECENT_VALUES, _EARLY_GAUGE_AT = 64, -6
 _NAMED, _OF_FAMILY = int(MetricType.NAMED_COUNTER), int(MetricType.FAMILY_COUNTER)
@@ -148,7 +148,7 @@ def _weigh(state: NDArray[np.int64], value: float) -> bool:
         turns = lean >= _NAMED_LEAN
     else:
         needed = _EARLY_COUNTER_AT if seen < _YOUNG else _COUNTER_AT
-        turns = seen + 1 >= _FIRST_LOOK and lean >= needed and not state[_DIPPED]
+        turns = seen + 1 >= FIRST_LOOK and lean >= needed and not state[_DIPPED]
     state[_VERDICT] ^= turns
     return bool(turns)
 

@@ -97,7 +97,7 @@ class Events:
 
     def _explain_by_season(self, swing: float, left: float) -> Change | None:
         state = self.state
-        np.minimum(state.hours.visits, 1, out=state.hours.visits)
+        state.hours.visits[:] = 0.0  # what was loud at some hours may have been the season
         left = min(left, 1.0)  # of the departures: how far it used to be off no longer counts
         measure.shrink(state.features, left)
         state.schedule.restlessness = max(state.schedule.restlessness**left, 1.0)

@@ -157,7 +157,7 @@ def test_one_odd_day_does_not_widen_the_range_of_days_but_two_do():
             days.take(known, MONDAY + hour * HOUR, 50.0 * (hour // 24 in odd_days))
         return days.take(known, MONDAY + 6.0 * DAY, 40.0)
 
-    assert (beyond({2}), beyond({2, 4}), beyond({1, 2, 3, 4})) == ((40, 40), (0, 40), (0, 0))
+    assert (beyond({2}), beyond({2, 4}), beyond({1, 2, 3, 4})) == ((40, 40), (0, 40), (0, -10))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from detectors.auto.features.statistics import WIDTH
 from detectors.auto.record import Record, Singles
+from detectors.base import Floats
 
 LONGEST_SPIKE = 2  # values
 KINDS = ("level", "noise", "stuck", "pattern")
@@ -19,6 +20,7 @@ class Episode(Record):
     side: float  # 1 or -1
     normal: float  # the level without the season, the noise, or the SSA row function
     slope: float
+    period: float  # of the cycle that has changed
     size: float  # its distance from that level, or the noise since
     ordinary: float  # a distance at which the stream is not far off
     tail: float  # and one that is nothing beside the episode
@@ -51,7 +53,6 @@ class Episodes(Record):
     pattern: Episode
     accepted: Episode  # a level that was, while another episode is open
     expected_at: int  # when a person last said that what the stream does is expected
-    # Smaller changes are part of the latest one until then
-    shadow_until: int
-    shadow_size: float
-    shadow_hides: int
+    # Until then, smaller spikes, changes of noise, and steps are part of the latest change.
+    shadow_until: Annotated[Floats, 3]
+    shadow_size: Annotated[Floats, 3]

@@ -19,12 +19,12 @@ from detectors.auto.features import measure
 from detectors.auto.features.peaks import HIGH
 from detectors.auto.features.shapes import Graph
 from detectors.auto.forecast.calendar import WEEK
+from detectors.auto.forecast.model import MOST_REDUNDANT
 from detectors.auto.state import Learnt
 from detectors.base import Change
 
 RHYTHM_EVERY = 16  # values between two looks for a cycle's return
 _ORDINARY = 3.0  # deviations
-_MOST_REDUNDANT = 6.0  # so that a smooth stream's plain return is still told soon
 _LASTING_SLOPE = 64  # values behind a slope, for the normal to go on along it
 _PAST_NORMAL = 1.2  # times its size: a move back that goes further is a fault of its own
 _QUICKER = 3.0  # times an episode's pace so far: a change of its own
@@ -47,6 +47,8 @@ class Follower:
         self.all = (self.level, self.noise, self.stuck, self.pattern)
 
     def of_finding(self, found: Finding, cause: Cause) -> Change | None:
+        if self.pattern.phase and self._is_rhythm_back((0,)):
+            return self._rhythm_back(rhythm.length(self.learnt.basis))
         if (facts := figures.of(self.learnt, found)) is None:  # the forecast is out of date
             adjust.dismiss(self.learnt)
             adjust.refit_within(self.learnt, adjust.SETTLING)
@@ -115,17 +117,15 @@ class Follower:
     def _is_in_shadow(self, found: Finding, facts: Figures) -> bool:
         episodes = self.episodes
         size = found.shift if found.is_shift else facts.shift / self.state.frame.unit
-        lesser = abs(size) < episodes.shadow_size
         rank = _SPIKES if found.kind == "spike" else _STEPS if found.is_shift else _NOISE
-        hidden = found.kind != "stuck" and rank <= episodes.shadow_hides
-        return lesser and hidden and self.position.clock - found.age <= episodes.shadow_until
+        lasting = self.position.clock - found.age <= episodes.shadow_until[rank:]
+        return found.kind != "stuck" and any(abs(size) < episodes.shadow_size[rank:][lasting])
 
     def _cast_shadow(self, size: float, values: int, hides: int = _SPIKES) -> None:
         episodes, clock = self.episodes, self.position.clock
-        if clock > episodes.shadow_until or clock + values > episodes.shadow_until:
-            size = max(size, episodes.shadow_size * (clock <= episodes.shadow_until))
-            episodes.shadow_size, episodes.shadow_until = size, clock + values
-            episodes.shadow_hides = hides
+        standing = episodes.shadow_size[hides] * (clock <= episodes.shadow_until[hides])
+        episodes.shadow_size[hides] = max(size, standing)
+        episodes.shadow_until[hides] = max(clock + values, episodes.shadow_until[hides])
 
     def _of_spike(self, found: Finding, facts: Figures, alarm: Change | None) -> Change | None:
         size = facts.shift / self.state.frame.unit
@@ -189,7 +189,7 @@ class Follower:
         level.side, level.too_small, level.tail = math.copysign(1.0, found.shift), 0.0, math.inf
         level.normal = found.expected[-1] - found.past.season[-1]
         level.slope = model.slope * (model.support >= _LASTING_SLOPE * (1 + 3 * model.restless))
-        spread, redundancy = model.scatter, min(model.redundancy, _MOST_REDUNDANT)
+        spread, redundancy = model.scatter, min(model.redundancy, MOST_REDUNDANT)
         if found.from_last and model.wanders:
             spread, redundancy = min(_ORDINARY * model.noise, spread), 1.0
         spread = max(spread * self.state.regime.loudness, 3 * model.grain)
@@ -264,7 +264,7 @@ class Follower:
         adjust.restart(self.learnt, found.age, max(loudness, 1.0))
         if old and share > 2 * old.usual and not table.is_away(self.pattern.phase):
             self.learnt.basis, self.pattern.normal, self.pattern.size = old.basis, old.usual, share
-            self.pattern.side = 1.0
+            self.pattern.side, self.pattern.period = 1.0, period
         elif not self.pattern.phase:
             return alarm  # nothing would tell if it came back
         state.schedule.rhythm = self.position.seen + 2 * rhythm.length(self.learnt.basis)
@@ -286,7 +286,7 @@ class Follower:
         age = max(min(age or clock - level.back_since, clock - level.since - 1), 1)
         change = self._end(level, age)
         adjust.restore_normal(self.learnt, level, age)
-        self.episodes.shadow_until = 0
+        self.episodes.shadow_until[:] = 0
         self._cast_shadow(level.size / 2, _BURST)
         if accepted.phase:
             self.episodes.level, accepted.phase = accepted, Phase.CLOSED
@@ -296,7 +296,7 @@ class Follower:
         """An episode within the swing of a season that has just been found was that season."""
         if not self.level.phase or self.level.size > 6 * swing:
             return None
-        self.episodes.shadow_until = 0
+        self.episodes.shadow_until[:] = 0
         return self._end(self.level, 1)
 
     def noise_back(self) -> Change | None:
@@ -311,19 +311,24 @@ class Follower:
         return self._end(self.stuck, 1)
 
     def look_at_rhythm(self) -> Change | None:
-        pattern, basis = self.pattern, self.learnt.basis
         self.state.schedule.rhythm = self.position.seen + RHYTHM_EVERY
-        found = look_back(self.learnt, "level", age := rhythm.length(basis) + RHYTHM_EVERY)
-        values = found.past.values
-        stretches = (values, values[:-RHYTHM_EVERY])
-        shares = [rhythm.heterogeneity(basis, stretch) for stretch in stretches]
-        pattern.size = max(pattern.size, *shares)
-        if max(shares) > pattern.normal / 1.2 or not robust.spread(values[-age:]):
+        if not self._is_rhythm_back((0, RHYTHM_EVERY)):
             return None
-        self.state.schedule.rhythm = 0
-        if self.state.cycles.since <= pattern.moved:  # the forecast has not noticed yet
-            self.state.cycles.count, self.state.cycles.since = 0, self.position.clock - age
-            adjust.restart(self.learnt, age, max(robust.spread(values) / self.model.noise, 1.0))
-            adjust.dismiss(self.learnt)
-            self._cast_shadow(3 * robust.spread(values), _AFTERMATH, _STEPS)
-        return self._end(pattern, age)
+        return self._rhythm_back(rhythm.length(self.learnt.basis) + RHYTHM_EVERY)
+
+    def _is_rhythm_back(self, agos: tuple[int, ...]) -> bool:
+        """Whether the row function was as low as it used to be, so many values ago."""
+        pattern, basis = self.pattern, self.learnt.basis
+        values = look_back(self.learnt, "level", rhythm.length(basis) + max(agos)).past.values
+        share = max(rhythm.heterogeneity(basis, values[: len(values) - ago]) for ago in agos)
+        pattern.size = max(pattern.size, share)
+        return share <= pattern.normal and robust.spread(values[-rhythm.length(basis) :]) > 0
+
+    def _rhythm_back(self, age: int) -> Change | None:
+        swing = robust.spread(look_back(self.learnt, "level", age).past.values)
+        self.state.schedule.rhythm = self.state.schedule.search = 0
+        self.state.cycles.count, self.state.cycles.since = 0, self.position.clock - age
+        adjust.restart(self.learnt, age, max(swing / self.model.noise, 1.0))
+        adjust.dismiss(self.learnt)
+        self._cast_shadow(3 * swing, _AFTERMATH, _STEPS)
+        return self._end(self.pattern, age)

@@ -40,7 +40,7 @@ def of_level(
     if distance < -max(1.3 * level.ordinary * scale, near):  # past the normal is not back
         gain = -most
     # Where the two overlap, leaving out the near values would make the episode seem larger.
-    if size < level.ordinary or (distance > near and not level.back):
+    if size < max(level.ordinary, 2 * own) or (distance > near and not level.back):
         move = min(max(distance - size, -size - level.ordinary), size + level.ordinary)
         size += move / min(clock - level.moved + 1, _SIZE_MEMORY)
         level.size = max(size, min(level.size, level.ordinary / 6))

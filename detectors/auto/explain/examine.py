@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.auto import robust
 from detectors.auto.episodes.episode import LONGEST_SPIKE
-from detectors.auto.explain import locate, reasons
+from detectors.auto.explain import locate, reasons, rhythm
 from detectors.auto.explain.finding import LOOKBACK, SUDDEN, Finding, look_back
 from detectors.auto.features.charts import HIGHER, LOUDER, LOWER, QUIETER, SEASON
 from detectors.auto.features.statistics import STATISTICS, Distance
@@ -36,15 +36,17 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
     repeats, waited = state.features.repeats, state.position.clock - state.suspicion.since
     if distance == Distance.REST and repeats >= _LEAST_REPEATS:
         return _stuck(learnt)
-    if distance == Distance.BETWEEN and states.gap_of(state.states, state.features.last) >= 0:
+    between = distance == Distance.BETWEEN or state.features.between >= SUDDEN
+    if between and states.gap_of(state.states, state.features.last) >= 0:
         return _between(learnt)
     reach = min(state.position.clock - state.suspicion.horizon, _SHORTEST_REACH + 2 * span)
     found = look_back(learnt, "level", max(reach, waited + 1))
-    errors = _errors(state, found)
+    errors, waited = _errors(state, found), robust.count(found.past.values[-waited - 1 : -1])
     lead, sudden = np.inf, _sudden(state, found, errors)
-    if sudden and (plain := _plainly(state, sudden)):
+    plain = _plainly(state, sudden) if sudden else None
+    if plain and (plain.is_shift or state.suspicion.source == MODEL):  # no chart looks for spikes
         found = plain
-    elif sudden and sudden.age < SUDDEN and not _is_staying(state, sudden):
+    elif sudden and not plain and sudden.count < SUDDEN and not _is_staying(state, sudden):
         return None
     elif state.model.restless and distance not in (None, Distance.ROUGHNESS) and not _period(state):
         found = _by_mean(state, found, np.sign(state.features.now[leading]), span)
@@ -52,7 +54,7 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
         found, lead = _by_errors(learnt, found, errors)
     if repeats >= max(_LEAST_REPEATS, found.age - 1) and not _has_jumped(found, repeats):
         return _stuck(learnt)
-    if waited < _period(state) and _may_be_another_pattern(state, found):
+    if _may_be_another_pattern(state, found, waited):
         return None
     patience = 0 if state.model.restless else min(max(found.age // 3, SUDDEN), _LONGEST_WAIT)
     return None if lead < _DECISIVE and waited < patience and not _period(state) else found
@@ -64,11 +66,20 @@ def _period(state: State) -> float:
     return period if period <= SHORT_CYCLE and state.position.cadence < DAILY else 0.0
 
 
-def _may_be_another_pattern(state: State, found: Finding) -> bool:
+def _may_be_another_pattern(state: State, found: Finding, waited: int) -> bool:
     """A part of a cycle can mimic any step that is within its swing."""
-    if found.age >= _period(state) or found.kind == "spike":
+    period, swing, earlier = _period(state), state.model.swing, state.episodes.pattern
+    if earlier.phase:  # it may be coming back
+        period = max(period, rhythm.stretch(earlier.period) + SUDDEN // 2)
+        swing = max(swing, state.model.scatter)
+    if max(waited, found.age) >= period or found.kind == "spike":
         return False
-    return abs(found.shift) < 3 * state.model.swing
+    return abs(found.shift) < 3 * swing
+
+
+def _is_sparse(state: State) -> bool:
+    """Whether it rests between rare events, so that a rest is no sign of a return."""
+    return bool(state.model.idle and state.model.noise > 2 * state.model.grain)
 
 
 def _noise(state: State) -> float:
@@ -111,12 +122,12 @@ def _plainly(state: State, found: Finding) -> Finding | None:
     peak, noise, cyclic = np.abs(out).max(), _noise(state), bool(_period(state))
     restless = state.model.restless and not cyclic
     sure = peak > _GROSS * noise or restless
-    far, patient = max(_NEAR * peak, min(peak / 2, 2 * noise)), found.age >= SUDDEN
+    far, patient = max(_NEAR * peak, min(peak / 2, 2 * noise)), len(out) >= SUDDEN
     if (np.abs(out[-1 - 3 * cyclic :]) < far).all():
         brief = np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE
         others = np.sort(np.abs(out))[:-LONGEST_SPIKE]
         alone = np.mean(others**2) < max((1.5 + 1.5 * sure) * noise, peak / 100) ** 2 or restless
-        one_sided = out.min() > -far and not cyclic
+        one_sided = out.min() > -far and not (cyclic or _is_sparse(state))
         if (brief or one_sided) and (alone or not brief) and (sure or patient):
             return replace(found, kind="spike")
         return None
@@ -162,44 +173,51 @@ def _has_jumped(found: Finding, repeats: int) -> bool:
 
 def _by_mean(state: State, found: Finding, side: float, span: int) -> Finding:
     """A step or a ramp in the departures themselves."""
-    errors = robust.zeroed(found.departures / found.past.scale)[-found.age :]
+    errors = robust.present((found.departures / found.past.scale)[-found.age :])
     held = abs(robust.median(errors[-SUDDEN:]))
     if held > 2 * state.model.scatter:  # or an earlier burst would pass for its start
         errors = errors.clip(-2 * held, 2 * held)
     # If they were larger than the model says all along, the earliest start would always fit best.
-    usual = max(state.model.scatter, robust.spread(errors[: found.age // 2]))
+    usual = max(state.model.scatter, robust.spread(errors[: len(errors) // 2]))
     errors /= max(usual, np.abs(errors).max() / _FURTHEST)
-    step, ramp = locate.shifts(errors, np.zeros(0), float(side), min(span // 4, found.age - 1))
+    step, ramp = locate.shifts(errors, np.zeros(0), float(side), min(span // 4, len(errors) - 1))
     price = _RAMP_PRICE * step.gain + state.model.redundancy**0.5 - 1
     best = ramp if ramp.gain - price > step.gain else step
     brief = best.age <= LONGEST_SPIKE
-    return replace(found, kind="spike" if brief else best.type, age=best.age)
+    return found.of_last(best.age, "spike" if brief else best.type)
 
 
 def _by_errors(learnt: Learnt, found: Finding, errors: Floats) -> tuple[Finding, float]:
     """Any kind of change, in what the model fails to predict; and its lead over the next kind."""
     state, past, reach = learnt.state, found.past, found.age
     model, source, noise = state.model, state.suspicion.source, _noise(state)
-    if np.count_nonzero(np.abs(errors[-SUDDEN:]) > _GROSS / 2 * noise) <= LONGEST_SPIKE:
+    known = ~np.isnan(past.values[-reach:])
+    if (
+        np.count_nonzero(np.abs(robust.present(errors)[-SUDDEN:]) > _GROSS / 2 * noise)
+        <= LONGEST_SPIKE
+    ):
         errors = errors / state.regime.loudness
         errors = scores.dithered(errors, state.scores.dither, state.position.clock)
-        errors = scores.of(state.scores, errors) - state.scores.bias
+        errors = (scores.of(state.scores, errors) - state.scores.bias) / state.scores.square**0.5
     else:  # scores would flatten it
-        errors = errors / max(noise, robust.zeroed(np.abs(errors[-reach:])).max() / _FURTHEST)
-    errors, seasons = robust.zeroed(errors[-reach:]), []
+        # Earlier bursts are part of the noise, or the earliest start would always fit best.
+        usual = max(noise, robust.deviation(errors[-reach : -max(reach // 2, _SHORTEST_REACH)]))
+        errors = errors / max(usual, robust.zeroed(np.abs(errors[-reach:])).max() / _FURTHEST)
+    errors, seasons = robust.zeroed(errors[-reach:])[known], []
     if _period(state) or (state.cycles.count and source == SEASON):
         early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
-        seasons = [part / past.scale[-reach:] for part in (past.season[-reach:], early - late)]
+        parts = past.season[-reach:], early - late
+        seasons = [(part / past.scale[-reach:])[known] for part in parts]
     shifts = locate.shifts(errors, model.weights[: model.lags].copy(), 0.0, 0)
     word = _CHARTS_WORD * (source in (HIGHER, LOWER))
     options = [one._replace(gain=one.gain + word) for one in shifts]
     options.append(locate.noise(errors))
-    if model.idle and model.noise > 2 * model.grain:  # more events raise level and noise alike
-        return replace(found, kind="level", age=max(options[0], options[2]).age), np.inf
+    if _is_sparse(state):  # more events raise level and noise alike
+        return found.of_last(max(options[0], options[2]).age, "level"), np.inf
     if seasons or not (model.swing or model.restless or source in (MODEL, LOUDER, QUIETER)):
         options.append(locate.pattern(errors, seasons, options[2].gain))
     best, *others = sorted(options, reverse=True)
     # A large shift is worth telling before it is plain whether it will go on.
     large = abs(found.departures[-1] / past.scale[-1]) > _GROSS * noise
     rivals = [one for one in others if not large or {one.type, best.type} != {"level", "trend"}]
-    return replace(found, kind=best.type, age=best.age), best.gain - rivals[0].gain
+    return found.of_last(best.age, best.type), best.gain - rivals[0].gain

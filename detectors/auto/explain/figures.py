@@ -36,7 +36,7 @@ class Figures:
 
 def of(learnt: Learnt, found: Finding) -> Figures | None:
     """None if the values do not bear the finding out."""
-    if not robust.count(found.past.values[-found.age :]):
+    if not found.count:
         return None
     describe = {"spike": _spike, "level": _level, "trend": _trend, "stuck": _stuck, "state": _level}
     facts = describe.get(found.kind, _noise)(learnt, found)

@@ -1,6 +1,6 @@
 """What has happened to a stream, with the stretch of history that shows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -27,6 +27,16 @@ class Finding:
     @property
     def is_shift(self) -> bool:
         return self.kind in ("level", "trend")
+
+    @property
+    def count(self) -> int:
+        """Its values that are not missing."""
+        return robust.count(self.past.values[-self.age :])
+
+    def of_last(self, count: int, kind: Kind) -> "Finding":
+        """One that began with the last so many values that are not missing."""
+        first = np.flatnonzero(~np.isnan(self.past.values))[-count]
+        return replace(self, kind=kind, age=len(self.past.values) - int(first))
 
     @property
     def departures(self) -> Floats:

@@ -25,7 +25,7 @@ class Rhythm(NamedTuple):
 
 def of(values: Floats, period: float) -> Rhythm | None:
     """None if there are too few values."""
-    window = min(max(round(period), _SHORTEST_WINDOW), _LONGEST_WINDOW)
+    window = _window(period)
     if robust.count(values) < 4 * window:
         return None
     values = _centred(values)
@@ -34,13 +34,23 @@ def of(values: Floats, period: float) -> Rhythm | None:
     enough = int((powers.cumsum() < _EXPLAINED * powers.sum()).sum()) + 1
     clear = int((powers > _NOISE_FLOOR * powers[window // 2]).sum())
     basis = subspace.leading_basis(covariance, max(min(enough, clear, _HIGHEST_RANK), 2))
+    # With a constant, since a stretch's mean depends on where in the cycle it starts.
+    basis = np.linalg.qr(np.vstack([np.ones(window), basis]).T).Q.T.copy()
     usual = float(subspace.row_function(values, basis, length(basis)).max())
     return Rhythm(basis, _MARGIN * usual + 0.005)
 
 
+def _window(period: float) -> int:
+    return min(max(round(period), _SHORTEST_WINDOW), _LONGEST_WINDOW)
+
+
+def stretch(period: float) -> int:
+    """How many values are tested."""
+    return _window(period) * 3 // 2
+
+
 def length(basis: Floats) -> int:
-    """Of the stretch that is tested."""
-    return int(basis.shape[1]) * 3 // 2
+    return stretch(basis.shape[1])
 
 
 def heterogeneity(basis: Floats, values: Floats) -> float:

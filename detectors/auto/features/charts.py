@@ -99,7 +99,8 @@ def take_stock(charts: Charts) -> None:
     charts.count = min(charts.count + 1, 512)
     charts.usual += (min(best, _STALE_SUM) - charts.usual) / charts.count
     shift = max(highest(charts, HIGHER), highest(charts, LOWER))
-    charts.usual_shift += (min(shift, _STALE_SUM) - charts.usual_shift) / charts.count
+    most = min(2 * max(charts.usual_shift, _USUAL_SHIFT), _STALE_SUM)  # or a drift hides itself
+    charts.usual_shift += (min(shift, most) - charts.usual_shift) / charts.count
 
 
 @inlined

@@ -11,6 +11,7 @@ from detectors.base import Floats
 MOST_LAGS = 32
 MOST_CYCLES = 2
 HEIGHTS = 8
+MOST_REDUNDANT = 6.0  # values: beyond this, what is plain in a smooth stream would never be sure
 LARGEST = 1e30  # units; single precision holds this with room to spare
 
 

@@ -7,7 +7,7 @@ the season together, and the forecast is as unsure as that filter.
 import math
 
 from detectors.auto import robust
-from detectors.auto.forecast.model import Model
+from detectors.auto.forecast.model import MOST_REDUNDANT, Model
 from detectors.auto.record import Record, inlined
 
 _DOUBT, _DOUBT_KEPT = 0.2, 0.8  # of a step's size, and of that after each value
@@ -87,4 +87,5 @@ def step(regime: Regime, model: Model, shift: float, season: float, sudden: bool
     regime.level_variance, regime.covariance, regime.gain_variance = 1 / regime.count, 0.0, 0.0
     if model.swing and sudden:
         gain = min(abs(shift) / model.swing, _LARGEST_GAIN)
-        regime.gain_variance = min(gain / model.scatter, 1e3 / model.swing) ** 2 / model.redundancy
+        regime.gain_variance = min(gain / model.scatter, 1e3 / model.swing) ** 2
+        regime.gain_variance /= min(model.redundancy, MOST_REDUNDANT)
