@@ -263,9 +263,43 @@ def _short(rng: Generator) -> Example:
     return Example("generated", "", values[None] + 100, times, news, unknown, 0.1)
 
 
+def _plain(rng: Generator) -> Example:
+    """A fault that is slight beside the stream's swing, and gross beside what it could foresee."""
+    n = int(_between(rng, 500, 3_000))
+    noise = rng.normal(size=n)
+    stream = Stream(int(rng.choice(_CADENCES[:-2])), noise.copy(), noise)
+    if rng.random() < 0.5:
+        _add_season(rng, stream, 1.0)
+    else:
+        stream.values = lfilter([1], [1, -rng.choice([0, 0.9, 0.98, 1, 1])], noise)
+    at, lasts = n - 20, int(rng.choice([1, 1, 20]))
+    usual = np.abs(stream.noise).max() / np.abs(noise).max()
+    stream.values[at : at + lasts] += rng.choice([-1, 1]) * usual * _between(rng, 10, 25)
+    news = [range(at, at + min(lasts, 3))] if stream.learnt_by < at else []
+    times = MONDAY + stream.seconds if stream.cadence else None
+    unknown = [range(max(stream.learnt_by, 100)), range(at, n)]
+    return Example("generated", "", stream.values[None] + 100, times, news, unknown, 0.1)
+
+
+def _heavy_tailed(rng: Generator) -> Example:
+    """Its rare wild values are no news, also soon after an outage."""
+    n, cadence = 12_000, int(rng.choice(_CADENCES[:-3]))
+    values = rng.standard_t(rng.uniform(3.5, 6), n)
+    news, unknown = [], [range(300)]
+    for at in range(int(rng.integers(1_000, 6_000)), n - 500, 1_500):
+        end = at + int(_between(rng, 20, 500))
+        values[at:end] += rng.choice([-1, 1]) * _between(rng, 25, 100)
+        news, unknown = [*news, range(at, at + 3)], [*unknown, range(at, end + 12)]
+    times = MONDAY + cadence * np.arange(float(n)) if cadence else None
+    return Example("generated", "", values[None] + 200, times, news[:1], unknown, 0.1)
+
+
 def example(rng: Generator) -> Example:
-    if rng.random() < 0.3:
-        return _short(rng)
+    makers = (_short, _plain, _heavy_tailed, _long)
+    return makers[rng.choice(len(makers), p=(0.24, 0.14, 0.04, 0.58))](rng)
+
+
+def _long(rng: Generator) -> Example:
     n = int(
         rng.choice([120, 600, 3_000, 6_000, 12_000, 30_000], p=[0.1, 0.15, 0.3, 0.25, 0.15, 0.05])
     )

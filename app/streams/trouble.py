@@ -102,7 +102,7 @@ class Trouble:
         self.relapses += 1
         # A sender that is restarted often stops a second time, which is not yet flapping.
         if calm <= paging.FLAP_ROWS * (self.relapses - silence) and self.relapses > silence:
-            # `auto` takes what keeps coming for routine, so after a few, calm says little.
+            # A detector may have learnt what keeps coming, so after a few, calm says little.
             least = paging.FLAP_MEMORY_ROWS if self.hold and not silence else paging.FLAP_ROWS
             self.hold = max(self.hold, 2 * calm, least)
         elif self.over_at is None:

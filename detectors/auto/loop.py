@@ -83,9 +83,9 @@ def run(
 @inlined
 def _take(state: State, weights: Singles, now: Forecast, timed: bool) -> tuple[float, bool]:
     """Returns the value's score, and whether the model gave one."""
-    suspicion, clock = state.suspicion, state.position.clock
+    suspicion, clock, level = state.suspicion, state.position.clock, state.episodes.level
     if state.episodes.stuck.phase and now.value == state.features.last:
-        predict.learn(state, now, timed, False)  # a frozen reading says nothing of anything else
+        predict.learn(state, now, timed, False, True)  # a frozen reading says nothing else
         state.features.repeats += 1
         return 0.0, False
     local = state.position.local if timed else math.nan
@@ -99,7 +99,6 @@ def _take(state: State, weights: Singles, now: Forecast, timed: bool) -> tuple[f
         state.score.clock, fitted = clock, judge.by_model(state.score, weights)
         if fitted > min(score, 1.0):
             score, source = fitted, judge.MODEL
-        level = state.episodes.level
         if not (level.phase and 0 < -now.departure * now.scale * level.side < level.size):
             _give_evidence(state, judge.evidence(state.score, weights))
     if score >= 1 and not (suspicion.since or returning):
@@ -108,7 +107,10 @@ def _take(state: State, weights: Singles, now: Forecast, timed: bool) -> tuple[f
             suspicion.inputs[k] = state.score.inputs[k]
         waits = source == judge.MODEL and state.position.cadence < DAILY
         suspicion.due = clock + LONGEST_SPIKE * waits + _OVERWORKED * is_over_budget(state)
-    predict.learn(state, now, timed, not (suspicion.since or returning))
+    away = (
+        level.phase > 0 and level.size > level.ordinary and state.position.time < level.time + DAY
+    )
+    predict.learn(state, now, timed, not (suspicion.since or returning), away)
     if suspicion.since and event == NOTHING and clock >= suspicion.due and not returning:
         event = SUSPECT
     state.event = event if event != NOTHING or suspicion.since or returning else _due(state, score)

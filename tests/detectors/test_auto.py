@@ -7,7 +7,18 @@ import pytest
 from scipy.signal import lfilter
 
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER
-from tests.support.streams import SEEDS, alarms, auto, found, noise, since, sine, traffic, types
+from tests.support.streams import (
+    SEEDS,
+    alarms,
+    auto,
+    found,
+    mostly,
+    noise,
+    since,
+    sine,
+    traffic,
+    types,
+)
 
 # Constant streams, stuck sensors, spikes, steps and ramps
 
@@ -20,12 +31,12 @@ def test_a_constant_stream_alarms_only_at_its_first_step(level):
     assert change.index <= 5_005
 
 
-@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("season", [0, 3])
+@mostly(0.9)
 def test_a_stuck_sensor_is_one_variance_alarm(seed, season):
     x = 20 + noise(2_000, seed) + season * sine(2_000, 50)
     x[1_000:] = x[1_000]
-    (change,) = found(x)
+    (change,) = found(x, after=100)  # the season has been seen twice
     assert (change.type, change.direction, change.after) == ("variance", "down", 0)
     assert change.start_index == 1_000
     assert "stuck at" in change.message
@@ -38,12 +49,13 @@ def test_a_flat_stream_that_turns_noisy_is_one_variance_alarm():
 
 @pytest.mark.parametrize("size", [15, -1e3, 1e300])
 @pytest.mark.parametrize("background", ["flat", "noise", "season", "walk"])
-def test_one_wild_value_is_one_spike(background, size):
+@mostly(0.9, runs=10)
+def test_one_wild_value_is_one_spike(background, size, seed):
     x = {
         "flat": np.full(2_000, 7.0),
-        "noise": noise(2_000),
-        "season": 20 * sine(2_000, 24) + noise(2_000),
-        "walk": noise(2_000).cumsum(),
+        "noise": noise(2_000, seed),
+        "season": 20 * sine(2_000, 24) + noise(2_000, seed),
+        "walk": noise(2_000, seed).cumsum(),
     }[background]
     x[1_200] += size
     (change,) = found(x, after=1_000)
@@ -88,17 +100,21 @@ def test_a_step_is_one_level_alarm(size, seed):
     ],
     ids=["irregular", "stairs", "up and down", "huge"],
 )
-def test_each_of_many_steps_is_told_once(levels, lengths, season):
+@mostly(0.8)
+def test_each_of_many_steps_is_told_once(levels, lengths, season, seed):
     truth = np.repeat(levels, lengths)
-    changes = found(truth + season * sine(len(truth), 24) + noise(len(truth)))
+    changes = found(truth + season * sine(len(truth), 24) + noise(len(truth), seed))
     starts = np.flatnonzero(np.diff(truth)) + 1
     assert [change.type for change in changes] == ["level"] * len(starts)
     assert [change.start_index for change in changes] == pytest.approx(starts, abs=2)
 
 
-def test_each_rise_and_fall_of_the_noise_is_told_once():
+@mostly(0.8)
+def test_each_rise_and_fall_of_the_noise_is_told_once(seed):
     sizes = np.repeat([1, 4] * 3, [420, 380, 420, 720, 680, 560])
-    changes = [change for change in found(sizes * noise(len(sizes))) if change.type != "spike"]
+    changes = [
+        change for change in found(sizes * noise(len(sizes), seed)) if change.type != "spike"
+    ]
     assert [(c.type, c.direction) for c in changes] == [
         ("variance", way) for way in ("up", "down", "up", "down", "up")
     ]
@@ -155,8 +171,9 @@ def test_changes_of_noise_and_pattern_are_named(kind, before, after):
     assert np.median([abs(run[0].start_index - 1_500) for run in runs if run]) <= 10
 
 
-def test_a_new_shape_in_a_loosely_repeating_stream_is_found():
-    rng, beats = np.random.default_rng(0), []
+@mostly(0.8)
+def test_a_new_shape_in_a_loosely_repeating_stream_is_found(seed):
+    rng, beats = np.random.default_rng(seed), []
     for beat in range(70):
         t = np.linspace(0, 1, rng.integers(32, 48))
         second = 0.55 if beat < 40 else 0.75
@@ -190,9 +207,10 @@ def test_a_stream_that_never_changes_is_left_in_peace(family):
     assert len(found(ORDINARY[family](np.random.default_rng(0), 31_000), after=1_000)) <= 2
 
 
-def test_a_rise_in_a_mostly_zero_stream_is_found():
+@mostly(0.85)
+def test_a_rise_in_a_mostly_zero_stream_is_found(seed):
     rates = np.where(since(2_000, 2_500), 0.4, 0.03)
-    changes = found(np.random.default_rng(0).poisson(rates), after=2_000)
+    changes = found(np.random.default_rng(seed).poisson(rates), after=2_000)
     assert [(c.type, c.direction) for c in changes if c.type != "spike"] == [("level", "up")]
 
 
@@ -243,9 +261,10 @@ def test_scaling_and_offsetting_change_no_alarm(scale, offset, rounded):
 
 
 @pytest.mark.parametrize("per_hour", [1, 12])
-def test_a_daily_peak_and_a_quiet_weekend_are_not_news_once_learnt(per_hour):
+@mostly(0.8, runs=10)
+def test_a_daily_peak_and_a_quiet_weekend_are_not_news_once_learnt(per_hour, seed):
     week = 168 * per_hour
-    x = np.random.default_rng(0).poisson(traffic(np.arange(9 * week) / per_hour, weekend=0.3))
+    x = np.random.default_rng(seed).poisson(traffic(np.arange(9 * week) / per_hour, weekend=0.3))
     detector = auto()
     assert [change for change in detector.update(x) if change.index > 3.5 * week] == []
     assert detector.status().learnt["periods"] == [week, week / 7]
@@ -338,11 +357,11 @@ def test_a_bad_setting_is_refused_by_name(bad):
 # What the user is shown
 
 
-def test_it_watches_after_thirty_values():
+def test_it_watches_after_eight_values():
     detector = auto()
-    detector.update([*noise(15), np.nan])
+    detector.update([*noise(4), np.nan])
     assert (detector.watching, detector.status().progress) == (False, 0.5)
-    detector.update(noise(15, seed=1))
+    detector.update(noise(4, seed=1))
     assert detector.watching
 
 

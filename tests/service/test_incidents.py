@@ -259,3 +259,16 @@ def test_all_streams_are_sorted_and_filtered_by_state_and_group(service, stream)
     fleet.send(40)
     first = {"match": f"{stream}/*", "order": "state", "limit": 1}
     until(lambda: service.ok("GET", "/v1/streams", params=first)["next"] == calm[0])
+
+
+def test_a_stream_that_joined_without_an_alarm_can_be_looked_at(service, stream):
+    names = own(stream, 24)
+    fleet = Fleet(service, names, learn=1_000)
+    fleet.send(1, names)  # one value may be a spike or a step, so no stream has an alarm yet
+    part = the_incident(service, group=stream)["streams"][0]
+    alarm = service.ok("GET", f"/v1/alarms/{part['alarm']}")
+    assert (alarm["stream"], alarm["index"], alarm["direction"]) == (part["stream"], 1_000, "up")
+    assert (alarm["message"], bool(alarm["reasons"])) == (part["message"], True)
+    assert alarm["id"] not in [one["id"] for one in service.alarms(part["stream"])]
+    chart = service.ok("GET", f"/v1/alarms/{alarm['id']}/chart")
+    assert (chart["indices"][-1], chart["values"][-1]) == (1_000, alarm["after"])

@@ -80,7 +80,9 @@ def restore_normal(learnt: Learnt, level: Episode, age: int) -> None:
     model, changes, lasted = state.model, state.regime, state.position.clock - level.since
     unfitted = changes.settling and level.moved == level.since == model.since
     history.since(level.since)["aside"] = True
-    history.last(age)["aside"], history.last(age)["step"][0] = False, not level.as_trend
+    # The newest rows hold the season as the episode had scaled it.
+    history.last(age)["aside"] = changes.gain != level.gain
+    history.last(age)["step"][0] = not level.as_trend
     restart(learnt, age)
     model.centre += level.normal - model.level
     model.level, model.slope = level.normal, level.slope

@@ -71,6 +71,8 @@ class Follower:
 
     def accept(self) -> None:
         self.episodes.expected_at = self.position.clock
+        if self.level.phase:  # the forecast needs a while to fit the season to it
+            self._cast_shadow(self.level.size / 3, 2 * _AFTERMATH, _STEPS)
         for episode in self.all:
             episode.phase, _ = table.after(episode.phase, Event.EXPECTED)
             episode.too_small = 0.0
@@ -97,8 +99,12 @@ class Follower:
 
     def _change(self, episode: Episode, age: int, alarm: Change | None) -> Change | None:
         """Open the episode, or move it on. With no `alarm`, the change is not to be told."""
-        start = self.position.clock - age
-        if not table.is_away(episode.phase):
+        start, away = self.position.clock - age, table.is_away(episode.phase)
+        inwards = away and alarm is not None and (alarm.direction == "up") != (episode.side > 0)
+        inwards &= episode is not self.pattern
+        if inwards and episode.phase == Phase.SILENT:
+            alarm = None  # the end of what nobody heard of is no fault
+        if not away:
             episode.since, episode.time = start, self.learnt.history.time_of(age)
         episode.moved, episode.back = start, 0.0
         expected = start < self.episodes.expected_at
@@ -108,8 +114,7 @@ class Follower:
             episode.phase, _ = table.after(episode.phase, Event.EXPECTED)
         if alarm is None or action != Action.ALARM:
             return None
-        if (alarm.direction == "up") != (episode.side > 0) and episode is not self.pattern:
-            # It is on its way back: an earlier alarm gets the all-clear.
+        if inwards:  # the earlier alarm gets the all-clear
             return replace(alarm, evidence=0.0)
         episode.alarm, episode.as_trend = alarm.index, alarm.type == "trend"
         return replace(alarm, opens=True)

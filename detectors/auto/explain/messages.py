@@ -133,7 +133,8 @@ class Messages:
         during, after = values[-found.age : -age], robust.median(values[-age:])
         if robust.count(during) and (robust.mean(during) - after) * level.side > 0:
             return robust.mean(during), after
-        then = level.normal + found.past.season[-1] + level.side * level.size
+        # The season has moved more than the episode did: say where it would be by now.
+        then = robust.median(found.past.values[-age:]) + level.side * level.size
         return figures.expected(self.learnt, then), after
 
     def _indices(self, age: int) -> tuple[int, int]:

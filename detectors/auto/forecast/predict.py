@@ -48,11 +48,14 @@ def predict(
 
 
 @inlined
-def learn(state: State, now: Forecast, timed: bool, learning: bool) -> None:
-    """Without `learning`, the value may be part of a change: only the lags take it."""
+def learn(state: State, now: Forecast, timed: bool, learning: bool, away: bool) -> None:
+    """Without `learning`, the value may be part of a change: only the lags take it.
+
+    One that is `away` from the normal moves the level, but says nothing of the usual day.
+    """
     fit, changes, local = state.model, state.regime, state.position.local
     if timed:
-        usual = now.adjusted if learning else now.adjusted - now.departure * now.scale
+        usual = now.adjusted - now.departure * now.scale * (away or not learning)
         calendar.learn(state.calendar, now.value - now.cycle, usual - now.cycle)
     # A wild value is kept out of the lags, or its return would look like another.
     wild = not learning and abs(now.score) >= scores.LARGEST_SCORE

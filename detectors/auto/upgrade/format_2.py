@@ -32,6 +32,7 @@ _LEVEL, _NOISE, _STUCK = 1, 2, 3
 _SPANS, _ROWS = (1, 4, 16, 64, 256), {Distance.LONG: 0, Distance.FORECAST: 10, Distance.JUMP: 20}
 _RESTS = (30, 28)  # elsewhere, and at the floor
 _ROUTINE = 7  # the rank of a peak that has come often
+_KEPT = ("side", "since", "time", "as_trend", "slope", "ordinary", "variance", "back_since")
 
 Fields = Mapping[str, NDArray[np.float64]]
 
@@ -62,11 +63,10 @@ def take_over(learnt: Learnt, record: bytes) -> None:
     if away["settling"] and away["kind"] != _STUCK:  # its forecast still holds the old normal
         age = state.position.clock - state.model.since
         learnt.history.since(state.model.since)["aside"] = False
-        adjust.restart(learnt, age, away["size"] / away["normal"] if away["kind"] == _NOISE else 1)
-        state.model.level, state.model.centre = (
-            state.model.level + shift,
-            state.model.centre + shift,
-        )
+        loudness = away["size"] / away["normal"] if away["kind"] == _NOISE else 1.0
+        adjust.restart(learnt, age, loudness)
+        state.model.level += shift
+        state.model.centre += shift
         state.regime.level_variance = 1 / max(age, 2)
     if away["kind"]:
         _open(state, away, int(old["excursion.model.since"]))
@@ -75,26 +75,13 @@ def take_over(learnt: Learnt, record: bytes) -> None:
 
 def _open(state: State, away: dict[str, float], fitted_since: int) -> None:
     episodes = state.episodes
-    episode = {_LEVEL: episodes.level, _NOISE: episodes.noise}.get(
-        int(away["kind"]), episodes.stuck
-    )
-    for name in (
-        "side",
-        "since",
-        "time",
-        "as_trend",
-        "slope",
-        "ordinary",
-        "variance",
-        "back_since",
-    ):
+    kinds = {_LEVEL: episodes.level, _NOISE: episodes.noise}
+    episode = kinds.get(int(away["kind"]), episodes.stuck)
+    for name in _KEPT:
         setattr(episode, name, away[name])
     episode.phase = Phase.ALERTING if away["told"] >= 0 else Phase.SILENT
-    episode.alarm, episode.moved, episode.fitted_since = (
-        int(away["told"]),
-        episode.since,
-        fitted_since,
-    )
+    episode.alarm, episode.moved = int(away["told"]), episode.since
+    episode.fitted_since = fitted_since
     episode.normal, episode.size = away["normal"], max(away["size"], state.model.grain)
     episode.tail = TAIL * episode.size
     episode.too_small, episode.trend = away["owed_size"], state.features.trend
