@@ -3,15 +3,23 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NotRequired, cast
+
+import numpy as np
 
 from app.incidents import IncidentView, incidents_of
+from app.ingest.batch import Batch
 from app.ingest.files import Table
-from app.ingest.files.grid import count
+from app.ingest.files.grid import Column, count
 from app.ingest.times import SECOND, format_time
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig
 from app.streams.engine import Outcome, backtest
 from app.streams.stream import Stream
+
+
+class LabelledAlarm(Alarm):
+    start_label: NotRequired[str]  # the name of the row at `start_index`
 
 
 @dataclass(slots=True)
@@ -23,6 +31,16 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     # Streams that kept all their points, with their alarms and whether they have times.
     drawn: list[tuple[Stream, list[Alarm], bool]] = field(default_factory=list)
+    # Alarms whose change has not ended, each with the length of its stream.
+    lasting: list[tuple[Alarm, int]] = field(default_factory=list)
+
+    def lasting_since(self, row: int) -> list[Alarm]:
+        """A negative row counts from the end of each stream."""
+        return [
+            alarm
+            for alarm, length in self.lasting
+            if alarm["start_index"] >= (row if row >= 0 else length + row)
+        ]
 
     def summary(self) -> str:
         found = count(len(self.alarms), "alarm") if self.alarms else "No alarms"
@@ -42,6 +60,9 @@ def scan_table(table: Table, config: StreamConfig, group: str, drawn: int = 0) -
             stream, outcome = backtest(batch, config, until, name, keep=place < drawn)
             for alarm in outcome.alarms:
                 alarm["raised_at"] = format_time(now)
+            if name in table.labels:
+                _label(outcome, batch, table.labels[name])
+            found.lasting += [(alarm, outcome.accepted) for alarm in _lasting(stream, outcome)]
             notes = [*_on_running(stream, outcome), *_on_the_end(stream, outcome)]
             if until > now + 3_600 * SECOND:
                 notes.append("some times are in the future, and the service would skip those.")
@@ -54,6 +75,42 @@ def scan_table(table: Table, config: StreamConfig, group: str, drawn: int = 0) -
 
     found.incidents = incidents_of(runs(), group)
     return found
+
+
+def _label(outcome: Outcome, batch: Batch, column: Column) -> None:
+    labels = column.cells
+    if outcome.duplicate and batch.times is not None:  # an index does not count skipped rows
+        pairs = np.stack([batch.times, batch.values.view(np.int64)], axis=1)
+        labels = labels[np.sort(np.unique(pairs, axis=0, return_index=True)[1])]
+    for alarm in outcome.alarms:
+        label = str(labels[min(alarm["start_index"], len(labels) - 1)])
+        cast(LabelledAlarm, alarm)["start_label"] = label
+        if label:
+            place = f"{column.name} {label}" if column.named else label
+            alarm["message"] += f" It began at {place:.120}."
+
+
+def _lasting(stream: Stream, outcome: Outcome) -> list[Alarm]:
+    """`auto` says itself when a change has ended. Another's ends with an alarm that undoes it."""
+    waiting = {name for names in stream.ledger.open_alarms.values() for name in names}
+    lasting: list[Alarm] = []
+    for alarm in outcome.alarms:
+        if alarm["id"] in waiting:
+            lasting.append(alarm)
+        elif alarm["detector"] != "auto" and not alarm["ends"]:
+            kept = [earlier for earlier in lasting if not _undoes(alarm, earlier)]
+            lasting = kept if len(kept) < len(lasting) else [*lasting, alarm]
+    ended = {alarm["ends"] for alarm in outcome.alarms}
+    return [alarm for alarm in lasting if alarm["id"] not in ended]
+
+
+def _undoes(alarm: Alarm, earlier: Alarm) -> bool:
+    # The level between the two is better known at its end than at its first alarm.
+    before, after, now = earlier["before"], alarm["before"], alarm["after"]
+    alike = (alarm["detector"], alarm["type"]) == (earlier["detector"], earlier["type"])
+    if not alike or before is None or after is None or now is None:
+        return False
+    return abs(now - before) < abs(after - before) / 2
 
 
 def _on_running(stream: Stream, outcome: Outcome) -> Iterator[str]:

@@ -12,12 +12,13 @@ with Client("http://127.0.0.1:8000") as client:
 
 from knickpoint.client import Client
 from knickpoint.errors import ClientError, GapWarning, RefusedError, UnreachableError
-from knickpoint.notebook import Scan, scan
+from knickpoint.notebook import ChangeError, Scan, scan
 from knickpoint.replies import Alarm, Incident, Receipt
 from knickpoint.watch import Watch
 
 __all__ = [
     "Alarm",
+    "ChangeError",
     "Client",
     "ClientError",
     "GapWarning",

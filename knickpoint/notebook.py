@@ -5,19 +5,16 @@ It runs the service's own engine. That is imported on the first call, so the cli
 
 import base64
 import io
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from pathlib import Path
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-    from app.ingest.files import Table
-    from app.scanning import Findings
-    from app.streams.config import StreamConfig
+    from app.notebook import Run
 
 Detector = str | Mapping[str, object]
 
@@ -28,13 +25,17 @@ _MORE_FIELDS = ("message", "index", "start_index", "detector", "id", "ends")
 
 
 class Scan:
-    """What `scan` found. `alarms` and `incidents` are dicts, as over HTTP."""
+    """What `scan` found. `alarms` and `incidents` are dicts, as over HTTP.
 
-    def __init__(self, table: "Table", config: "StreamConfig", found: "Findings") -> None:
-        self._table, self._config = table, config
-        self.alarms, self.incidents = found.alarms, found.incidents
-        self.notes = [*table.notes, *found.notes]
-        self.summary = f"{table.summary()} {found.summary()}"
+    `lasting` holds the alarms whose change has not ended, of those that began from `since_row` on.
+    """
+
+    def __init__(self, run: "Run", since_row: int = 0) -> None:
+        self._run, self._table = run, run.table
+        self.alarms, self.incidents = run.found.alarms, run.found.incidents
+        self.lasting = run.found.lasting_since(since_row)
+        self.notes = run.found.notes
+        self.summary = f"{run.table.summary()} {run.found.summary()}"
 
     def to_frame(self) -> "pandas.DataFrame":
         """The alarms, one a row. Data without times gives NaT: `index` says where they are."""
@@ -42,7 +43,8 @@ class Scan:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install pandas") from None
-        frame = pandas.DataFrame(self.alarms, columns=[*_FIELDS, *_MORE_FIELDS])
+        labels = ["start_label"] if self._table.labels else []
+        frame = pandas.DataFrame(self.alarms, columns=[*_FIELDS, *_MORE_FIELDS, *labels])
         timed = [self._is_timed(alarm["stream"]) for alarm in self.alarms]
         for name in ("time", "start_time"):
             times = pandas.to_datetime(frame[name], utc=True, format="ISO8601")
@@ -53,21 +55,14 @@ class Scan:
         """The named streams, or else up to eight, those with the gravest alarms first."""
         import matplotlib
 
-        from app.cli.plots.changes import draw_changes
-        from app.ingest.files import Table
-        from app.scanning import scan_table
-
         columns = self._table.columns
         for name in streams:
             if name not in columns:
                 raise ValueError(
                     f"there is no stream {name!r}; the first is {next(iter(columns))!r}"
                 )
-        # Scanning again costs less than keeping every stream's trace in case it is drawn.
-        chosen = Table({name: columns[name] for name in streams or self._ranked()[:_MOST_DRAWN]})
-        drawn = scan_table(chosen, self._config, "plot", len(chosen.columns)).drawn
         with matplotlib.rc_context():
-            figure = draw_changes(drawn)
+            figure = self._run.draw(streams or self._ranked()[:_MOST_DRAWN])
             figure.savefig(picture := io.BytesIO(), format="png")
         # A notebook shows a figure unasked only once pyplot has made one.
         vars(figure)["_repr_png_"] = picture.getvalue
@@ -117,66 +112,49 @@ class Scan:
         )
 
 
+class ChangeError(AssertionError):
+    """With `fail_on_change`: a change has not ended. `scan` is all that was found."""
+
+    def __init__(self, scan: Scan) -> None:
+        super().__init__(scan)
+        self.scan = scan
+
+    def __str__(self) -> str:
+        return "\n".join(f"{alarm['stream']}: {alarm['message']}" for alarm in self.scan.lasting)
+
+
 def scan(
     data: object,
     *,
     times: Iterable[object] | None = None,
     detectors: Detector | Sequence[Detector] | None = None,
     false_alarm_every: float | str | None = None,
-    counter: bool = False,
+    counter: bool | None = None,
+    label: str | None = None,
+    fail_on_change: bool = False,
+    since_row: int = 0,
     **options: object,
 ) -> Scan:
     """Find the changes in a pandas Series or DataFrame, an array, a list, or the file at a path.
 
     A DatetimeIndex gives the times, or else `times` or a column does. `detectors` are kinds or
-    configs, as over HTTP. Other keywords say how to read the data, such as `column` or `timezone`,
-    or are settings of the detectors, such as `min_change_percent`. Bad input is a ValueError.
+    configs, as over HTTP. `label` is a column that names the rows, such as a commit id. With
+    `fail_on_change`, a change that began at or after `since_row` (negative: from the end) and has
+    not ended raises `ChangeError`.
+
+    Other keywords say how to read the data, such as `column` or `timezone`, or are settings of the
+    detectors, such as `min_change_percent`. Bad input is a ValueError.
     """
-    from app.errors import KnickpointError
-    from app.ingest.file_options import MEANINGS, as_keywords
-    from app.scanning import scan_table
-
-    reading = {
-        name: str(value)
-        for name, value in options.items()
-        if name in MEANINGS and value is not None
-    }
-    settings = {name: value for name, value in options.items() if name not in MEANINGS}
-    if false_alarm_every is not None:
-        settings["false_alarm_every"] = false_alarm_every
-    try:
-        config = _config(detectors, settings, counter)
-        table = _table(data, times, reading)
-        table.notes = list(map(as_keywords, table.notes))
-        group = Path(data).stem if isinstance(data, str | os.PathLike) else "data"
-        return Scan(table, config, scan_table(table, config, group))
-    except KnickpointError as error:
-        raise ValueError(as_keywords(str(error))) from None
-
-
-def _config(
-    detectors: Detector | Sequence[Detector] | None, settings: dict[str, object], counter: bool
-) -> "StreamConfig":
-    from pydantic import ValidationError
-
-    from app.streams.config import StreamConfig
-    from app.validation import first_fault
+    if TYPE_CHECKING:
+        from app import notebook as engine
+    else:
+        engine = import_module("knickpoint._private.app.notebook")
 
     given = [detectors] if isinstance(detectors, str | Mapping) else detectors or ["auto"]
     specs = [{"kind": one} if isinstance(one, str) else {"kind": "auto", **one} for one in given]
-    fields = {"detectors": [spec | settings for spec in specs], "counter": counter}
-    try:
-        return StreamConfig.model_validate(fields)
-    except ValidationError as error:
-        raise first_fault(error.errors()) from None
-
-
-def _table(data: object, times: Iterable[object] | None, reading: dict[str, str]) -> "Table":
-    from app.ingest.files import read_data, read_table
-    from app.ingest.files.options import options_of
-
-    if not isinstance(data, str | os.PathLike):
-        return read_data(data, times, options_of(reading))
-    if times is not None:
-        raise ValueError("a file has its own times; time_column names them")
-    return read_table(Path(data).expanduser().read_bytes(), options_of(reading))
+    if false_alarm_every is not None:
+        options["false_alarm_every"] = false_alarm_every
+    found = Scan(engine.run(data, times, specs, counter, label, options), since_row)
+    if fail_on_change and found.lasting:
+        raise ChangeError(found)
+    return found

@@ -29,33 +29,40 @@ FalseAlarmEvery = Annotated[
     ),
 ]
 Counter = Annotated[
-    bool, typer.Option("--counter", help="Watch the rate of a total that only grows.")
+    bool | None,
+    typer.Option(
+        "--counter/--no-counter",
+        help="Watch the rate of a total that only grows. Default: found.",
+        show_default=False,
+    ),
+]
+Direction = Annotated[
+    str | None, typer.Option(metavar="up|down|both", help="Report only changes that go this way.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print each alarm as one line of JSON.")]
 
 
 def stream_config(
-    detectors: list[str] | None, false_alarm_every: str | None, counter: bool
+    detectors: list[str] | None, counter: bool | None, **settings: str | None
 ) -> "StreamConfig":
-    """A config in which only what was asked for is set."""
+    """A config in which only what was asked for is set. `settings` are flags for each detector."""
     from pydantic import ValidationError
 
     from app.streams.config import StreamConfig
     from app.validation import first_fault
 
     specs = [spec for text in detectors or () for spec in _specs(text)]
-    if false_alarm_every is not None:
-        run = {"false_alarm_every": _number_or_text(false_alarm_every)}
-        specs = [spec | run for spec in specs or [{"kind": "auto"}]]
-    fields = {"detectors": specs, "counter": counter}
+    given = {name: _number_or_text(text) for name, text in settings.items() if text is not None}
+    if given:
+        specs = [spec | given for spec in specs or [{"kind": "auto"}]]
+    fields = {"detectors": specs or None, "counter": counter}
     try:
-        return StreamConfig.model_validate({name: value for name, value in fields.items() if value})
+        return StreamConfig.model_validate({k: v for k, v in fields.items() if v is not None})
     except ValidationError as error:
         fault = first_fault(error.errors())
         field = (fault.field or "").partition(".")[2]
-        if field == "false_alarm_every" and false_alarm_every is not None:
-            raise BadInputError(fault.cause, "--false-alarm-every") from None
-        raise BadInputError(fault.cause, f"--detector {field}".strip()) from None
+        flag = f"--{field.replace('_', '-')}" if field in given else f"--detector {field}".strip()
+        raise BadInputError(fault.cause, flag) from None
 
 
 def _specs(text: str) -> list[dict[str, Any]]:

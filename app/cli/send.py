@@ -45,7 +45,7 @@ def send(
     ] = None,
     detectors: Detectors = None,
     false_alarm_every: FalseAlarmEvery = None,
-    counter: Counter = False,
+    counter: Counter = None,
     quiet: Annotated[
         bool, typer.Option("--quiet", help="This is history: learn and log it, and wake nobody.")
     ] = False,
@@ -59,8 +59,8 @@ def send(
     if stream is None and source.path == STDIN:
         raise BadInputError("is needed to name the stream that standard input goes to", "--stream")
     settings = {}
-    if detectors or false_alarm_every or counter:
-        settings = stream_config(detectors, false_alarm_every, counter).chosen()
+    if detectors or false_alarm_every or counter is not None:
+        settings = stream_config(detectors, counter, false_alarm_every=false_alarm_every).chosen()
     base = source.name if stream is None else stream
     totals: dict[str, collections.Counter[str]] = {}
     with connect(url, token) as client:

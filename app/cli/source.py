@@ -58,13 +58,13 @@ class Source:
         except OSError as error:
             raise BadInputError(f"cannot read {self.path!r}: {error.strerror}") from None
 
-    def table(self) -> "Table":
+    def table(self, label: str | None = None) -> "Table":
         """Every stream in the file. The reader's notes go to standard error."""
         from app.ingest.files import read_table
 
         options = self.options()
         with self.open() as file:
-            table = read_table(file.read(), options)
+            table = read_table(file.read(), options, label=label)
         tell(table.notes)
         return table
 

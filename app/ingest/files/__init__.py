@@ -6,9 +6,9 @@ Bytes become grids of text, one for each table in the file (`formats`). A grid b
 """
 
 from app.ingest.files.formats import is_binary
-from app.ingest.files.options import ReadOptions
+from app.ingest.files.options import ReadOptions, options_of
 from app.ingest.files.reader import read_data, read_table
 from app.ingest.files.table import Table
 from app.ingest.files.tail import Tail
 
-__all__ = ["ReadOptions", "Table", "Tail", "is_binary", "read_data", "read_table"]
+__all__ = ["ReadOptions", "Table", "Tail", "is_binary", "options_of", "read_data", "read_table"]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ class Grid:
     banner: list[str] = field(default_factory=list)  # what the file says around the rows
     units: dict[str, str] = field(default_factory=dict)  # by column, if the format gives them
     blocks: list[Block] = field(default_factory=list)  # if its header is repeated
+    label: str | None = None  # the column that names its rows, if the user gave one
 
     def judge(self, bad: Integers, lines: Integers) -> tuple[Integers, bool]:
         """The new ones among bad rows, and whether there are so many that the file is misread."""
@@ -72,6 +73,9 @@ class Column:
     def at(self, row: int | np.integer[Any]) -> str:
         """A cell, as the start of a message."""
         return f"line {self.lines[row]:,}: {self.cells[row]!r:.60} in column {self.name!r:.60}"
+
+    def take(self, rows: Integers) -> "Column":
+        return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def sample(self, size: int = 60) -> list[str]:
         """Filled cells from all over the column."""

@@ -3,7 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from app.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
 from app.ingest.files.formats import read_grids
-from app.ingest.files.grid import AmbiguousError, Grid, choose, count, listed
+from app.ingest.files.grid import AmbiguousError, Column, Grid, choose, count, listed
 from app.ingest.files.layout import tidy
 from app.ingest.files.memory import grid_of
 from app.ingest.files.options import ReadOptions
@@ -24,25 +26,35 @@ _MOST_NOTES = 30
 
 
 def read_table(
-    data: bytes, options: ReadOptions | None = None, most_values: int | None = None
+    data: bytes,
+    options: ReadOptions | None = None,
+    most_values: int | None = None,
+    label: str | None = None,
 ) -> Table:
-    """Read a file. `most_values` also bounds memory and time, for files from strangers."""
+    """Read a file. `most_values` also bounds memory and time, for files from strangers.
+
+    `label` is a column that names the rows, and so is no stream and splits none.
+    """
     options = options or ReadOptions()
-    table = read_tables(read_grids(data, options, most_values), options)
+    table = read_tables(read_grids(data, options, most_values), options, label)
     if most_values is not None and sum(map(len, table.columns.values())) > most_values:
         raise TooLargeError(f"the file has more than {most_values:,} values; send it in parts")
     return table
 
 
-def read_data(data: object, times: Iterable[object] | None, options: ReadOptions) -> Table:
+def read_data(
+    data: object, times: Iterable[object] | None, options: ReadOptions, label: str | None = None
+) -> Table:
     """Read a Series, a DataFrame, an array or a list, as though it had been saved."""
     grid, clock = grid_of(data, times)
     if clock is not None and options.time_column is None:
         options = options.model_copy(update={"time_column": clock})
-    return read_tables([grid], options)
+    return read_tables([grid], options, label)
 
 
-def read_tables(grids: list[Grid], options: ReadOptions) -> Table:
+def read_tables(grids: list[Grid], options: ReadOptions, label: str | None = None) -> Table:
+    for grid in grids:
+        grid.label = label
     titles = [tidy(grid.title) for grid in grids]
     times = Counter(titles)
     titles = [t if t and times[t] == 1 else f"{t or 'table'} {n}" for n, t in enumerate(titles, 1)]
@@ -101,46 +113,57 @@ def _joined(grids: list[Grid], titles: list[str], options: ReadOptions) -> Table
         notes.append(f"Left out {listed(left)} as no series in time; {flag('table')} reads one.")
     if len(kept) > 1 and grids[0].names is None:
         notes.append(f"Read {count(len(kept), 'table')}; {flag('table')} picks one.")
-    columns = _streams(kept, notes)
+    streams = _streams(kept, notes)
+    columns = {name: part.batch for name, part in streams.items()}
+    labels = {name: part.label for name, part in streams.items() if part.label}
     rows = sum(table.rows for _, table in kept)
-    return Table(columns, list(dict.fromkeys(notes)), rows, kept[0][1].picked)
+    return Table(columns, list(dict.fromkeys(notes)), rows, kept[0][1].picked, labels=labels)
 
 
 def _length(table: Table) -> int:
     return max(map(len, table.columns.values()), default=0)
 
 
-def _streams(tables: list[tuple[str, Table]], notes: list[str]) -> dict[str, Batch]:
+class _Part(NamedTuple):
+    """A stream as one table has it."""
+
+    title: str
+    batch: Batch
+    label: Column | None
+
+
+def _streams(tables: list[tuple[str, Table]], notes: list[str]) -> dict[str, _Part]:
     """Streams of one name are joined if they follow one another, and else named by their table."""
-    namesakes: dict[str, list[tuple[str, Batch]]] = {}
+    namesakes: dict[str, list[_Part]] = {}
     for title, table in tables:
         for name, batch in table.columns.items():
-            namesakes.setdefault(name, []).append((title, batch))
-    streams: dict[str, Batch] = {}
+            namesakes.setdefault(name, []).append(_Part(title, batch, table.labels.get(name)))
+    streams: dict[str, _Part] = {}
     taken: Counter[str] = Counter()
     for name, parts in namesakes.items():
         if len(parts) == 1:
-            named = [(name, parts[0][1])]
+            named = [(name, parts[0])]
         elif whole := _in_succession(parts):
             notes.append("Tables that follow one another in time were joined.")
             named = [(name, whole)]
         else:
-            named = [
-                (name if name.startswith(title) else f"{title}/{name}", b) for title, b in parts
-            ]
-        for own, batch in named:
+            named = [(name if name.startswith(p.title) else f"{p.title}/{name}", p) for p in parts]
+        for own, part in named:
             taken[own] += 1
-            streams[own if taken[own] == 1 else f"{own} ({taken[own]})"] = batch
+            streams[own if taken[own] == 1 else f"{own} ({taken[own]})"] = part
     return streams
 
 
-def _in_succession(parts: list[tuple[str, Batch]]) -> Batch | None:
-    kinds = {(re.sub(r"\d+", "", title), batch.unit) for title, batch in parts}
-    timed = [(b.times, b.values) for _, b in parts if b.times is not None and len(b)]
+def _in_succession(parts: list[_Part]) -> _Part | None:
+    kinds = {(re.sub(r"\d+", "", part.title), part.batch.unit) for part in parts}
+    timed = [(p.batch.times, p) for p in parts if p.batch.times is not None and len(p.batch)]
     if len(kinds) > 1 or len(timed) < len(parts):
         return None
-    timed.sort(key=lambda part: int(part[0][0]))
-    if any(earlier[0][-1] > later[0][0] for earlier, later in pairwise(timed)):
+    times, ordered = zip(*sorted(timed, key=lambda each: int(each[0][0])), strict=True)
+    if any(earlier[-1] > later[0] for earlier, later in pairwise(times)):
         return None
-    times, values = zip(*timed, strict=True)
-    return Batch(np.concatenate(values), np.concatenate(times), parts[0][1].unit)
+    title, first, label = ordered[0]
+    if label is not None:
+        label = replace(label, cells=np.concatenate([part.label.cells for part in ordered]))
+    values = np.concatenate([part.batch.values for part in ordered])
+    return _Part(title, Batch(values, np.concatenate(times), first.unit), label)

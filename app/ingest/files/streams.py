@@ -18,6 +18,7 @@ from app.ingest.files.grid import (
     Floats,
     Grid,
     Integers,
+    choose,
     count,
     listed,
     pick,
@@ -64,6 +65,7 @@ def table_of(grid: Grid, options: ReadOptions) -> Table:
     """`options.column` is heeded if it names a column. Picking among streams is the caller's."""
     columns = find_columns(grid, options)
     lines, sheet = columns[0].lines, _sheet(columns, grid, options)
+    label = _label(columns, sheet)
     height = len(lines)
     lines = (sheet.axis.columns or columns)[0].lines
     _read_numbers(sheet)
@@ -75,7 +77,7 @@ def table_of(grid: Grid, options: ReadOptions) -> Table:
     if len(groups) * len(values) > limits.STREAMS_PER_REQUEST:
         raise TooLargeError(f"the file has more than {limits.STREAMS_PER_REQUEST:,} streams")
 
-    times, batches, empty = sheet.axis.times, {}, []
+    times, batches, labels, empty = sheet.axis.times, {}, {}, []
     for place, (group, rows) in enumerate(groups.items()):
         rows = _in_order(rows, times, order, grid.notes)
         new = rows[lines[rows] > grid.seen]
@@ -85,6 +87,8 @@ def table_of(grid: Grid, options: ReadOptions) -> Table:
             name = "/".join(filter(None, (grid.prefix, group, "" if unsaid else column.name)))
             own = None if times is None else times[new]
             batches[name] = Batch(readings.values[new], own, readings.units[place])
+            if label is not None:
+                labels[name] = label.take(new)
             if np.isnan(readings.values[rows]).all():
                 empty.append(name)
     if 0 < len(empty) < len(batches):
@@ -95,7 +99,7 @@ def table_of(grid: Grid, options: ReadOptions) -> Table:
             batches.pop(name, None)
     names = [] if sheet.keys or grid.prefix else [column.name for column in columns]
     notes = list(dict.fromkeys(grid.notes))
-    return Table(batches, notes, height, sheet.wanted is not None, names)
+    return Table(batches, notes, height, sheet.wanted is not None, names, labels)
 
 
 def _sheet(columns: list[Column], grid: Grid, options: ReadOptions) -> _Sheet:
@@ -113,6 +117,18 @@ def _sheet(columns: list[Column], grid: Grid, options: ReadOptions) -> _Sheet:
         sheet.keys = pick(columns, options.stream_column, "stream_column")
         sheet.free = [column for column in sheet.free if column not in sheet.keys]
     return sheet
+
+
+def _label(columns: list[Column], sheet: _Sheet) -> Column | None:
+    """The column that names the rows, which is taken out of those that may be streams or keys."""
+    if sheet.grid.label is None:
+        return None
+    label = columns[choose([column.name for column in columns], sheet.grid.label, "label")]
+    sheet.free = [column for column in sheet.free if column is not label]
+    if not sheet.free or label is sheet.wanted:
+        raise BadInputError(f"{label.name!r:.60} is the column of values", "label")
+    # A table with times along its header has several values in each of the file's rows.
+    return label.take(np.searchsorted(label.lines, sheet.free[0].lines))
 
 
 def _named(columns: list[Column], name: str | None) -> Column | None:

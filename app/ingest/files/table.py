@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from app.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
-from app.ingest.files.grid import count, listed
+from app.ingest.files.grid import Column, count, listed
 from app.ingest.times import format_time
 
 _MOST_NAMED = 4
@@ -18,6 +18,7 @@ class Table:
     rows: int = 0  # of data, in the file
     picked: bool = False  # whether the option `column` named a column, and not a stream
     names: list[str] = field(default_factory=list)  # of all the columns, if they are the streams
+    labels: dict[str, Column] = field(default_factory=dict)  # by stream: each value's row's name
 
     def only(self) -> tuple[str, Batch]:
         """The name and batch of the one stream, for callers that cannot take several."""
