@@ -12,7 +12,8 @@ import pytest
 
 from app import limits
 from app.errors import BadInputError, TooLargeError
-from app.ingest.files import ReadOptions, Tail, nested, read_table
+from app.ingest.files import ReadOptions, Tail, read_table
+from app.ingest.files.format import nested
 from tests.ingest.exports import EXPORTS
 from tests.ingest.known import (
     DAYS,

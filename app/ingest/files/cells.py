@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from app.ingest.files.spelling import CLOCK, spelling_of
+from app.ingest.files.time.spelling import CLOCK, spelling_of
 
 _MISSING = {
     *("", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "<na>"),

@@ -1,6 +1,7 @@
 """A file as rows of text, whatever its format, and the words for pointing into it."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -160,6 +161,12 @@ def where(lines: Integers) -> str:
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return ", ".join(f"{name!r:.60}" for name in names[:12]) + more
+
+
+def tidy(name: str) -> str:
+    """A name on one printable line, so that it can be part of a stream's id."""
+    words = unicodedata.normalize("NFC", name).split()
+    return "".join(filter(str.isprintable, " ".join(words)))
 
 
 def choose(names: Sequence[str], wanted: str, option: str) -> int:

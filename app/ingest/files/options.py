@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from app.ingest.file_options import MEANINGS
-from app.ingest.files.zones import zone_named
+from app.ingest.files.time.zones import zone_named
 from app.validation import first_fault
 
 DateOrder = Literal["dmy", "mdy", "ymd"]

@@ -13,10 +13,9 @@ from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
-from app.ingest.files.formats import read_grids
-from app.ingest.files.grid import AmbiguousError, Column, Grid, choose, count, listed
-from app.ingest.files.layout import tidy
-from app.ingest.files.memory import grid_of
+from app.ingest.files.format.detect import read_grids
+from app.ingest.files.format.memory import grid_of
+from app.ingest.files.grid import AmbiguousError, Column, Grid, choose, count, listed, tidy
 from app.ingest.files.options import ReadOptions
 from app.ingest.files.streams import table_of
 from app.ingest.files.table import Table

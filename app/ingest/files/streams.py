@@ -9,8 +9,6 @@ from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
-from app.ingest.files.axis import Axis, counts_rows, dates_in, find_axis, row_numbers
-from app.ingest.files.dates import UNREAD, falls, from_fields
 from app.ingest.files.grid import (
     TEXT,
     AmbiguousError,
@@ -22,23 +20,26 @@ from app.ingest.files.grid import (
     count,
     listed,
     pick,
+    tidy,
     where,
 )
-from app.ingest.files.keys import find_keys, times_repeat
-from app.ingest.files.labels import is_label
-from app.ingest.files.layout import find_columns, tidy
-from app.ingest.files.numbers import (
+from app.ingest.files.layout.keys import find_keys, times_repeat
+from app.ingest.files.layout.rows import find_columns
+from app.ingest.files.layout.wide import unfold
+from app.ingest.files.options import NONE, ReadOptions
+from app.ingest.files.table import Table
+from app.ingest.files.time.axis import Axis, counts_rows, dates_in, find_axis, row_numbers
+from app.ingest.files.time.dates import UNREAD, falls, from_fields
+from app.ingest.files.time.spelling import MONTH_OF
+from app.ingest.files.values.ids import is_label
+from app.ingest.files.values.numbers import (
     Numbers,
     holds_numbers,
     read_numbers,
     shown_decimal,
 )
-from app.ingest.files.options import NONE, ReadOptions
-from app.ingest.files.readings import Cleaner, Readings
-from app.ingest.files.spelling import MONTH_OF
-from app.ingest.files.table import Table
-from app.ingest.files.units import is_unit
-from app.ingest.files.wide import unfold
+from app.ingest.files.values.readings import Cleaner, Readings
+from app.ingest.files.values.units import is_unit
 
 _UNIT_COLUMN = re.compile(r"(.* )?(units?|uom|unit of measure(ment)?|einheit)")
 _SAYS_NOTHING = re.compile(r"(value\.)?(column \d+|values?|y|v|data|\w+value)", re.IGNORECASE)

@@ -4,8 +4,8 @@ import re
 from functools import lru_cache
 
 from app.ingest.files.cells import is_date
-from app.ingest.files.spelling import CLOCK, spelling_of
-from app.ingest.files.zones import USUAL, ZONES
+from app.ingest.files.time.spelling import CLOCK, spelling_of
+from app.ingest.files.time.zones import USUAL, ZONES
 
 _LONGEST_DATE = 7  # words, as in Thu Mar 21 10:00:00 AM UTC 2024
 _MOST_WORDS = 24

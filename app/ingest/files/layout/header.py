@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from app.ingest.files.cells import is_clock, is_date, is_text
-from app.ingest.files.units import is_unit
+from app.ingest.files.values.units import is_unit
 
 _SURE_UNIT = re.compile(
     r"[\[(].*[\])]|[^a-z]{0,3}|[mµnk]?[sgmWVA]|°.|.{1,3}/.{1,3}|bar|[hk]Pa|kWh|rpm"

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from app.ingest.files.banner import date_in
 from app.ingest.files.cells import number_in
-from app.ingest.files.nodes import Node
-from app.ingest.files.text import lines_of
-from app.ingest.files.units import is_unit
+from app.ingest.files.format.nodes import Node
+from app.ingest.files.format.text import lines_of
+from app.ingest.files.time.banner import date_in
+from app.ingest.files.values.units import is_unit
 
 _PAIR = re.compile(r'(?<!\S)([^\W\d][\w.-]{0,63})=(?:"([^"]*)"|(\S*))(?: ([^\s=]{1,5})(?!\S))?')
 _UNIX = re.compile(r"\[?([12]\d{9}(?:\.\d+)?)\b")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.ingest.files.nodes import Node
+from app.ingest.files.format.nodes import Node
 
 
 def cube_records(node: dict[str, Node]) -> Iterator[Node] | None:

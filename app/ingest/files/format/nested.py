@@ -10,8 +10,8 @@ from itertools import count, islice
 
 from app.errors import TooLargeError
 from app.ingest.files.cells import is_data, is_text, number_in
-from app.ingest.files.cube import cube_records
-from app.ingest.files.nodes import Node, are_times, facts, names_of, spread, time_field
+from app.ingest.files.format.cube import cube_records
+from app.ingest.files.format.nodes import Node, are_times, facts, names_of, spread, time_field
 
 MOST_PARTS = 100_000  # looked into, of a document from a stranger
 _DEEPEST = 12

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from app.ingest.files.dates import DAY, UNREAD, from_fields, full_year, in_sequence
 from app.ingest.files.grid import Column, Integers
-from app.ingest.files.spelling import MONTH_OF
+from app.ingest.files.time.dates import DAY, UNREAD, from_fields, full_year, in_sequence
+from app.ingest.files.time.spelling import MONTH_OF
 from app.ingest.times import SECOND
 
 # In the order in which "mm" is tried: it is the month until that is taken.

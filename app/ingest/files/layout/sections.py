@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from app.ingest.files.banner import date_in, starts_in
 from app.ingest.files.cells import is_clock, is_data, is_date, is_missing, is_text
 from app.ingest.files.grid import Block, Grid, Integers, Mask, count, where
+from app.ingest.files.time.banner import date_in, starts_in
 
 _BEFORE_DIGITS = np.array([ord(mark) for mark in "-+.$€£<"], np.uint32)
 _MOST_ABOVE = 40  # rows of titles and settings between two tables

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.ingest.files.cells import is_clock, is_date
-from app.ingest.files.dates import DAY
 from app.ingest.files.grid import Column, Floats, Integers
-from app.ingest.files.parts import names_a_part
-from app.ingest.files.spelling import MONTH_OF, WEEKDAYS
-from app.ingest.files.units import is_unit
+from app.ingest.files.time.dates import DAY
+from app.ingest.files.time.parts import names_a_part
+from app.ingest.files.time.spelling import MONTH_OF, WEEKDAYS
+from app.ingest.files.values.units import is_unit
 
 _SOURCES = (
     "metric|series|sensor|entity|station|host|hostname|instance|device|channel|parameter|variable"

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from app.ingest.files.dates import DAY, UNREAD
 from app.ingest.files.grid import Column, Floats, Integers
+from app.ingest.files.time.dates import DAY, UNREAD
 from app.ingest.times import SECOND
 
 _ID = re.compile(

@@ -1,7 +1,6 @@
 """Which rows of a grid are titles, the header, data, and footers."""
 
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -10,10 +9,10 @@ import numpy as np
 from app.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import PAIR, is_clock, is_data, is_date, is_missing, is_text, number_in
-from app.ingest.files.grid import Column, Grid, Integers, Mask, count, where
-from app.ingest.files.header import Header, align, read_header
+from app.ingest.files.grid import Column, Grid, Integers, Mask, count, tidy, where
+from app.ingest.files.layout.header import Header, align, read_header
+from app.ingest.files.layout.wide import slots_in
 from app.ingest.files.options import NONE, ReadOptions
-from app.ingest.files.wide import slots_in
 
 _HEAD_ROWS, _HEAD_CELLS = 500, 50_000
 _LOOK_AHEAD = 20
@@ -266,9 +265,3 @@ def _second_of_pair(column: Column) -> Column | None:
     if len(set(halves)) <= max(2, len(halves) // 50):
         return None
     return replace(column, name=f"{column.name} (2nd)", cells=np.array(halves, column.cells.dtype))
-
-
-def tidy(name: str) -> str:
-    """A name on one printable line, so that it can be part of a stream's id."""
-    words = unicodedata.normalize("NFC", name).split()
-    return "".join(filter(str.isprintable, " ".join(words)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from app.errors import BadInputError
 from app.ingest.files.cells import number_in
-from app.ingest.files.dates import UNREAD, to_utc
 from app.ingest.files.grid import Column, Floats, Grid, Integers
-from app.ingest.files.numbers import read_numbers
 from app.ingest.files.options import ReadOptions
+from app.ingest.files.time.dates import UNREAD, to_utc
+from app.ingest.files.values.numbers import read_numbers
 from app.ingest.times import SECOND, parse_time, parse_times
 
 _TIME_NAME = re.compile(

@@ -14,14 +14,14 @@ from typing import IO
 
 from app import limits
 from app.errors import BadInputError, TooLargeError
+from app.ingest.files.format.logs import is_log, log_records
+from app.ingest.files.format.parquet import read_parquet
+from app.ingest.files.format.records import grid_of_records, is_json, read_records
+from app.ingest.files.format.text import decode, read_delimited
+from app.ingest.files.format.workbook import read_workbook
 from app.ingest.files.grid import Grid, listed, too_many_cells
-from app.ingest.files.logs import is_log, log_records
+from app.ingest.files.layout.sections import split_tables
 from app.ingest.files.options import ReadOptions
-from app.ingest.files.parquet import read_parquet
-from app.ingest.files.records import grid_of_records, is_json, read_records
-from app.ingest.files.sections import split_tables
-from app.ingest.files.text import decode, read_delimited
-from app.ingest.files.workbook import read_workbook
 
 _ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1\x15", b"\xd0\xcf\x11\xe0"
 _COMPRESSORS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {

@@ -11,11 +11,11 @@ import numpy as np
 from app.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import is_clock, is_date, is_missing
-from app.ingest.files.dates import UNREAD
 from app.ingest.files.grid import TEXT, Cells, Column, Grid
 from app.ingest.files.options import HEADER, ReadOptions
-from app.ingest.files.parts import find_parts, names_a_part, times_of
-from app.ingest.files.spelling import CLOCK, MONTH_OF
+from app.ingest.files.time.dates import UNREAD
+from app.ingest.files.time.parts import find_parts, names_a_part, times_of
+from app.ingest.files.time.spelling import CLOCK, MONTH_OF
 
 _YEAR = re.compile(r"(?:[XY]|YR)?(1[7-9]\d\d|2[01]\d\d)(?: \[.*\])?", re.ASCII)
 _NUMBERED = re.compile(r"(\D{0,12}?)(\d{1,3})(?:h)?", re.ASCII)

@@ -7,16 +7,16 @@ import numpy as np
 
 from app.errors import BadInputError
 from app.ingest.file_options import flag
-from app.ingest.files.banner import day_in_banner, day_of
 from app.ingest.files.cells import is_clock, is_date
-from app.ingest.files.dates import DAY, UNREAD, falls, read_dates, to_utc
-from app.ingest.files.epochs import MAYBE_TIME, named_time, numeric_times
 from app.ingest.files.grid import TEXT, Cells, Column, Floats, Grid, Integers, listed, pick
-from app.ingest.files.numbers import holds_numbers
 from app.ingest.files.options import NONE, DateOrder, ReadOptions
-from app.ingest.files.parts import WITHIN_A_DAY, Parts, find_parts, given_parts, times_of
-from app.ingest.files.spelling import spelling_of
-from app.ingest.files.zones import ZONES, zone_in, zone_in_banner, zone_in_cell
+from app.ingest.files.time.banner import day_in_banner, day_of
+from app.ingest.files.time.dates import DAY, UNREAD, falls, read_dates, to_utc
+from app.ingest.files.time.epochs import MAYBE_TIME, named_time, numeric_times
+from app.ingest.files.time.parts import WITHIN_A_DAY, Parts, find_parts, given_parts, times_of
+from app.ingest.files.time.spelling import spelling_of
+from app.ingest.files.time.zones import ZONES, zone_in, zone_in_banner, zone_in_cell
+from app.ingest.files.values.numbers import holds_numbers
 
 _ROW_NAME = re.compile(
     r"#|i|n|x|id|idx|index|no\.?|nr\.?|row|sample|seq|step|year|unnamed: 0"

@@ -9,8 +9,8 @@ from app.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.grid import AmbiguousError, Column, Floats, Integers, Mask
 from app.ingest.files.options import DateOrder, ReadOptions
-from app.ingest.files.spelling import ZEROS, Spelling, spelling_of
-from app.ingest.files.zones import ZONES, zone_named
+from app.ingest.files.time.spelling import ZEROS, Spelling, spelling_of
+from app.ingest.files.time.zones import ZONES, zone_named
 from app.ingest.times import SECOND
 
 UNREAD = np.iinfo(np.int64).min

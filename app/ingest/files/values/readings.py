@@ -8,10 +8,10 @@ from app.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import is_bound, number_in
 from app.ingest.files.grid import Column, Floats, Grid, Integers, count, listed, where
-from app.ingest.files.marks import declared_marks, may_hold_marks, number_marks, word_marks
-from app.ingest.files.numbers import Numbers
 from app.ingest.files.options import NONE, ReadOptions
-from app.ingest.files.units import MixedUnitsError, in_one_unit, stated_unit
+from app.ingest.files.values.marks import declared_marks, may_hold_marks, number_marks, word_marks
+from app.ingest.files.values.numbers import Numbers
+from app.ingest.files.values.units import MixedUnitsError, in_one_unit, stated_unit
 
 
 @dataclass(slots=True)

@@ -8,11 +8,19 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 
 from app.errors import BadInputError, TooLargeError
-from app.ingest.files.grid import MOST_COLUMNS, Grid, Row, count, gather, too_many_cells, where
-from app.ingest.files.layout import tidy
-from app.ingest.files.nested import Found, find_series, holds_series
-from app.ingest.files.nodes import Node, flat
-from app.ingest.files.text import lines_of
+from app.ingest.files.format.nested import Found, find_series, holds_series
+from app.ingest.files.format.nodes import Node, flat
+from app.ingest.files.format.text import lines_of
+from app.ingest.files.grid import (
+    MOST_COLUMNS,
+    Grid,
+    Row,
+    count,
+    gather,
+    tidy,
+    too_many_cells,
+    where,
+)
 
 _START = re.compile(r'(?:\s*+(?:```|//|#).*+)*+\s*+(\{\s*["}]|\[\s*([-\d{\["\]]|null|NaN))')
 _BRACKETED_TIME = re.compile(r"\s*\[\d+[-/:]")

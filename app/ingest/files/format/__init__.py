@@ -1,0 +1,1 @@
+"""From bytes, or data in memory, to a grid of text for each table."""

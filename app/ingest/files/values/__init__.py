@@ -1,0 +1,1 @@
+"""Which columns hold measurements, and their numbers in one unit."""
