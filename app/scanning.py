@@ -10,7 +10,7 @@ import numpy as np
 from app.incidents import IncidentView, incidents_of
 from app.ingest.batch import Batch
 from app.ingest.files import Table
-from app.ingest.files.grid import Column, count
+from app.ingest.files.grid import Column, count, listed
 from app.ingest.times import SECOND, format_time
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig
@@ -49,15 +49,28 @@ class Findings:
         return f"{found} in {count(self.observations, 'observation')}{streams}{incidents}."
 
 
+def configs_for(table: Table, config: StreamConfig, notes: list[str]) -> dict[str, StreamConfig]:
+    """Unless `counter` was set either way, the rate of each running total is watched."""
+    totals = [] if "counter" in config.model_fields_set else table.totals()
+    if totals:
+        notes.append(
+            f"Watching the rate of {listed(totals)}, as of a running total; "
+            "--no-counter (?counter= over HTTP) changes that."
+        )
+    counting = config.model_copy(update={"counter": True})
+    return dict.fromkeys(table.columns, config) | dict.fromkeys(totals, counting)
+
+
 def scan_table(table: Table, config: StreamConfig, group: str, drawn: int = 0) -> Findings:
     """The first `drawn` streams keep what a picture needs."""
     found, now = Findings(len(table.columns)), time.time_ns()
+    configs = configs_for(table, config, found.notes)
 
     def runs() -> Iterator[tuple[Stream, Outcome]]:
         for place, (name, batch) in enumerate(table.columns.items()):
             # A file may run ahead of the clock: unlike a live stream, it has nothing to block.
             until = now if batch.times is None else int(batch.times.max(initial=now))
-            stream, outcome = backtest(batch, config, until, name, keep=place < drawn)
+            stream, outcome = backtest(batch, configs[name], until, name, keep=place < drawn)
             for alarm in outcome.alarms:
                 alarm["raised_at"] = format_time(now)
             if name in table.labels:

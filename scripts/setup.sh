@@ -45,7 +45,7 @@ apt_install() {
   if [ -d /run/systemd/system ]; then
     for package; do
       case $package in
-        redis-server | nginx | prometheus*) command+=" && systemctl disable --now $package" ;;
+        redis-server | nginx | prometheus* | mosquitto) command+=" && systemctl disable --now $package" ;;
       esac
     done
   fi

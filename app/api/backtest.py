@@ -20,6 +20,7 @@ from app.incidents import IncidentView, incidents_of
 from app.ingest.batch import Batch
 from app.ingest.files import Table
 from app.ingest.json_body import Times, Values, batch_of
+from app.scanning import configs_for
 from app.streams import engine
 from app.streams.alarm import Alarm
 from app.streams.config import DEFAULT_DETECTORS, Specs, StreamConfig, Strict
@@ -58,14 +59,18 @@ _BODY = TypeAdapter(Backtest)
 _SPECS: TypeAdapter[Specs] = TypeAdapter(Specs)
 
 
-def _run(columns: dict[str, Batch], config: StreamConfig, points: int) -> dict[str, Any]:
+def _run(
+    columns: dict[str, Batch], configs: dict[str, StreamConfig], points: int
+) -> dict[str, Any]:
     alarms: list[Alarm] = []
     streams = []
 
     def runs() -> Iterator[tuple[Stream, engine.Outcome]]:
         for place, (name, batch) in enumerate(columns.items()):
             charted = bool(points) and place < _MOST_CHARTS
-            stream, outcome = engine.backtest(batch, config, time.time_ns(), name, keep=charted)
+            stream, outcome = engine.backtest(
+                batch, configs[name], time.time_ns(), name, keep=charted
+            )
             alarms.extend(outcome.alarms)
             tested = {"stream": name, "accepted": outcome.accepted, "skipped": outcome.skipped}
             tested["timed"] = batch.times is not None
@@ -84,7 +89,7 @@ async def backtest(
     service: AnyService,
     request: Request,
     detectors: Annotated[str | None, Query(description="For a file: the list, as JSON.")] = None,
-    counter: Annotated[bool, Query(description="For a file.")] = False,
+    counter: Annotated[bool | None, Query(description="For a file. Default: found.")] = None,
     points: Annotated[int, Query(ge=0, le=20_000, description="Add charts of this size.")] = 0,
 ) -> Response:
     """The alarms and incidents of a new stream, or of a file's numeric columns as one group."""
@@ -95,16 +100,17 @@ async def backtest(
         given = read_body(request.scope, body, query, lambda: bodies.parse(body, _BODY))
         said: dict[str, object] = {"notes": []}
         if isinstance(given, Table):
-            columns, specs, counts = given.columns, _specs(detectors), counter
+            chosen = {} if counter is None else {"counter": counter}
+            config = StreamConfig.model_validate({"detectors": _specs(detectors), **chosen})
+            columns, configs = given.columns, configs_for(given, config, given.notes)
             said = {"notes": given.notes, "summary": given.summary()}
         else:
             if detectors is not None or counter:
                 field = "counter" if counter else "detectors"
                 raise BadInputError("goes in the body, when that is JSON", field)
             columns = {"backtest": batch_of(given.values, given.times)}
-            specs, counts = given.detectors, given.counter
-        config = StreamConfig(detectors=specs, counter=counts)
-        return reply(_run(columns, config, points) | said)
+            configs = {"backtest": StreamConfig(detectors=given.detectors, counter=given.counter)}
+        return reply(_run(columns, configs, points) | said)
 
     return await service.compute(work)
 

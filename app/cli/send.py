@@ -15,9 +15,9 @@ from app.errors import BadInputError
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from app.cli.pipe import Input
     from app.ingest.batch import Batch
-    from app.ingest.files import Table
-    from knickpoint import Client
+    from knickpoint import Client, Receipt
 
 commands = typer.Typer()
 
@@ -41,7 +41,10 @@ def send(
     source: Source,
     stream: Annotated[
         str | None,
-        typer.Option(help="The stream's id; several columns go to ID/column. Default: the file's."),
+        typer.Option(
+            help="The stream's id; several columns go to ID/column. Default: the file's name, or "
+            "the name that starts each line."
+        ),
     ] = None,
     detectors: Detectors = None,
     false_alarm_every: FalseAlarmEvery = None,
@@ -54,25 +57,25 @@ def send(
     token: Annotated[str | None, token_option("KNICKPOINT_WRITE_TOKEN")] = None,
 ) -> None:
     """Send a file, or a pipe as it comes, to a running service, and print the alarms raised."""
-    from app.cli.pipe import tables
+    from app.cli.pipe import read_input
 
-    if stream is None and source.path == STDIN:
-        raise BadInputError("is needed to name the stream that standard input goes to", "--stream")
     settings = {}
     if detectors or false_alarm_every or counter is not None:
         settings = stream_config(detectors, counter, false_alarm_every=false_alarm_every).chosen()
-    base = source.name if stream is None else stream
     totals: dict[str, collections.Counter[str]] = {}
     with connect(url, token) as client:
-        pieces, whole = tables(source)
+        read = read_input(source, has_stream=stream is not None or source.path != STDIN)
+        base = source.name if stream is None and not read.topics else stream
         try:
             with progress_bar() as bar:
                 task = bar.add_task("Sending", total=None)
-                for batches in _named(pieces, source, base, given=stream is not None):
-                    if whole:
+                for batches in _named(read, source, base, given=stream is not None):
+                    if read.whole:
                         bar.update(task, total=sum(map(len, batches.values())))
                     for name, batch in batches.items():
                         if name not in totals:
+                            if counter is None:
+                                _notice_total(client, name, batch)
                             _set_up(client, name, base, settings)
                         total = totals.setdefault(name, collections.Counter())
                         for start in range(0, len(batch), client.batch_size):
@@ -80,6 +83,8 @@ def send(
                             receipt = client.send(
                                 name, part.values.tolist(), _times(part), quiet=quiet
                             )
+                            if not read.whole:
+                                _warn_of_first_skip(name, receipt, total)
                             total.update(receipt.skipped, accepted=receipt.accepted)
                             total["alarms"] += len(receipt.alarms)
                             total["ignored"] += len(part) * (receipt.status == "ignored")
@@ -91,6 +96,8 @@ def send(
                 _report(name, total)
             if any(map(_is_mostly_late, totals.values())):
                 tell([_LATE_ADVICE])
+    if not totals:
+        raise BadInputError("the input held no numbers, so nothing was sent")
 
 
 def progress_bar() -> "Progress":
@@ -109,13 +116,13 @@ def progress_bar() -> "Progress":
     )
 
 
-def _set_up(client: "Client", stream: str, base: str, settings: dict[str, object]) -> None:
+def _set_up(client: "Client", stream: str, base: str | None, settings: dict[str, object]) -> None:
     from knickpoint import RefusedError
 
     if settings:
         client.configure(stream, **settings)
     folder = stream.partition("{")[0].rpartition("/")[0]
-    if stream == base or folder == base:
+    if base in (None, stream, folder):
         return
     # A slash in the column's name would part it from the file's other columns.
     try:
@@ -127,8 +134,36 @@ def _set_up(client: "Client", stream: str, base: str, settings: dict[str, object
         tell([f"{stream}: its group is {folder}, since setting it to {base} needs the full token"])
 
 
+def _notice_total(client: "Client", stream: str, batch: "Batch") -> None:
+    """Only a new stream becomes a counter: one that exists would forget what it has learnt."""
+    from app.ingest.files.values.totals import is_running_total
+    from knickpoint import RefusedError
+
+    if not is_running_total(batch.values):
+        return
+    try:
+        if not _exists(client, stream):
+            client.configure(stream, counter=True)
+            tell([f"{stream}: it only rises, so its rate is watched; --no-counter changes that."])
+    except RefusedError as error:
+        if error.status != 403:
+            raise
+        tell([f"{stream}: it only rises; to watch its rate, give --counter and the full token."])
+
+
+def _exists(client: "Client", stream: str) -> bool:
+    from knickpoint import RefusedError
+
+    try:
+        return bool(client.stream(stream))
+    except RefusedError as error:
+        if error.status != 404:
+            raise
+        return False
+
+
 def _named(
-    tables: Iterator["Table"], source: Source, base: str, given: bool
+    read: "Input", source: Source, base: str | None, given: bool
 ) -> Iterator[dict[str, "Batch"]]:
     """Each table's batches under their streams' ids."""
     from app.ingest.batch import check_stream_id
@@ -137,12 +172,26 @@ def _named(
     # Two columns sent one after the other must not land in the same stream by default.
     several = not given if picked else source.flags.get("stream_column", "none") != "none"
     first: list[str] = []
-    for table in tables:
+    for table in read.tables:
         first = first or list(table.columns)
-        yield {
-            check_stream_id(base if first == [name] and not several else f"{base}/{name}"): batch
-            for name, batch in table.columns.items()
-        }
+        batches = {}
+        for name, batch in table.columns.items():
+            alone = first == [name] and not several and not read.topics
+            stream = "/".join(part for part in (base, None if alone else name) if part is not None)
+            try:
+                batches[check_stream_id(stream)] = batch
+            except BadInputError as error:
+                if not read.topics:
+                    raise
+                tell([f"Skipped {stream!r:.60}: a stream's id {error.cause}."])
+        yield batches
+
+
+def _warn_of_first_skip(stream: str, receipt: "Receipt", total: collections.Counter[str]) -> None:
+    """A pipe may never come to the report at its end."""
+    for reason in ("late", "future"):
+        if receipt.skipped.get(reason) and not total[reason]:
+            tell([f"{stream}: skipping values as {reason}: {_WHY_SKIPPED[reason]}"])
 
 
 def _times(batch: "Batch") -> list[int] | list[str] | None:

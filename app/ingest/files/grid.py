@@ -67,9 +67,7 @@ class Column:
 
     @property
     def words(self) -> str:
-        """The name in small letters, with a space wherever one word ends."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)
-        return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+        return words_of(self.name)
 
     def at(self, row: int | np.integer[Any]) -> str:
         """A cell, as the start of a message."""
@@ -161,6 +159,12 @@ def where(lines: Integers) -> str:
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return ", ".join(f"{name!r:.60}" for name in names[:12]) + more
+
+
+def words_of(name: str) -> str:
+    """In small letters, with a space wherever one word ends."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
 
 
 def tidy(name: str) -> str:

@@ -13,12 +13,14 @@ from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
-from app.ingest.files.format.detect import read_grids
+from app.ingest.files.format.detect import is_binary, read_grids
 from app.ingest.files.format.memory import grid_of
+from app.ingest.files.format.messages import are_topics
 from app.ingest.files.grid import AmbiguousError, Column, Grid, choose, count, listed, tidy
 from app.ingest.files.options import ReadOptions
 from app.ingest.files.streams import table_of
 from app.ingest.files.table import Table
+from app.ingest.files.topics import Topics, head_of, names_recur
 
 _SERIES_ROWS = 20  # a table with fewer, beside a far longer one, is a summary
 _MOST_NOTES = 30
@@ -35,10 +37,22 @@ def read_table(
     `label` is a column that names the rows, and so is no stream and splits none.
     """
     options = options or ReadOptions()
-    table = read_tables(read_grids(data, options, most_values), options, label)
+    table = _read_topics(data, options, most_values) if label is None else None
+    table = table or read_tables(read_grids(data, options, most_values), options, label)
     if most_values is not None and sum(map(len, table.columns.values())) > most_values:
         raise TooLargeError(f"the file has more than {most_values:,} values; send it in parts")
     return table
+
+
+def _read_topics(data: bytes, options: ReadOptions, most_values: int | None) -> Table | None:
+    """None if the file is not a capture of messages."""
+    head = [] if is_binary(data) else head_of(data, options)
+    if not (are_topics(head) and names_recur(head)):
+        return None
+    if most_values is not None and data.count(b"\n") + data.count(b":") > most_values:
+        raise TooLargeError(f"the file has more than {most_values:,} values; send it in parts")
+    (table,) = Topics(options).read(data, last=True)
+    return table if table.columns else None
 
 
 def read_data(

@@ -6,6 +6,7 @@ from app.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
 from app.ingest.files.grid import Column, count, listed
+from app.ingest.files.values.totals import is_running_total
 from app.ingest.times import format_time
 
 _MOST_NAMED = 4
@@ -28,6 +29,10 @@ class Table:
                 f"the file has several streams, {names}; pick one with {flag('column')}"
             )
         return next(iter(self.columns.items()))
+
+    def totals(self) -> list[str]:
+        """The streams that are running totals."""
+        return [name for name, batch in self.columns.items() if is_running_total(batch.values)]
 
     def span(self) -> tuple[int, int] | None:
         """The first time and the last."""

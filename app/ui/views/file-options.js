@@ -29,6 +29,10 @@ const OPTIONS = {
   encoding: FOUND,
   sheet: FOUND,
   table: "All",
+  counter: [
+    ["true", "Totals: watch their rates"],
+    ["false", "Watch values as they are"],
+  ],
 };
 // How the service's messages name an option, for users of the command and of HTTP.
 const FLAG = /--[a-z-]+ \(\?(\w+)= over HTTP\)/g;

@@ -1,5 +1,6 @@
 """Parts of a JSON document: their fields, their times, and the words that name them."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
@@ -7,8 +8,9 @@ from typing import TypeAlias
 
 from app.ingest.files.cells import is_date, is_text, number_in
 
-# Numbers are kept as the text they were written in.
+# Numbers are kept as the text they were written in: a time has more digits than a float.
 Node: TypeAlias = "dict[str, Node] | list[Node] | str | bool | None"
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 _DEPTH, _DEEP = 4, 7
 _LONGEST_NAME = 256

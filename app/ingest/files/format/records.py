@@ -1,6 +1,5 @@
 """JSON Lines, or one JSON document, as grids."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, zip_longest
@@ -9,7 +8,7 @@ import numpy as np
 
 from app.errors import BadInputError, TooLargeError
 from app.ingest.files.format.nested import Found, find_series, holds_series
-from app.ingest.files.format.nodes import Node, flat
+from app.ingest.files.format.nodes import DECODER, Node, flat
 from app.ingest.files.format.text import lines_of
 from app.ingest.files.grid import (
     MOST_COLUMNS,
@@ -25,8 +24,6 @@ from app.ingest.files.grid import (
 _START = re.compile(r'(?:\s*+(?:```|//|#).*+)*+\s*+(\{\s*["}]|\[\s*([-\d{\["\]]|null|NaN))')
 _BRACKETED_TIME = re.compile(r"\s*\[\d+[-/:]")
 _MOST_FIELDS_ALONE = 100  # one record with more is a document that was not understood
-# Numbers stay text: a nanosecond time has more digits than a float.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def is_json(text: str) -> bool:
@@ -38,7 +35,7 @@ def read_records(text: str, most_cells: int | None) -> list[Grid]:
     if most_cells is not None and sum(map(text.count, ",[{")) > most_cells:
         raise too_many_cells(most_cells)
     try:
-        document: Node = _DECODER.decode(text)
+        document: Node = DECODER.decode(text)
     except (ValueError, RecursionError):
         return _read_lines(text, most_cells)
     if found := find_series(document, most_cells is not None):
@@ -117,7 +114,7 @@ def _records(text: str, broken: list[int]) -> Iterator[tuple[int, Node]]:
         if line.strip() in ("", "[", "]") or line.lstrip().startswith(("```", "//", "#")):
             continue
         try:
-            yield number, _DECODER.decode(line.rstrip().removesuffix(","))
+            yield number, DECODER.decode(line.rstrip().removesuffix(","))
         except (ValueError, RecursionError):
             broken.append(number)
             if len(broken) > max(1_000, number // 2):

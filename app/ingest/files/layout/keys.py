@@ -154,6 +154,10 @@ def _for_own_times(candidates: list[_Candidate], sample: _Sample) -> list[_Candi
     return keys
 
 
+def is_state(cell: str) -> bool:
+    return cell.lower() in WEEKDAYS or cell.lower() in MONTH_OF or bool(_STATES.fullmatch(cell))
+
+
 def _is_state(column: Column) -> bool:
     """Whether it says how or when a reading was taken, and not of what."""
     calendar = column.mostly(lambda cell: cell.lower() in WEEKDAYS or cell.lower() in MONTH_OF)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from app.ingest.files.grid import Column, Floats, Integers
+from app.ingest.files.grid import Column, Floats, Integers, words_of
 from app.ingest.files.time.dates import DAY, UNREAD
 from app.ingest.times import SECOND
 
@@ -33,6 +33,10 @@ _CALENDAR = {
 }
 _FRACTION = re.compile(r"(.* )?(ns|nanos|nanoseconds|nsec)")
 _YEAR = 365.2425 * DAY
+
+
+def names_an_id(name: str) -> bool:
+    return name.lower() == "id" or _ID.fullmatch(words_of(name)) is not None
 
 
 def is_label(
