@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from app.errors import KnickpointError
 from app.ingest.file_options import MEANINGS, as_keywords
-from app.ingest.files import Table, options_of, read_data, read_table
+from app.ingest.files import Table, options_of, read_data, read_path
 from app.scanning import Findings, scan_table
 from app.streams.config import StreamConfig
 from app.validation import first_fault
@@ -74,4 +74,4 @@ def _table(
         return read_data(data, times, options_of(reading), label)
     if times is not None:
         raise ValueError("a file has its own times; time_column names them")
-    return read_table(Path(data).expanduser().read_bytes(), options_of(reading), label=label)
+    return read_path(Path(data).expanduser(), options_of(reading), label)

@@ -12,7 +12,7 @@ from app.cli.source import Source, tell
 from app.errors import BadInputError
 from app.ingest.files import Table, Tail, is_binary, read_table
 from app.ingest.files.format.messages import Message, are_named_numbers, are_only_words, are_topics
-from app.ingest.files.layout.keys import is_state
+from app.ingest.files.layout.hints import is_state
 from app.ingest.files.topics import Topics, head_of, names_recur
 
 _PATIENCE = 500  # lines of words to wait through for a number

@@ -60,11 +60,14 @@ class Source:
 
     def table(self, label: str | None = None) -> "Table":
         """Every stream in the file. The reader's notes go to standard error."""
-        from app.ingest.files import read_table
+        from app.ingest.files import read_path, read_table
 
         options = self.options()
-        with self.open() as file:
-            table = read_table(file.read(), options, label=label)
+        if self.path != STDIN and Path(self.path).is_dir():
+            table = read_path(Path(self.path), options, label)
+        else:
+            with self.open() as file:
+                table = read_table(file.read(), options, label=label)
         tell(table.notes)
         return table
 

@@ -64,6 +64,7 @@ class Column:
     cells: Cells
     lines: Integers
     remark: str = ""  # what further header lines say of it: its unit, or how its times are written
+    phased: bool = False  # a letter in its name, as in Current (A), is a phase and no unit
 
     @property
     def words(self) -> str:

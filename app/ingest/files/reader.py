@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
-from app.ingest.files.format.detect import is_binary, read_grids
+from app.ingest.files.format.detect import is_binary, read_folder, read_grids
 from app.ingest.files.format.memory import grid_of
 from app.ingest.files.format.messages import are_topics
 from app.ingest.files.grid import AmbiguousError, Column, Grid, choose, count, listed, tidy
@@ -42,6 +43,13 @@ def read_table(
     if most_values is not None and sum(map(len, table.columns.values())) > most_values:
         raise TooLargeError(f"the file has more than {most_values:,} values; send it in parts")
     return table
+
+
+def read_path(path: Path, options: ReadOptions, label: str | None = None) -> Table:
+    """Read a file, or all those in a folder."""
+    if path.is_dir():
+        return read_tables(read_folder(path, options), options, label)
+    return read_table(path.read_bytes(), options, label=label)
 
 
 def _read_topics(data: bytes, options: ReadOptions, most_values: int | None) -> Table | None:
@@ -91,46 +99,65 @@ def narrowed(table: Table, wanted: str | None) -> Table:
     return table
 
 
+class _Refused(NamedTuple):
+    title: str
+    rows: int
+    fault: BadInputError
+
+
 def _joined(grids: list[Grid], titles: list[str], options: ReadOptions) -> Table:
-    tables: list[tuple[str, Table]] = []
-    refused: list[tuple[str, int, BadInputError]] = []
-    for grid, title in zip(grids, titles, strict=True):
-        try:
-            tables.append((title, table_of(grid, options)))
-        except BadInputError as error:
-            refused.append((title, len(grid.lines), error))
-    longest = max((_length(table) for _, table in tables), default=0)
-    for _, rows, fault in sorted(refused, key=lambda each: -each[1]):
-        # The main table must not be lost for a lesser one, nor any for want of an option.
-        if (
-            not tables
-            or (rows > 5 * longest and longest < _SERIES_ROWS)
-            or isinstance(fault, AmbiguousError)
-        ):
-            raise fault
-    if any(table.picked for _, table in tables):
-        tables = [(title, table) for title, table in tables if table.picked]
-        longest = max(_length(table) for _, table in tables)
-    timed = any(t.span() and _length(t) >= min(longest, _SERIES_ROWS) for _, t in tables)
-    kept, left = [], []
-    for title, table in tables:
-        small = _length(table) < min(_SERIES_ROWS, longest / 4)
-        untimed = timed and not table.span() and _length(table) < longest
-        if small or untimed:
-            left.append(title)
-        else:
-            kept.append((title, table))
+    tables, refused = _read_each(grids, titles, options)
+    tables = [(title, table) for title, table in tables if table.picked] or tables
+    left = _summaries(tables)
+    kept = [(title, table) for title, table in tables if title not in left]
     notes = [note for _, table in kept for note in table.notes]
     notes += [f"Left out {title!r:.60}: {fault}." for title, _, fault in refused]
     if left:
         notes.append(f"Left out {listed(left)} as no series in time; {flag('table')} reads one.")
     if len(kept) > 1 and grids[0].names is None:
         notes.append(f"Read {count(len(kept), 'table')}; {flag('table')} picks one.")
-    streams = _streams(kept, notes)
-    columns = {name: part.batch for name, part in streams.items()}
-    labels = {name: part.label for name, part in streams.items() if part.label}
-    rows = sum(table.rows for _, table in kept)
-    return Table(columns, list(dict.fromkeys(notes)), rows, kept[0][1].picked, labels=labels)
+    whole = _one_table([table for _, table in kept], _streams(kept, notes))
+    whole.notes = list(dict.fromkeys(notes))
+    return whole
+
+
+def _one_table(tables: list[Table], streams: dict[str, "_Part"]) -> Table:
+    return Table(
+        {name: part.batch for name, part in streams.items()},
+        rows=sum(table.rows for table in tables),
+        picked=tables[0].picked,
+        labels={name: part.label for name, part in streams.items() if part.label},
+    )
+
+
+def _read_each(
+    grids: list[Grid], titles: list[str], options: ReadOptions
+) -> tuple[list[tuple[str, Table]], list[_Refused]]:
+    tables, refused = [], []
+    for grid, title in zip(grids, titles, strict=True):
+        try:
+            tables.append((title, table_of(grid, options)))
+        except BadInputError as error:
+            refused.append(_Refused(title, len(grid.lines), error))
+    longest = max((_length(table) for _, table in tables), default=0)
+    for _, rows, fault in sorted(refused, key=lambda each: -each.rows):
+        # The main table must not be lost for a lesser one, nor any for want of an option.
+        main = not tables or (rows > 5 * longest and longest < _SERIES_ROWS)
+        if main or isinstance(fault, AmbiguousError):
+            raise fault
+    return tables, refused
+
+
+def _summaries(tables: list[tuple[str, Table]]) -> list[str]:
+    """The titles of the tables that are short, or have no times, beside a series."""
+    longest = max(_length(table) for _, table in tables)
+    timed = any(t.span() and _length(t) >= min(longest, _SERIES_ROWS) for _, t in tables)
+    return [
+        title
+        for title, table in tables
+        if _length(table) < min(_SERIES_ROWS, longest / 4)
+        or (timed and not table.span() and _length(table) < longest)
+    ]
 
 
 def _length(table: Table) -> int:

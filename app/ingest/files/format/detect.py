@@ -9,14 +9,20 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO
 
 from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.files.format.logs import is_log, log_records
 from app.ingest.files.format.parquet import read_parquet
-from app.ingest.files.format.records import grid_of_records, is_json, read_records
+from app.ingest.files.format.records import (
+    grid_of_records,
+    is_json,
+    read_records,
+    read_runs,
+    without_assignment,
+)
 from app.ingest.files.format.text import decode, read_delimited
 from app.ingest.files.format.workbook import read_workbook
 from app.ingest.files.grid import Grid, listed, too_many_cells
@@ -32,6 +38,7 @@ _COMPRESSORS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]]
 _BINARY = re.compile(
     b"|".join([_ZIP, _PARQUET, _OLD_EXCEL, *(m for m, _ in _COMPRESSORS.values())])
 )
+_HIDDEN = re.compile(r"(^|/)(\.[^/]|__MACOSX/)")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
 _CELLS_A_VALUE = 4  # room for times and text beside the values
 _MOST_TABLES = 10_000
@@ -63,6 +70,22 @@ class _Allowance:
 def is_binary(data: bytes) -> bool:
     """Whether it starts as one of the formats do that are not text."""
     return _BINARY.match(data) is not None
+
+
+def read_folder(folder: Path, options: ReadOptions) -> list[Grid]:
+    """As a zip of it would be read."""
+    paths = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*"))}
+    try:
+        files = {
+            name: path.read_bytes()
+            for name, path in paths.items()
+            if path.is_file() and not _HIDDEN.search(name)
+        }
+    except OSError as error:
+        raise BadInputError(f"cannot read {error.filename!r}: {error.strerror}") from None
+    if runs := read_runs(_json_among(files), None):
+        return [runs]
+    return _several(files, {}, "folder", options, _Allowance(None, None), _DEEPEST)
 
 
 def read_grids(data: bytes, options: ReadOptions, most_values: int | None = None) -> list[Grid]:
@@ -98,16 +121,7 @@ def _grids(data: bytes, options: ReadOptions, left: _Allowance, depth: int) -> l
     elif data.startswith(_PARQUET):
         grids = [read_parquet(data, left.cells, left.spend)]
     else:
-        notes: list[str] = []
-        text = decode(data, options.encoding, notes)
-        if options.separator is None and is_json(text):
-            grids = read_records(text, left.cells)
-        elif options.separator is None and is_log(text):
-            grids = [grid_of_records(log_records(text), left.cells)]
-        else:
-            grids = [read_delimited(text, options, left.cells)]
-        for grid in grids:
-            grid.notes[:0] = notes
+        grids = _of_text(data, options, left.cells)
     if left.cells is not None:
         left.cells -= sum(grid.cells.size for grid in grids)
     laid_out = len(grids) == 1 and grids[0].names is None and options.header is None
@@ -122,36 +136,68 @@ def _opened(data: bytes) -> zipfile.ZipFile:
         raise BadInputError(cause) from None
 
 
+def _of_text(data: bytes, options: ReadOptions, most_cells: int | None) -> list[Grid]:
+    notes: list[str] = []
+    text = decode(data, options.encoding, notes)
+    if options.separator is None and is_json(document := without_assignment(text)):
+        grids = read_records(document, most_cells)
+    elif options.separator is None and is_log(text):
+        grids = [grid_of_records(log_records(text), most_cells)]
+    else:
+        grids = [read_delimited(text, options, most_cells)]
+    for grid in grids:
+        grid.notes[:0] = notes
+    return grids
+
+
 def _members(
     archive: zipfile.ZipFile, options: ReadOptions, left: _Allowance, depth: int
 ) -> list[Grid]:
-    """The tables of the files in a zip. Those that are no data, such as a licence, are left out."""
-    members = [
-        member
-        for member in archive.infolist()
-        if member.file_size and not re.search(r"(^|/)(\.[^/]|__MACOSX/)", member.filename)
-    ]
+    members = [m for m in archive.infolist() if m.file_size and not _HIDDEN.search(m.filename)]
     if len(members) > _MOST_TABLES:
         raise TooLargeError(f"the zip holds more than {_MOST_TABLES:,} files")
     if any(member.filename in ("content.xml", "mimetype") for member in members):
         raise BadInputError("the file is an OpenDocument file; save it as xlsx or CSV")
-    grids: list[Grid] = []
-    refused: dict[str, BadInputError] = {}
+    files, refused = {}, {}
     for member in members:
         try:
-            found = _grids(_unpacked(archive, member, left), options, left, depth - 1)
+            files[member.filename] = _unpacked(archive, member, left)
         except BadInputError as error:
             refused[member.filename] = error
+    if len(files) > 1 and (runs := read_runs(_json_among(files), left.cells)):
+        return [runs]
+    return _several(files, refused, "zip", options, left, depth)
+
+
+def _json_among(files: dict[str, bytes]) -> dict[str, bytes]:
+    return {name: data for name, data in files.items() if name.lower().endswith(".json")}
+
+
+def _several(
+    files: dict[str, bytes],
+    refused: dict[str, BadInputError],
+    holder: str,
+    options: ReadOptions,
+    left: _Allowance,
+    depth: int,
+) -> list[Grid]:
+    """The files' tables. Those that are no data, such as a licence, are left out."""
+    grids: list[Grid] = []
+    for name, data in files.items():
+        try:
+            found = _grids(data, options, left, depth - 1)
+        except BadInputError as error:
+            refused[name] = error
             continue
-        stem = PurePosixPath(member.filename.removesuffix(".gz")).stem
+        stem = PurePosixPath(name.removesuffix(".gz")).stem
         for grid in found:
             grid.title = stem if len(found) == 1 else f"{stem} {grid.title}".strip()
         grids += found
     if not grids:
-        causes = (f"{name!r:.60} in the zip: {error}" for name, error in refused.items())
-        raise BadInputError(next(causes, "the zip holds no files"))
+        causes = (f"{name!r:.60} in the {holder}: {error}" for name, error in refused.items())
+        raise BadInputError(next(causes, f"the {holder} holds no files"))
     for grid in grids if refused else ():
-        grid.notes.append(f"Left out {listed(list(refused))} of the zip as unreadable.")
+        grid.notes.append(f"Left out {listed(list(refused))} of the {holder} as unreadable.")
     return grids
 
 

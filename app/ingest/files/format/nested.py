@@ -6,7 +6,7 @@ A series is a list of records or rows with a time in each, arrays side by side, 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count, islice
+from itertools import chain, count, islice
 
 from app.errors import TooLargeError
 from app.ingest.files.cells import is_data, is_text, number_in
@@ -110,40 +110,52 @@ def _in_object(node: dict[str, Node], around: _Around) -> list[Found]:
         headers=(*_headers(node), *around.headers),
         clock=_clock(said) or around.clock,
     )
-
-    branches: dict[str, list[Found]] = {}
-    by_length: dict[int, dict[str, list[Node]]] = {}
-    for key, items in arrays.items():
-        by_length.setdefault(len(items), {})[key] = items
-    for length, columns in by_length.items():
-        values = [key for key in columns if key not in clocks]
-        if any(isinstance(c, str) and number_in(c) for key in values for c in spread(columns[key])):
-            timed = len(values) < len(columns)
-            branches[values[0]] = [_side_by_side(columns, length, timed, around)]
+    branches = _in_arrays(arrays, clocks, around)
     own = set(branches)
     for key, inner in node.items():
         if key not in arrays and (found := _walk(inner, replace(around, name=key))):
             branches[key] = found
+    _name_by_fields(node, branches, own)
+    _describe(node, said, branches)
+    return list(chain.from_iterable(branches.values()))
 
-    several = sum(any(series.timed for series in found) for found in branches.values()) > 1
-    several |= len(branches) > 1 and not any(s.timed for found in branches.values() for s in found)
+
+def _in_arrays(
+    arrays: dict[str, list[Node]], clocks: list[str], around: _Around
+) -> dict[str, list[Found]]:
+    """Arrays of one length are the columns of one table."""
+    by_length: dict[int, dict[str, list[Node]]] = {}
+    for key, items in arrays.items():
+        by_length.setdefault(len(items), {})[key] = items
+    tables = {}
+    for length, columns in by_length.items():
+        values = [key for key in columns if key not in clocks]
+        if any(isinstance(c, str) and number_in(c) for key in values for c in spread(columns[key])):
+            timed = len(values) < len(columns)
+            tables[values[0]] = [_side_by_side(columns, length, timed, around)]
+    return tables
+
+
+def _name_by_fields(node: dict[str, Node], branches: dict[str, list[Found]], own: set[str]) -> None:
+    """If several fields hold series, each one's name starts theirs. Those in `own` are columns."""
+    timed = sum(any(series.timed for series in found) for found in branches.values())
+    for key, found in branches.items() if (timed or len(branches)) > 1 else ():
+        for series in found:
+            if key not in own and not (series.name == key and _is_scalar_map(node[key])):
+                series.labels.insert(0, key)
+
+
+def _describe(
+    node: dict[str, Node], said: dict[str, str], branches: dict[str, list[Found]]
+) -> None:
     banner = [f"{path} {text}" for path, text in said.items()]
     unit = next((text for path, text in said.items() if _UNIT.fullmatch(path)), None)
     for key, found in branches.items():
         units = node.get(f"{key}_units", node.get("units"))
+        stated = facts(units) if isinstance(units, dict) else {"": unit} if unit else {}
         for series in found:
-            if (
-                several
-                and key not in own
-                and not (series.name == key and _is_scalar_map(node[key]))
-            ):
-                series.labels.insert(0, key)
             series.banner += banner[: _MOST_BANNER - len(series.banner)]
-            if isinstance(units, dict) and not series.units:
-                series.units = facts(units)
-            elif unit and not series.units:
-                series.units = {"": unit}
-    return [series for found in branches.values() for series in found]
+            series.units = series.units or stated
 
 
 def _is_scalar_map(node: Node) -> bool:
@@ -208,17 +220,10 @@ def _side_by_side(
 def _in_list(items: list[Node], around: _Around) -> list[Found]:
     if _is_plain(items):
         return []
-    if all(isinstance(item, list) and _is_plain(item) for item in spread(items)):
+    if all(map(_is_row, spread(items))):
         return _in_rows([item for item in items if isinstance(item, list)], around)
     timed = time_field(items) is not None
-    # A record may hold a few dates of its own; a series in it is longer than that.
-    inner = [series for item in spread(items) for series in _walk(item, around)]
-    fewest = _FEWEST if not timed else min(len(items), 10)
-    if any(
-        s.length >= (fewest if s.timed else max(10, len(items)))
-        for s in inner
-        if s.timed or not timed
-    ):
+    if _hold_series(items, timed, around):
         return _in_parts(items, around)
     if not timed and (times := _times_for(len(items), around)):
         own = (
@@ -228,6 +233,18 @@ def _in_list(items: list[Node], around: _Around) -> list[Found]:
         )
         return [Found(own, around.name, len(items), True, deep=True)]
     return [Found(items, around.name, len(items), timed and len(items) > 1, deep=around.depth > 2)]
+
+
+def _is_row(item: Node) -> bool:
+    return isinstance(item, list) and _is_plain(item)
+
+
+def _hold_series(items: list[Node], timed: bool, around: _Around) -> bool:
+    """A record may hold a few dates of its own; a series in it is longer than that."""
+    inner = [series for item in spread(items) for series in _walk(item, around)]
+    if timed:
+        return any(series.timed and series.length >= min(len(items), 10) for series in inner)
+    return any(s.length >= (_FEWEST if s.timed else max(10, len(items))) for s in inner)
 
 
 def _in_parts(items: list[Node], around: _Around) -> list[Found]:
@@ -249,9 +266,12 @@ def _in_rows(rows: list[list[Node]], around: _Around) -> list[Found]:
     if even and width > len(rows) and (are_times(first) or len(around.times) == width):
         columns = dict(zip(_names(len(rows), around), rows, strict=True))
         return [_side_by_side(columns, width, are_times(first), around)]
-    names = _names(width, around)
     if len(rows) > 1 and all(isinstance(cell, str) and is_text(cell) for cell in first):
-        names, rows = list(map(str, first)), rows[1:]
+        return [_of_rows(list(map(str, first)), rows[1:], around)]
+    return [_of_rows(_names(width, around), rows, around)]
+
+
+def _of_rows(names: list[str], rows: list[list[Node]], around: _Around) -> Found:
     some = [row for row in rows[:: max(1, len(rows) // 8)] if row]
     timed = time_field([dict(zip(names, row, strict=False)) for row in some]) is not None
     timed = timed or are_times([row[0] for row in some], "time")
@@ -261,7 +281,7 @@ def _in_rows(rows: list[list[Node]], around: _Around) -> list[Found]:
     records = (
         dict(zip(names, row, strict=True)) if len(row) == len(names) else row for row in rows
     )
-    return [Found(records, around.name, len(rows), timed)]
+    return Found(records, around.name, len(rows), timed)
 
 
 def _names(width: int, around: _Around) -> list[str]:

@@ -32,16 +32,27 @@ def _flat(item: Node, name: str, depth: int, deep: bool) -> Iterator[tuple[str, 
     if not isinstance(item, dict | list):
         yield name or "value", "null" if item is None else str(item)
     elif depth:
-        first = item[0] if deep and item and isinstance(item, list) else None
-        words = islice(first.items(), 1) if isinstance(first, dict) else ()
-        lead = [field for field, cell in words if isinstance(cell, str) and is_text(cell)]
-        for key, inner in item.items() if isinstance(item, dict) else enumerate(item, 1):
-            if deep and name and isinstance(key, int) and isinstance(inner, dict):
-                field = next((f for f in (*_NAMING, *lead) if isinstance(inner.get(f), str)), None)
-                key = str(inner[field]) if field else key
-                inner = {other: value for other, value in inner.items() if other != field}
-            path = f"{name}.{key}" if name else key if isinstance(key, str) else f"column {key}"
+        parts = item.items() if isinstance(item, dict) else _items(item, name, deep)
+        for key, inner in parts:
+            path = f"{name}.{key}" if name else key
             yield from _flat(inner, path[:_LONGEST_NAME], depth - 1, deep)
+
+
+def _items(items: list[Node], name: str, deep: bool) -> Iterator[tuple[str, Node]]:
+    """A list's items under their numbers, or with `deep` their names."""
+    fields = _naming_fields(items) if deep and name else ()
+    for number, item in enumerate(items, 1):
+        own = item if isinstance(item, dict) else {}
+        if field := next((f for f in fields if isinstance(own.get(f), str)), None):
+            yield str(own[field]), {key: inner for key, inner in own.items() if key != field}
+        else:
+            yield str(number) if name else f"column {number}", item
+
+
+def _naming_fields(items: list[Node]) -> tuple[str, ...]:
+    """The usual ones, and the first field if it holds a word."""
+    words = islice(items[0].items(), 1) if items and isinstance(items[0], dict) else ()
+    return *_NAMING, *(field for field, cell in words if isinstance(cell, str) and is_text(cell))
 
 
 def spread(items: Sequence[Node]) -> Sequence[Node]:
@@ -56,7 +67,10 @@ def are_times(cells: Sequence[Node], name: str = "") -> bool:
         return False
     if all(map(is_date, texts)):
         return True
-    named = _TIME_NAME.search(name) is not None
+    return _are_numeric_times(texts, named=_TIME_NAME.search(name) is not None)
+
+
+def _are_numeric_times(texts: list[str], named: bool) -> bool:
     for form in (_UNIX, _COMPACT, _YEAR):
         if all(map(form.fullmatch, texts)) and (named or form is not _YEAR):
             steps = [float(b) - float(a) for a, b in pairwise(texts)]

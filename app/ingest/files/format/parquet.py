@@ -1,6 +1,6 @@
 """A Parquet file as a grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +10,10 @@ from app.ingest.files.grid import MOST_COLUMNS, TEXT, Cells, Grid, listed, too_m
 
 if TYPE_CHECKING:
     import pyarrow
+    from pyarrow.parquet import FileMetaData
 
-_BATCH_CELLS = 2**18
+_BATCH_CELLS, _BATCH_BYTES = 2**18, 2**28
+_DELTAS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 _LONGEST_CELL = 256  # one stored text can fill any number of cells
 
 
@@ -36,26 +38,12 @@ def _read(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> 
     about = parquet.read_metadata(pyarrow.BufferReader(data))
     if about.num_columns > MOST_COLUMNS:
         raise TooLargeError(f"the file has more than {MOST_COLUMNS:,} columns")
-    if most_cells is not None and about.num_rows * about.num_columns > most_cells:
-        raise too_many_cells(most_cells)
+    _check_size(about.num_rows * about.num_columns, most_cells)
     spend(sum(max(about.row_group(at).total_byte_size, 0) for at in range(about.num_row_groups)))
-    leaves = [about.schema.column(at) for at in range(about.num_columns)]
-    plain = [
-        leaf for leaf in leaves if not leaf.max_repetition_level and leaf.length <= _LONGEST_CELL
-    ]
-    texts = [leaf.path for leaf in plain if leaf.physical_type == "BYTE_ARRAY"]
-    file = parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=texts)
     names: list[str] = []
     blocks, size = [], 0
-    for batch in file.iter_batches(
-        _BATCH_CELLS // max(len(plain), 1), columns=[leaf.path for leaf in plain], use_threads=False
-    ):
-        table = pyarrow.Table.from_batches([batch])
-        while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
-            table = table.flatten()
-        size += table.num_rows * table.num_columns
-        if most_cells is not None and size > most_cells:
-            raise too_many_cells(most_cells)
+    for table in _tables(data, about, spend if most_cells is not None else None):
+        _check_size(size := size + table.num_rows * table.num_columns, most_cells)
         names = ["index" if name == "__index_level_0__" else name for name in table.column_names]
         if names:
             blocks.append(np.stack([_cells(c.combine_chunks()) for c in table.columns], axis=1))
@@ -63,9 +51,53 @@ def _read(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> 
         raise BadInputError("the file has no rows of plain values")
     cells = np.concatenate(blocks)
     grid = Grid(cells, np.arange(1, len(cells) + 1), names=names)
+    leaves = map(about.schema.column, range(about.num_columns))
     if lists := [leaf.path.partition(".")[0] for leaf in leaves if leaf.max_repetition_level]:
         grid.notes.append(f"Left out the lists in {listed(list(dict.fromkeys(lists)))}.")
     return grid
+
+
+def _check_size(cells: int, most: int | None) -> None:
+    if most is not None and cells > most:
+        raise too_many_cells(most)
+
+
+def _tables(
+    data: bytes, about: "FileMetaData", spend: Callable[[int], None] | None
+) -> Iterator["pyarrow.Table"]:
+    """The columns of plain values, some rows at a time."""
+    import pyarrow
+    from pyarrow import parquet
+
+    leaves = map(about.schema.column, range(about.num_columns))
+    plain = [
+        leaf for leaf in leaves if not leaf.max_repetition_level and leaf.length <= _LONGEST_CELL
+    ]
+    # As a dictionary, a text that fills many cells is held once. Arrow cannot read deltas so.
+    deltas = _delta_encoded(about)
+    texts = {leaf.path for leaf in plain if leaf.physical_type == "BYTE_ARRAY"} - set(deltas)
+    file = parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=list(texts))
+    rows = _BATCH_CELLS // max(len(plain), 1)
+    if spend and deltas:  # each text may be as long as all that is stored of its column
+        rows = min(rows, max(1, _BATCH_BYTES // sum(deltas.values())))
+    for batch in file.iter_batches(rows, columns=[leaf.path for leaf in plain], use_threads=False):
+        table = pyarrow.Table.from_batches([batch])
+        while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
+            table = table.flatten()
+        if spend:
+            spend(sum(table[name].nbytes for name in table.column_names if name in deltas))
+        yield table
+
+
+def _delta_encoded(about: "FileMetaData") -> dict[str, int]:
+    """The columns of text in a delta encoding, each with the bytes of its largest chunk."""
+    sizes: dict[str, int] = {}
+    for group in map(about.row_group, range(about.num_row_groups)):
+        for chunk in map(group.column, range(group.num_columns)):
+            if not _DELTAS.isdisjoint(chunk.encodings):
+                path = chunk.path_in_schema
+                sizes[path] = max(sizes.get(path, 1), chunk.total_uncompressed_size)
+    return sizes
 
 
 def _cells(array: "pyarrow.Array") -> Cells:

@@ -7,6 +7,7 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 
 from app.errors import BadInputError, TooLargeError
+from app.ingest.files.format.benchmarks import is_run, run_records
 from app.ingest.files.format.nested import Found, find_series, holds_series
 from app.ingest.files.format.nodes import DECODER, Node, flat
 from app.ingest.files.format.text import lines_of
@@ -16,14 +17,25 @@ from app.ingest.files.grid import (
     Row,
     count,
     gather,
+    listed,
     tidy,
     too_many_cells,
     where,
 )
 
 _START = re.compile(r'(?:\s*+(?:```|//|#).*+)*+\s*+(\{\s*["}]|\[\s*([-\d{\["\]]|null|NaN))')
+# Data for a web page is often JSON that is assigned to a variable.
+_ASSIGNMENT = re.compile(
+    r"\s*(?:(?:export )?(?:var|let|const) )?[A-Za-z_$][\w$.]* ?= ?(?=[{\[]\s*[\"{\[])"
+)
+_NEXT = re.compile(r"\S")
 _BRACKETED_TIME = re.compile(r"\s*\[\d+[-/:]")
 _MOST_FIELDS_ALONE = 100  # one record with more is a document that was not understood
+
+
+def without_assignment(text: str) -> str:
+    found = _ASSIGNMENT.match(text)
+    return text[found.end() :].rstrip().removesuffix(";") if found else text
 
 
 def is_json(text: str) -> bool:
@@ -37,7 +49,7 @@ def read_records(text: str, most_cells: int | None) -> list[Grid]:
     try:
         document: Node = DECODER.decode(text)
     except (ValueError, RecursionError):
-        return _read_lines(text, most_cells)
+        return _read_documents(text, most_cells) or _read_lines(text, most_cells)
     if found := find_series(document, most_cells is not None):
         return _grids(found, most_cells)
     grid = grid_of_records(enumerate(_items(document), 1), most_cells)
@@ -49,6 +61,57 @@ def read_records(text: str, most_cells: int | None) -> list[Grid]:
     return [grid]
 
 
+def _read_documents(text: str, most_cells: int | None) -> list[Grid]:
+    """Files one after another, as `cat` or `jq` prints them. Empty if they are plain JSON Lines."""
+    documents: list[tuple[int, Node]] = []
+    start, line = len(text) - len(text.lstrip()), 1
+    while start < len(text):
+        try:
+            document, end = DECODER.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            if not documents or "\n" not in text[:start].strip():
+                return []
+            raise BadInputError(f"the JSON that starts on line {line:,} is not valid") from None
+        if not documents and "\n" not in text[start:end] and not is_run(document):
+            return []
+        documents.append((line, document))
+        following = _NEXT.search(text, end)
+        end = following.start() if following else len(text)
+        start, line = end, line + text.count("\n", start, end)
+    if all(is_run(document) for _, document in documents):
+        runs = [(f"no. {at}", document) for at, (_, document) in enumerate(documents, 1)]
+        return [grid_of_records(run_records(runs), most_cells)]
+    return _of_documents(documents, most_cells)
+
+
+def _of_documents(documents: list[tuple[int, Node]], most_cells: int | None) -> list[Grid]:
+    """Each is a record, or holds a series."""
+    items = [document for _, document in documents]
+    found = find_series(items, most_cells is not None) if holds_series(items[0]) else []
+    return _grids(found, most_cells) or [grid_of_records(documents, most_cells)]
+
+
+def read_runs(files: dict[str, bytes], most_cells: int | None) -> Grid | None:
+    """None unless each file is a benchmark tool's result."""
+    runs = []
+    for name in sorted(files, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name)):
+        if most_cells is not None and sum(map(files[name].count, b",[{")) > most_cells:
+            raise too_many_cells(most_cells)
+        try:
+            document = DECODER.decode(files[name].decode("utf-8-sig"))
+        except (ValueError, RecursionError):
+            continue
+        if not is_run(document):
+            return None
+        runs.append((name, document))
+    if len(runs) <= len(files) / 2:
+        return None
+    grid = grid_of_records(run_records(runs), most_cells)
+    if broken := sorted(files.keys() - dict(runs).keys()):
+        grid.notes.append(f"Left out {listed(broken)} as not valid JSON.")
+    return grid
+
+
 def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
     broken: list[int] = []
     records = _records(text, broken)
@@ -56,11 +119,7 @@ def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
     records = chain(head, records)
     if head and holds_series(head[0][1]):  # a series a line
         documents = list(records)
-        found, read = (
-            find_series([document for _, document in documents], most_cells is not None),
-            len(documents),
-        )
-        grids = _grids(found, most_cells) or [grid_of_records(documents, most_cells)]
+        grids, read = _of_documents(documents, most_cells), len(documents)
     else:
         grids = [grid_of_records(records, most_cells)]
         read = len(grids[0].lines)

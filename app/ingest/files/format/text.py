@@ -3,7 +3,7 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from statistics import median_high
 
@@ -139,8 +139,7 @@ def _check_quotes(row: list[str], number: int, more_lines: int, separator: str) 
 
 def _find_separator(text: str, options: ReadOptions) -> str:
     """The one that leaves the most of the first lines as numbers and times."""
-    filled = (line for line in lines_of(text[:_SAMPLE_CHARS]) if line.strip())
-    lines = list(islice((line for line in filled if not line.startswith("#")), _SAMPLE_LINES))
+    lines = _sample(text)
     scores = {mark: _score(lines, mark) for mark in ("\t", ";", "|", ",", NONE)}
     best = max(scores, key=lambda mark: scores[mark])
     # Lines that are a date alone say nothing of the rows between them.
@@ -153,6 +152,15 @@ def _find_separator(text: str, options: ReadOptions) -> str:
     if best == "," and _commas_are_in_numbers([line.strip() for line in lines], options):
         return NONE
     return best
+
+
+def _sample(text: str) -> list[str]:
+    """Lines that begin with # are comments, unless no others hold a figure."""
+    filled = [line for line in lines_of(text[:_SAMPLE_CHARS]) if line.strip()]
+    lines = list(islice((line for line in filled if not line.startswith("#")), _SAMPLE_LINES))
+    if sum(any(map(str.isdigit, line)) for line in lines) > min(1, len(filled) / _SAMPLE_LINES):
+        return lines
+    return list(islice((line for line in filled if not re.match(r"#\W", line)), _SAMPLE_LINES))
 
 
 def _is_aligned(lines: list[str]) -> bool:
@@ -186,19 +194,29 @@ def _commas_are_in_numbers(lines: list[str], options: ReadOptions) -> bool:
         return False
     if options.decimal:
         return options.decimal == "comma"
-    if first and "," in lines[first - 1]:  # a header of several names
-        return False
-    parts = [line.partition(",") for line in body]
-    if any(re.match(r"0\d", after) for _, _, after in parts):
-        return True
-    if all(before.isdecimal() and comma for before, comma, _ in parts):
-        steps = [int(b[0]) - int(a[0]) for a, b in pairwise(parts) if len(a[0] + b[0]) < 40]
-        in_order = all(step > 0 for step in steps) or all(step < 0 for step in steps)
-        if in_order and (len(steps) > 1 or len(parts[0][0]) > 8):  # row numbers or Unix times
-            return False
-    if first or not all(comma for _, comma, _ in parts):
-        return True
+    if score := _score_decimal_comma(body, lines[first - 1] if first else None):
+        return score > 0
     raise BadInputError(
         f"{body[0]!r:.60} is ambiguous: one number with a decimal comma, or two columns? "
         f"Set {flag('decimal')} to comma for one, or to point for two"
     )
+
+
+def _score_decimal_comma(body: list[str], header: str | None) -> int:
+    """Each sign outweighs all those after it."""
+    before, commas, after = zip(*(line.partition(",") for line in body), strict=True)
+    return (
+        -8 * ("," in (header or ""))
+        + 4 * any(re.match(r"0\d", digits) for digits in after)
+        - 2 * (all(commas) and _count_rows(before))
+        + (header is not None or not all(commas))
+    )
+
+
+def _count_rows(cells: Sequence[str]) -> bool:
+    """Whether they are row numbers or Unix times."""
+    if not all(map(str.isdecimal, cells)):
+        return False
+    steps = [int(b) - int(a) for a, b in pairwise(cells) if len(a + b) < 40]
+    in_order = all(step > 0 for step in steps) or all(step < 0 for step in steps)
+    return in_order and (len(steps) > 1 or len(cells[0]) > 8)

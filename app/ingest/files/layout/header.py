@@ -1,7 +1,8 @@
 """The columns' names, from a header of one line or several."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from app.ingest.files.cells import is_clock, is_date, is_text
@@ -28,54 +29,58 @@ class Header(NamedTuple):
 def read_header(rows: list[list[str]], run: range, places: list[int]) -> Header:
     """`run` is the rows of words just above the data, which is in the columns at `places`."""
     run, valued = run[-_MOST_LINES:], places[1:] or places
-
-    def cells(at: int) -> list[str]:
-        return [rows[at][place] for place in valued]
-
-    def complete(at: int) -> bool:
-        return all(cells(at)) and len(set(cells(at))) == len(valued)
-
-    def annotates(at: int) -> bool:
-        if any(map(is_date, cells(at - 1))):
-            return False
-        if all(map(_SURE_UNIT.fullmatch, cells(at))):
-            return True
-        if not any(map(complete, range(run.start, at))) or len(places) == 1:
-            return False
-        filled, lead = list(filter(None, cells(at))), rows[at][places[0]]
-        units = sum(is_unit(cell) or _SURE_UNIT.fullmatch(cell) is not None for cell in filled)
-        kinds = sum(_KIND.fullmatch(cell) is not None for cell in filled)
-        unnamed = not lead and bool(rows[at - 1][places[0]])
-        return (
-            unnamed
-            or _TIME_FORM.search(lead) is not None
-            or (
-                2 * (units + kinds) > len(filled)
-                and (units > kinds or not complete(at) or not lead)
-            )
-        )
-
+    cells = {at: [rows[at][place] for place in valued] for at in run}
     at = run[-1]
-    while at > run.start and annotates(at):
+    while at > run.start and _annotates(rows, cells, at, places):
         at -= 1
     below = range(at + 1, run.stop)
-    units = max(below, key=lambda row: sum(map(is_unit, cells(row))), default=None)
+    units = max(below, key=lambda row: sum(map(is_unit, cells[row])), default=None)
     remarks = rows[units] if units is not None else [""] * len(rows[at])
     names = list(rows[at])
     if is_clock(names[places[0]]):
         names[places[0]] = "time"
-    given = list(filter(None, cells(at)))
-    if len(set(given)) < len(given) and at > run.start and any(cells(at - 1)):
-        # A name above several columns is written over the first of them only.
-        groups = list(rows[at - 1])
-        for place in range(1, len(groups)):
-            groups[place] = groups[place] or groups[place - 1]
-        joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=True)]
-        if complete(at - 1) and len(set(cells(at))) == 1:
-            joined = rows[at - 1]
-        if len({joined[place] for place in valued}) == len(valued):
-            names = [joined[place] if place in valued else name for place, name in enumerate(names)]
+    given = list(filter(None, cells[at]))
+    if len(set(given)) < len(given) and at > run.start and any(cells[at - 1]):
+        names = _with_groups(names, rows[at - 1], valued)
     return Header(at, names, remarks)
+
+
+def _are_distinct(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
+
+
+def _annotates(
+    rows: list[list[str]], cells: dict[int, list[str]], at: int, places: list[int]
+) -> bool:
+    """Whether a line gives the units or kinds of the columns that one above it names."""
+    if any(map(is_date, cells[at - 1])):
+        return False
+    if all(map(_SURE_UNIT.fullmatch, cells[at])):
+        return True
+    if len(places) == 1 or not any(_are_distinct(cells[row]) for row in cells if row < at):
+        return False
+    lead = rows[at][places[0]]
+    unnamed = not lead and bool(rows[at - 1][places[0]])
+    return unnamed or _TIME_FORM.search(lead) is not None or _are_units(cells[at], lead)
+
+
+def _are_units(cells: list[str], lead: str) -> bool:
+    filled = list(filter(None, cells))
+    units = sum(is_unit(cell) or _SURE_UNIT.fullmatch(cell) is not None for cell in filled)
+    kinds = sum(_KIND.fullmatch(cell) is not None for cell in filled)
+    could_be_names = units <= kinds and _are_distinct(cells) and lead
+    return 2 * (units + kinds) > len(filled) and not could_be_names
+
+
+def _with_groups(names: list[str], above: list[str], valued: list[int]) -> list[str]:
+    """A name above several columns is written over the first of them only."""
+    groups: Iterable[str] = accumulate(above, lambda left, own: own or left)
+    joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=True)]
+    if _are_distinct([above[p] for p in valued]) and len({names[p] for p in valued}) == 1:
+        joined = above
+    if len({joined[place] for place in valued}) < len(valued):
+        return names
+    return [joined[place] if place in valued else name for place, name in enumerate(names)]
 
 
 def align(

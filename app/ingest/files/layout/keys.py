@@ -1,56 +1,30 @@
-"""The columns that say which series a row of a long table belongs to."""
+"""The columns that say which series a row of a long table belongs to.
 
-import re
-from dataclasses import dataclass, replace
+Each column of few different cells is a candidate. Its score is a sum of evidence, and it splits the
+rows if that is above zero.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from app.ingest.files.cells import is_clock, is_date
-from app.ingest.files.grid import Column, Floats, Integers
+from app.ingest.files.grid import Column, Floats, Integers, Mask
+from app.ingest.files.layout.hints import (
+    is_circumstance,
+    may_name_series,
+    names_a_source,
+    names_an_index,
+    stems,
+)
+from app.ingest.files.layout.splits import Candidate, Sample, Split, crossed
 from app.ingest.files.time.dates import DAY
-from app.ingest.files.time.parts import names_a_part
-from app.ingest.files.time.spelling import MONTH_OF, WEEKDAYS
-from app.ingest.files.values.units import is_unit
 
-_SOURCES = (
-    "metric|series|sensor|entity|station|host|hostname|instance|device|channel|parameter|variable"
-    "|measurement|field|item|itemid|node|probe|symbol|ticker|indicator|country|iface|interface"
-)
-_SOURCE = re.compile(rf"({_SOURCES})( (id|name|no|code|key))?")
-_NAMES_SERIES = re.compile(
-    rf"\b({_SOURCES}|id|name|label|key|tag|site|location|room|meter|serial|server|service|pod"
-    r"|container|queue|topic|endpoint|region|city|machine|target|disk|dev|core|gpu|store|mote)\b"
-)
-_NAMES_STATE = re.compile(
-    r"\b(status|state|flag|quality|qualifiers?|success|result|error|message|notes?|comments?|mode"
-    r"|level|severity|shift|tariff|weekday|dow|week|season|period|thread|response|cd)\b"
-)
-_STATES = re.compile(
-    r"true|false|yes|no|on|off|ok|good|bad|normal|anomal\w+|high|low|warn(ing)?|error|fail(ed)?"
-    r"|pass(ed)?|open|closed|peak|off.?peak|day|night|actual|estimated",
-    re.IGNORECASE,
-)
 _ROWS, _COLUMNS, _KEYS = 50_000, 24, 5  # how far the search goes
 _FEWEST = 5  # rows of a series whose times are its own
 _SERIES_ROWS = 20  # of one that only follows another
 _JUMPIER = 1.3  # how much more the values of mixed series jump about than those of each
-
-
-@dataclass(slots=True, eq=False)
-class _Candidate:
-    column: Column
-    codes: Integers
-    numeric: bool
-
-
-@dataclass(slots=True)
-class _Sample:
-    """The earliest rows, in order of time."""
-
-    moments: Integers
-    places: Integers  # in the file
-    values: dict[Column, Floats]
-    timed: bool  # or else the moments are only the rows' places
+_TWO_SIGNS = 3.0  # the score of a column that may leave some rows of one time together
 
 
 def find_keys(
@@ -61,11 +35,33 @@ def find_keys(
     if moments is not None:
         rows = rows[np.argsort(moments[rows], kind="stable")]
     rows = rows[:_ROWS]
+    if moments is not None and values:
+        rows = rows[~_continuations(columns, values, moments, rows)]
     readings = {column: numbers[rows] for column, numbers in list(values.items())[:_COLUMNS]}
-    sample = _Sample(rows if moments is None else moments[rows], rows, readings, timed)
+    sample = Sample(rows if moments is None else moments[rows], rows, readings, timed)
     candidates = _candidates(columns, values, rows)
     keys = _for_shared_times(candidates, sample) or _for_own_times(candidates, sample)
     return [column for column in columns if any(key.column is column for key in keys)]
+
+
+def _continuations(
+    columns: list[Column], values: dict[Column, Floats], moments: Integers, rows: Integers
+) -> Mask:
+    """Rows that go on with the record above, as an order's further items do, and are no series."""
+    gaps = np.mean([np.isnan(own[rows]) for own in list(values.values())[:_COLUMNS]], axis=0)
+    _, firsts, ticks = np.unique(moments[rows], return_index=True, return_inverse=True)
+    sparse: Mask = gaps > gaps[firsts[ticks]] + 0.25
+    for column in columns[:_COLUMNS] if sparse.any() else ():
+        cells = column.cells[rows]
+        is_id = len(np.unique(cells[firsts])) > 0.9 * len(firsts) > _SERIES_ROWS
+        repeated = (cells == cells[firsts[ticks]])[sparse].mean() > 0.9
+        if is_id and repeated and column not in values and not _holds_times(column):
+            return sparse
+    return np.zeros_like(sparse)
+
+
+def _holds_times(column: Column) -> bool:
+    return column.mostly(is_date) or column.mostly(is_clock)
 
 
 def times_repeat(moments: Integers | Floats) -> bool:
@@ -74,7 +70,7 @@ def times_repeat(moments: Integers | Floats) -> bool:
 
 def _candidates(
     columns: list[Column], values: dict[Column, Floats], rows: Integers
-) -> list[_Candidate]:
+) -> list[Candidate]:
     """Columns of few different cells; text before numbers."""
     found = []
     for column in sorted(columns, key=lambda column: column in values)[: 4 * _COLUMNS]:
@@ -83,153 +79,158 @@ def _candidates(
             continue
         if not (column.cells != column.cells[0]).any():
             continue
-        cells, codes = replace(column, cells=column.cells[rows]).codes()
-        if 1 < len(cells) <= len(rows) / 2 and not (
-            column.mostly(is_date) or column.mostly(is_clock)
-        ):
-            found.append(_Candidate(column, codes, numeric))
+        cells, codes = column.take(rows).codes()
+        if 1 < len(cells) <= len(rows) / 2 and not _holds_times(column):
+            found.append(Candidate(column, codes, numeric))
         if len(found) == _COLUMNS:
             break
     return found
 
 
-def _crossed(groups: Integers, codes: Integers) -> Integers:
-    return np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]
-
-
-def _for_shared_times(candidates: list[_Candidate], sample: _Sample) -> list[_Candidate]:
+def _for_shared_times(candidates: list[Candidate], sample: Sample) -> list[Candidate]:
     """The fewest columns that tell apart the rows of each time, as host does in time,host,cpu."""
     if not len(sample.moments) or not times_repeat(sample.moments):
         return []
-    _, ticks, crowds = np.unique(sample.moments, return_inverse=True, return_counts=True)
-    enough = 0.99 * len(ticks)
-    text = [candidate for candidate in candidates if not candidate.numeric]
-    text.sort(key=lambda candidate: bool((candidate.column.cells == "").any()))
-    # Readings differ between rows too, but take far more values than there are series.
-    numbers = [
-        candidate
-        for candidate in candidates
-        if candidate.numeric
-        and (candidate.codes.max() < crowds.max() or _NAMES_SERIES.search(candidate.column.words))
+    scored = [
+        (chain, min(map(_score_at_shared_times, chain)))
+        for chain in _chains(candidates, sample)
+        if chain
     ]
-    for candidate in (*text, *numbers):
-        if _crossed(ticks, candidate.codes).max() + 1 >= enough and not (
-            candidate.numeric and _combined(text, ticks, crowds)
-        ):
-            return [candidate]
-    return _combined(text, ticks, crowds) or _combined([*text, *numbers], ticks, crowds)
+    complete = (chain for chain, score in scored if score > 0 and _is_complete(chain[-1]))
+    # A run that was made twice repeats a time, yet its rows still belong to their series.
+    partial = (c for c, score in scored if score >= _TWO_SIGNS and _separation(c[-1]) > 0.6)
+    return [split.candidate for split in next(complete, None) or next(partial, [])]
 
 
-def _combined(pool: list[_Candidate], ticks: Integers, crowds: Integers) -> list[_Candidate]:
-    keys: list[_Candidate] = []
-    told, groups = ticks, np.zeros_like(ticks)
-    while pool and len(keys) < _KEYS:
-        best = max(pool, key=lambda candidate: _crossed(told, candidate.codes).max())
-        told, groups = _crossed(told, best.codes), _crossed(groups, best.codes)
-        keys.append(best)
-        if groups.max() >= min(3 * crowds.max(), len(ticks) / 2):
-            break
-        if told.max() + 1 >= 0.99 * len(ticks):
-            return keys
-        pool = [candidate for candidate in pool if candidate is not best]
-    return []
+def _chains(candidates: list[Candidate], sample: Sample) -> Iterator[list[Split]]:
+    """Text before numbers, and one column of numbers before several."""
+    pool = sorted(candidates, key=lambda c: (c.numeric, bool((c.column.cells == "").any())))
+    yield _chain([candidate for candidate in pool if not candidate.numeric], [], sample)
+    if numbers := [candidate for candidate in pool if candidate.numeric]:
+        yield from ([Split(sample, np.zeros_like(sample.ticks), one)] for one in numbers)
+        yield _chain(pool, [], sample)
 
 
-def _for_own_times(candidates: list[_Candidate], sample: _Sample) -> list[_Candidate]:
-    keys: list[_Candidate] = []
+def _chain(pool: list[Candidate], chain: list[Split], sample: Sample) -> list[Split]:
+    """Add the column that tells apart the most rows, for as long as one has evidence for it."""
+    if len(chain) == _KEYS or (chain and _is_complete(chain[-1])):
+        return chain
+    groups, told = (chain[-1].parts, chain[-1].distinct) if chain else (0 * sample.ticks, 0)
+    most = min(3 * np.bincount(sample.ticks).max(), len(groups) / 2)
+    splits = [split for one in pool if (split := Split(sample, groups, one)).distinct > told]
+    splits = [s for s in splits if len(s.sizes) <= most or (not chain and _is_complete(s))]
+    splits.sort(key=_rank)
+    best = next((split for split in splits if _score_at_shared_times(split) > 0), None)
+    return _chain(pool, [*chain, best], sample) if best else chain
+
+
+def _rank(split: Split) -> tuple[int, bool]:
+    """Of columns that do as well, the series' name comes before its unit or its state."""
+    return -len(split.parts) if _is_complete(split) else -split.distinct, is_circumstance(
+        split.column
+    )
+
+
+def _is_complete(split: Split) -> bool:
+    return split.distinct >= 0.99 * len(split.parts)
+
+
+def _separation(split: Split) -> float:
+    """Of the rows that repeat a time, the share that it tells apart."""
+    times = int(split.sample.ticks.max()) + 1
+    return (split.distinct - times) / (len(split.parts) - times)
+
+
+def _score_at_shared_times(split: Split) -> float:
+    return sum(_evidence_at_shared_times(split))
+
+
+def _evidence_at_shared_times(split: Split) -> Iterator[float]:
+    # A series has a row at every time; an author or a reading comes and goes.
+    yield 2 * float(np.clip((split.coverage - 0.5) / 0.4, 0, 1))
+    circumstance = is_circumstance(split.column)
+    if split.candidate.numeric:
+        yield -1.5 if circumstance else 1 if names_an_index(split.column) else -1
+        yield 2 * (split.calmer(_JUMPIER) > 0.5)  # a reading calms those that go with it, too
+    else:
+        yield -1.2 if circumstance else 2 * may_name_series(split.column) + _is_no_chance(split)
+        yield 2 * (split.calmer(_JUMPIER) > 0)
+
+
+def _is_no_chance(split: Split) -> bool:
+    """Whether cells dealt at random would have met at one time far more often."""
+    crowds = np.bincount(crossed(split.groups, split.sample.ticks))
+    together = np.bincount(split.slots)
+    alike = ((np.bincount(split.candidate.codes) / len(split.parts)) ** 2).sum()
+    expected = alike * (crowds * (crowds - 1)).sum() / 2
+    return bool(expected >= 5 and (together * (together - 1)).sum() / 2 < expected / 5)
+
+
+def _for_own_times(candidates: list[Candidate], sample: Sample) -> list[Candidate]:
+    keys: list[Candidate] = []
     groups = np.zeros_like(sample.moments)
-    pool = [candidate for candidate in candidates if not _is_state(candidate.column)]
+    pool = [candidate for candidate in candidates if not is_circumstance(candidate.column)]
     pool.sort(
-        key=lambda c: (
-            c.numeric,
-            not _SOURCE.fullmatch(c.column.words),
-            not _NAMES_SERIES.search(c.column.words),
-        )
+        key=lambda c: (c.numeric, not names_a_source(c.column), not may_name_series(c.column))
     )
     for candidate in pool:
-        split = _crossed(groups, candidate.codes)
-        if split.max() > groups.max() and _are_series(candidate, groups, split, sample):
+        split = Split(sample, groups, candidate)
+        if split.parts.max() > groups.max() and _score_at_own_times(split) > 0:
             keys.append(candidate)
-            groups = split
+            groups = split.parts
     return keys
 
 
-def is_state(cell: str) -> bool:
-    return cell.lower() in WEEKDAYS or cell.lower() in MONTH_OF or bool(_STATES.fullmatch(cell))
+def _score_at_own_times(split: Split) -> float:
+    """Above zero if the parts are series, and not the states of one."""
+    long = split.sizes >= _FEWEST
+    if split.sizes[long].sum() < 0.9 * len(split.parts) or long.sum() < 2:
+        return 0
+    if not (split.interruptions > 0.4 * (split.sizes - 1))[long].any():
+        return _score_in_succession(split) if split.in_blocks else 0
+    if split.in_blocks:  # over the same span of time
+        titled = split.column.named and not split.candidate.numeric
+        return split.calmer(_JUMPIER) + may_name_series(split.column) + titled
+    if _is_hour_or_weekday(split):
+        return 0
+    return _score_as_number(split) if split.candidate.numeric else _score_as_text(split)
 
 
-def _is_state(column: Column) -> bool:
-    """Whether it says how or when a reading was taken, and not of what."""
-    calendar = column.mostly(lambda cell: cell.lower() in WEEKDAYS or cell.lower() in MONTH_OF)
-    calendar |= names_a_part(column) and column.mostly(str.isdecimal)
-    units = "unit" in column.words and column.mostly(is_unit)
-    return (
-        calendar
-        or units
-        or column.mostly(_STATES.fullmatch)
-        or bool(_NAMES_STATE.search(column.words))
-    )
+def _score_in_succession(split: Split) -> float:
+    """Each part begins about where the last one ends."""
+    column, long = split.column, not split.groups.any() and split.sizes.min() >= _SERIES_ROWS
+    source = names_a_source(column) and not (split.candidate.numeric and " " not in column.words)
+    # Without times, different names are different series, but run-1 and run-2 are one.
+    named = not split.sample.timed and column.words in ("name", "test")
+    named = named and len(stems(column.sample())) > 1
+    return bool(split.interruptions.sum() >= _FEWEST) + bool(long and (source or named))
 
 
-def _are_series(candidate: _Candidate, groups: Integers, split: Integers, sample: _Sample) -> bool:
-    """Whether `split` parts each of `groups` into series, and not one series into its states."""
-    sizes, words, first = np.bincount(split), candidate.column.words, not groups.any()
-    if sizes[sizes >= _FEWEST].sum() < 0.9 * len(split) or (sizes >= _FEWEST).sum() < 2:
-        return False
-    merged, parted = _pairs(groups), _pairs(split)
-    following = np.full(len(split), -1)
-    following[merged[0]] = merged[1]
-    interrupted = following[parted[0]] != parted[1]
-    shares = np.bincount(split[parted[0]], interrupted, len(sizes)) / np.maximum(sizes - 1, 1)
-    side_by_side = bool((shares[sizes >= _FEWEST] > 0.4).any())
-    in_file = split[np.argsort(sample.places)]
-    in_blocks = (in_file[1:] != in_file[:-1]).sum() < len(sizes)
-    if not side_by_side:
-        sourced = _SOURCE.fullmatch(words) and not (candidate.numeric and " " not in words)
-        overlap = interrupted.sum() >= _FEWEST
-        return in_blocks and (overlap or bool(first and sourced and sizes.min() >= _SERIES_ROWS))
-
-    others = [values for column, values in sample.values.items() if column is not candidate.column]
-    jumps = [(_jumps(values, merged), _jumps(values, parted)) for values in others]
-    differ = any(mixed > _JUMPIER * own for mixed, own in jumps)
-    steady = _steadiness(sample.moments, split, parted) > (0.9 if candidate.numeric else 0.7)
-    # Rows that come at even steps as they stand may well be one series.
-    whole = _steadiness(sample.moments, groups, merged) > 0.7
-    named, source = _NAMES_SERIES.search(words) is not None, _SOURCE.fullmatch(words) is not None
-    if in_blocks:
-        return differ or named or (candidate.column.named and not candidate.numeric)
-    step = np.median(sample.moments[parted[1]] - sample.moments[parted[0]])
-    if whole and not named and step in (DAY, 7 * DAY):  # the hour or the weekday
-        return False
-    if candidate.numeric:
-        is_id = words.endswith("id") and len(words) > 2
-        return (steady and (differ or named or not whole)) or (is_id and (differ or source))
-    if named or steady:
-        return differ or (
-            first and ((named and steady) or (sample.timed and (source or not whole)))
-        )
-    # Sorting one series' values into high and low also calms them, but never by half.
-    return not whole and any(mixed > 2 * own for mixed, own in jumps)
+def _is_even_as_it_stands(split: Split) -> bool:
+    """Such rows may well be one series."""
+    return split.steadiness(parted=False) > 0.7
 
 
-def _pairs(groups: Integers) -> tuple[Integers, Integers]:
-    """Each row, and the next of its group."""
-    order = np.argsort(groups, kind="stable")
-    same = groups[order[1:]] == groups[order[:-1]]
-    return order[:-1][same], order[1:][same]
+def _is_hour_or_weekday(split: Split) -> bool:
+    earlier, later = split.parted
+    step = np.median(split.sample.moments[later] - split.sample.moments[earlier])
+    unnamed = not may_name_series(split.column)
+    return step in (DAY, 7 * DAY) and unnamed and _is_even_as_it_stands(split)
 
 
-def _jumps(values: Floats, pairs: tuple[Integers, Integers]) -> float:
-    jumps = np.abs(values[pairs[1]] - values[pairs[0]])
-    jumps = jumps[np.isfinite(jumps)]
-    return float(jumps.mean()) if len(jumps) else np.nan
+def _score_as_number(split: Split) -> float:
+    column, calmer = split.column, split.calmer(_JUMPIER) > 0
+    steady = split.steadiness(parted=True) > 0.9
+    is_id = column.words.endswith("id") and len(column.words) > 2
+    by_steps = steady * (calmer + may_name_series(column) + (not _is_even_as_it_stands(split)))
+    return by_steps + is_id * (calmer + names_a_source(column))
 
 
-def _steadiness(moments: Integers, groups: Integers, pairs: tuple[Integers, Integers]) -> float:
-    """The share of steps that are about as long as the one before, in the median group."""
-    steps, owners = (moments[pairs[1]] - moments[pairs[0]]).astype(float), groups[pairs[0]]
-    same = owners[1:] == owners[:-1]
-    even = (np.abs(np.diff(steps)) <= 0.2 * steps[1:])[same]
-    counts = np.bincount(owners[1:][same])
-    shares = np.bincount(owners[1:][same], even)[counts >= 3] / counts[counts >= 3]
-    return float(np.quantile(shares, 0.5, method="lower")) if len(shares) else 0.0
+def _score_as_text(split: Split) -> float:
+    named, steady = may_name_series(split.column), split.steadiness(parted=True) > 0.7
+    timed, uneven = split.sample.timed, not _is_even_as_it_stands(split)
+    if not named and not steady:
+        # Sorting one series' values into high and low also calms them, but never by half.
+        return split.calmer(2) * (uneven or not timed)
+    by_itself = (named and steady) + timed * (names_a_source(split.column) + uneven)
+    return split.calmer(_JUMPIER) + by_itself * (not split.groups.any())

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.ingest.files.cells import is_clock, is_data, is_date, is_missing, is_text
 from app.ingest.files.grid import Block, Grid, Integers, Mask, count, where
+from app.ingest.files.layout.comments import find_comments
 from app.ingest.files.time.banner import date_in, starts_in
 
 _BEFORE_DIGITS = np.array([ord(mark) for mark in "-+.$€£<"], np.uint32)
@@ -43,7 +44,10 @@ class _Rows:
         starts = self.grid.cells.astype("U2").view(np.uint32)
         first, second = starts[:, ::2], starts[:, 1::2]
         signed = np.isin(first, _BEFORE_DIGITS) & (second >= ord(".")) & (second <= ord("9"))
-        self.filled, self.comment = first != 0, first[:, 0] == ord("#")
+        self.filled, self.comment = (
+            first != 0,
+            find_comments(self.grid.cells) | (self.grid.cells[:, 0] == "#"),
+        )
         self.numeric = (signed | ((first >= ord("0")) & (first <= ord("9")))) & ~self.comment[
             :, None
         ]
@@ -64,12 +68,8 @@ def split_tables(grid: Grid) -> list[Grid]:
 
 def _side_by_side(grid: Grid) -> list[Grid]:
     """Series that each have a column of times of their own: time, value, time, value."""
-    height, width = grid.cells.shape
-    rows = grid.cells[min(height // 2, 10) :][:10].tolist() if width >= 4 else []
-    dated = [at for at, cell in enumerate(rows[0] if rows else ()) if is_date(cell)]
-    if len(dated) < 2 or dated[1] < 2 or dated != list(range(0, width - 1, dated[1])):
-        return [grid]
-    if all(row[at] == row[0] for row in rows for at in dated):
+    dated = _own_time_columns(grid)
+    if not dated:
         return [grid]
     parts = [grid.cells[:, at : at + dated[1]] for at in dated]
     # A series that ends before the others leaves empty rows, which say nothing.
@@ -80,6 +80,15 @@ def _side_by_side(grid: Grid) -> list[Grid]:
         replace(grid, cells=part[:end], lines=grid.lines[:end], notes=list(grid.notes))
         for part, end in zip(parts, ends, strict=True)
     ]
+
+
+def _own_time_columns(grid: Grid) -> list[int]:
+    height, width = grid.cells.shape
+    rows = grid.cells[min(height // 2, 10) :][:10].tolist() if width >= 4 else []
+    dated = [at for at, cell in enumerate(rows[0] if rows else ()) if is_date(cell)]
+    if len(dated) < 2 or dated[1] < 2 or dated != list(range(0, width - 1, dated[1])):
+        return []
+    return [] if all(row[at] == row[0] for row in rows for at in dated) else dated
 
 
 def _one_under_another(grid: Grid) -> list[Grid]:
@@ -100,12 +109,7 @@ def _one_under_another(grid: Grid) -> list[Grid]:
     if first is None or len(sections) == 1:
         return [grid]
     kept = [parts for parts in tables.values() if parts[0].header >= first.header]
-    banner = [line for at in range(min(first.top, _BANNER_ROWS)) if (line := rows.text(at))]
-    for section in sections[: min(sections.index(first), _BANNER_ROWS)]:
-        if section.start < section.end:
-            banner += map(" ".join, zip(section.names, rows.cells(section.start), strict=False))
-    if len(above := np.flatnonzero(rows.width[: first.top])):
-        grid.notes.append(f"Skipped {count(len(above), 'title row')}: {where(grid.lines[above])}.")
+    banner = _banner(rows, sections, first)
     blocks = _blocks(rows, sections)
     shared = [rows.text(at) for at in range(first.top, first.header)][:_BANNER_ROWS]
     return [
@@ -114,44 +118,63 @@ def _one_under_another(grid: Grid) -> list[Grid]:
     ]
 
 
+def _banner(rows: _Rows, sections: list[_Section], first: _Section) -> list[str]:
+    grid = rows.grid
+    banner = [line for at in range(min(first.top, _BANNER_ROWS)) if (line := rows.text(at))]
+    for section in sections[: min(sections.index(first), _BANNER_ROWS)]:
+        if section.start < section.end:
+            banner += map(" ".join, zip(section.names, rows.cells(section.start), strict=False))
+    if len(above := np.flatnonzero(rows.width[: first.top])):
+        grid.notes.append(f"Skipped {count(len(above), 'title row')}: {where(grid.lines[above])}.")
+    return banner
+
+
 def _sections(rows: _Rows) -> list[_Section]:
-    grid, sections = rows.grid, list[_Section]()
+    sections: list[_Section] = []
     known: set[str] = set()
     for at in _candidates(rows)[:_MOST_HEADERS].tolist():
-        if sections and at < sections[-1].start:
-            continue
-        names = _names(rows.cells(at))
-        start = at + 1
-        while start < min(len(grid.cells) - 1, at + 6) and not rows.figures[start]:
-            start += 1
-        if names is None or not rows.figures[start]:
-            continue
-        if rows.width[at] != rows.width[at + 1 : start + 1].max() and not _fits(rows, at, start):
-            continue
-        apart = at == 0 or not rows.figures[at - 1] or _is_stamp(rows, at - 1)
-        # Words among rows of numbers are a header only if something else says so too.
-        if not apart and (not known.intersection(names) or is_clock(rows.cells(at)[0])):
-            continue
-        dated = is_date(rows.cells(start)[0]) and not _TIME_WORD.search(names[0]) and names[0]
-        if dated and known and known.isdisjoint(names) and rows.width[at] == rows.width[start]:
-            continue  # a remark in a log
-        known.update(filter(None, names))
         floor = sections[-1].start + 1 if sections else 0
-        sections.append(_Section(_top(rows, at, start, floor), at, start, names))
-    if sections and rows.figures[: sections[0].top].any():
-        # Rows above the first header: under one of another kind, or the middle of a report.
-        row = int(rows.width.astype(bool).argmax())
-        alike = np.array_equal(rows.numeric[row], rows.numeric[sections[0].start])
-        if alike and rows.width[row] == rows.width[sections[0].start]:
-            return []
-        sections.insert(0, _Section(0, 0, 0, ()))
-    elif sections:
-        sections[0].top = 0
-    for section, end in zip(
-        sections, [*(s.top for s in sections[1:]), len(grid.cells)], strict=False
-    ):
+        names, start = _names(rows.cells(at)) if at >= floor - 1 else None, _data_under(rows, at)
+        if names is not None and start is not None and _is_header(rows, at, start, names, known):
+            known.update(filter(None, names))
+            sections.append(_Section(_top(rows, at, start, floor), at, start, names))
+    sections = _from_the_top(rows, sections) if sections else []
+    ends = [*(section.top for section in sections[1:]), len(rows.width)]
+    for section, end in zip(sections, ends, strict=False):
         section.end = end
     return sections
+
+
+def _data_under(rows: _Rows, header: int) -> int | None:
+    """The first row of figures, if it comes soon and is as wide."""
+    start = header + 1
+    while start < min(len(rows.width) - 1, header + 6) and not rows.figures[start]:
+        start += 1
+    as_wide = rows.width[header] == rows.width[header + 1 : start + 1].max()
+    return start if rows.figures[start] and (as_wide or _fits(rows, header, start)) else None
+
+
+def _is_header(rows: _Rows, at: int, start: int, names: tuple[str, ...], known: set[str]) -> bool:
+    apart = at == 0 or not rows.figures[at - 1] or _is_stamp(rows, at - 1)
+    # Words among rows of numbers are a header only if something else says so too.
+    if not apart and (known.isdisjoint(names) or is_clock(rows.cells(at)[0])):
+        return False
+    dated = is_date(rows.cells(start)[0]) and not _TIME_WORD.search(names[0]) and names[0]
+    remark = dated and known and known.isdisjoint(names) and rows.width[at] == rows.width[start]
+    return not remark  # in a log
+
+
+def _from_the_top(rows: _Rows, sections: list[_Section]) -> list[_Section]:
+    """Rows above the first header are under one of another kind, or the middle of a report."""
+    first = sections[0]
+    if not rows.figures[: first.top].any():
+        first.top = 0
+        return sections
+    row = int(rows.width.astype(bool).argmax())
+    alike = np.array_equal(rows.numeric[row], rows.numeric[first.start])
+    if alike and rows.width[row] == rows.width[first.start]:
+        return []
+    return [_Section(0, 0, 0, ()), *sections]
 
 
 def _candidates(rows: _Rows) -> Integers:
@@ -193,20 +216,21 @@ def _is_stamp(rows: _Rows, at: int) -> bool:
 def _top(rows: _Rows, header: int, start: int, floor: int) -> int:
     """Where the titles above a header begin."""
     top = header
-    while top > floor and header - top < _BANNER_ROWS:
-        at = top - 1
-        cells = [cell for cell in rows.cells(at) if cell]
-        alone = at > 0 and not rows.width[at - 1] and not rows.width[top]
-        plain = not rows.figures[at] and not (cells and all(map(is_missing, cells)))
-        remark = alone and not any(map(is_data, cells[1:]))
-        if not (plain or remark or _is_stamp(rows, at) or _SUMMARY.match(cells[0])):
-            break
-        top = at
+    while top > floor and header - top < _BANNER_ROWS and _is_title(rows, top - 1):
+        top -= 1
     if rows.numeric[start, 0]:  # then settings such as "Serial,1234" are no rows of data either
         for at in range(top - 1, max(floor, top - _MOST_ABOVE) - 1, -1):
             if rows.numeric[at, 0]:
                 return at + 1
     return top
+
+
+def _is_title(rows: _Rows, at: int) -> bool:
+    cells = [cell for cell in rows.cells(at) if cell]
+    alone = at > 0 and not rows.width[at - 1] and not rows.width[at + 1]
+    plain = not rows.figures[at] and not (cells and all(map(is_missing, cells)))
+    remark = alone and not any(map(is_data, cells[1:]))
+    return bool(plain or remark or _is_stamp(rows, at) or _SUMMARY.match(cells[0]))
 
 
 def _blocks(rows: _Rows, sections: list[_Section]) -> dict[int, Block]:

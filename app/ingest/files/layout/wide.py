@@ -77,10 +77,7 @@ def _clock(minutes: int) -> str:
 
 def _numbered(names: list[str]) -> Slots | None:
     """Hours or half hours counted through a day, as H1 to H24, or days through a month."""
-    matches = {place: _NUMBERED.fullmatch(name) for place, name in enumerate(names)}
-    words = Counter(match[1] for match in matches.values() if match)
-    word = words.most_common(1)[0][0] if words else ""
-    found = {at: int(match[2]) for at, match in matches.items() if match and match[1] == word}
+    word, found = _commonest_numbering(names)
     numbers = list(found.values())
     if not numbers or numbers[0] > 1 or numbers != list(range(numbers[0], numbers[-1] + 1)):
         return None
@@ -90,6 +87,14 @@ def _numbered(names: list[str]) -> Slots | None:
     if len(numbers) not in _SLOTS_A_DAY or (len(numbers) == 24 and not _SLOT_WORD.fullmatch(word)):
         return None
     return Slots("clock", list(found), [_clock(n * 24 * 60 // len(numbers)) for n in numbers])
+
+
+def _commonest_numbering(names: list[str]) -> tuple[str, dict[int, int]]:
+    """The word that most numbers follow, and those numbers by their places."""
+    matches = {at: match for at, name in enumerate(names) if (match := _NUMBERED.fullmatch(name))}
+    words = Counter(match[1] for match in matches.values())
+    word = words.most_common(1)[0][0] if words else ""
+    return word, {at: int(match[2]) for at, match in matches.items() if match[1] == word}
 
 
 def _months(names: list[str]) -> Slots | None:
@@ -151,6 +156,10 @@ def _lead(slots: Slots, others: list[Column]) -> Column | None:
         return next((c for c in others if c.mostly(re.compile(r"\d{4}").fullmatch)), None)
     if slots.kind == "date":
         return next((column for column in others if column.mostly(is_clock)), None)
+    return _months_of_rows(others)
+
+
+def _months_of_rows(others: list[Column]) -> Column | None:
     parts = {part: c for part, c in find_parts(others).items() if part in ("year", "month")}
     if len(parts) < 2 or ((months := times_of(parts)) == UNREAD).any():
         return None
@@ -163,17 +172,22 @@ def _days(cells: Cells) -> Cells:
     return cells
 
 
+def _times_of_cells(slots: Slots, lead: Column | None, height: int) -> Cells:
+    times, width = np.tile(np.array(slots.times, TEXT), height), len(slots.places)
+    if lead is None:
+        return times
+    if slots.kind == "date":
+        return np.strings.add(np.strings.add(_days(times), " "), np.repeat(lead.cells, width))
+    joint = " " if slots.kind == "clock" else "-"
+    return np.strings.add(np.repeat(np.strings.add(_days(lead.cells), joint), width), times)
+
+
 def _unfolded(
     slots: Slots, lead: Column | None, columns: list[Column], others: list[Column]
 ) -> Unfolded:
     height, width = len(columns[0].cells), len(slots.places)
     values = np.stack([columns[place].cells for place in slots.places], axis=1).ravel()
-    times: Cells = np.tile(np.array(slots.times, TEXT), height)
-    if lead is not None and slots.kind == "date":
-        times = np.strings.add(np.strings.add(_days(times), " "), np.repeat(lead.cells, width))
-    elif lead is not None:
-        joint = " " if slots.kind == "clock" else "-"
-        times = np.strings.add(np.repeat(np.strings.add(_days(lead.cells), joint), width), times)
+    times = _times_of_cells(slots, lead, height)
     # Empty cells before the first value and after the last only fill the table's corners.
     present = (at for at in range(len(values)) if not is_missing(values[at]))
     last = (at for at in range(len(values) - 1, -1, -1) if not is_missing(values[at]))

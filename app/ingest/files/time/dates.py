@@ -1,6 +1,7 @@
 """A column of written times, as nanoseconds."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -29,36 +30,37 @@ def read_dates(column: Column, options: ReadOptions, notes: list[str]) -> Intege
     size = len(column.cells)
     orders = [options.date_order] if options.date_order else list(_ORDERS)
     readings = {order: np.full(size, UNREAD) for order in orders}
-    local, open_order, shapes = np.zeros(size, bool), False, 0
-    years = None
+    local, open_order, years = np.zeros(size, bool), False, None
+    for spelling, rows, fields in _spelt(column):
+        local[rows] = not spelling.zone_sign and spelling.zone not in ZONES
+        if spelling.zone and local[rows[0]] and not options.timezone:
+            cause = f"names a zone that is not known for sure; give it with {flag('timezone')}"
+            raise BadInputError(f"{column.at(rows[0])} {cause}")
+        if "year" not in fields:
+            years = _years(column, options, notes) if years is None else years
+            fields["year"] = years[rows]
+        open_order |= "first" in fields
+        settled = None if "first" in fields else _nanoseconds(fields, spelling)
+        for order, times in readings.items():
+            times[rows] = (
+                _nanoseconds(_in_order(fields, order), spelling) if settled is None else settled
+            )
+    times = _settle(readings, column, notes) if open_order else readings[orders[0]]
+    return to_utc(times, local, options.timezone)
+
+
+def _spelt(column: Column) -> Iterator[tuple[Spelling, Integers, dict[str, Integers]]]:
+    """The rows of each spelling, and their fields."""
+    shapes = 0
     for start, cells in column.chunks():
         groups = _by_shape(cells)
         shapes += len(groups)
         if shapes > _MOST_SHAPES:  # each costs time, and only text has so many
-            break
+            return
         for shape, places in groups.items():
-            spelling = spelling_of(shape)
-            if spelling is None:
-                continue
-            rows = start + np.array(places)
-            local[rows] = not spelling.zone_sign and spelling.zone not in ZONES
-            if spelling.zone and local[rows[0]] and not options.timezone:
-                cause = f"names a zone that is not known for sure; give it with {flag('timezone')}"
-                raise BadInputError(f"{column.at(rows[0])} {cause}")
-            fields = _fields([cells[place] for place in places], spelling)
-            if "year" not in fields:
-                years = _years(column, options, notes) if years is None else years
-                fields["year"] = years[rows]
-            if "first" in fields:
-                open_order = True
-                for order, times in readings.items():
-                    times[rows] = _nanoseconds(_in_order(fields, order), spelling)
-            else:
-                moments = _nanoseconds(fields, spelling)
-                for times in readings.values():
-                    times[rows] = moments
-    times = _settle(readings, column, notes) if open_order else readings[orders[0]]
-    return to_utc(times, local, options.timezone)
+            if spelling := spelling_of(shape):
+                own = [cells[place] for place in places]
+                yield spelling, start + np.array(places), _fields(own, spelling)
 
 
 def _years(column: Column, options: ReadOptions, notes: list[str]) -> Integers:
@@ -151,7 +153,9 @@ def _nanoseconds(fields: dict[str, Integers], spelling: Spelling) -> Integers:
         valid &= hour <= 12
         hour = hour % 12 + 12 * (spelling.half == "p")
     ahead = fields.get("zone_hour", zero) * 60 + fields.get("zone_minute", zero)
-    ahead = ahead * spelling.zone_sign + round(ZONES.get(spelling.zone, 0) * 60)
+    # In CEST+0200 the name and the offset say the same thing.
+    named = 0 if spelling.zone_sign else round(ZONES.get(spelling.zone, 0) * 60)
+    ahead = ahead * spelling.zone_sign + named
     seconds = ((days * 24 + hour) * 60 + minute - ahead) * 60 + second
     return np.where(valid, seconds * SECOND + fields.get("fraction", zero), UNREAD)
 

@@ -23,6 +23,7 @@ MAYBE_TIME = re.compile(
 _UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as spreadsheets count
 _SERIAL_1970 = 25_569
+_SURE = 3
 
 
 def named_time(column: Column) -> bool:
@@ -43,20 +44,32 @@ def numeric_times(column: Column, grid: Grid, options: ReadOptions, sure: bool) 
     present = values[~np.isnan(values)]
     if not len(present):
         return np.full(len(values), UNREAD) if sure else None
-    middle, steps = np.median(present), np.diff(present)
-    ordered = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.9 * len(steps)
-    if (sure or (named and ordered)) and _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1]:
+    if (sure or (named and _in_order(present))) and _are_serial_days(present):
+        notes.append(f"Column {column.name!r:.60} was read as a spreadsheet's dates.")
         days = (values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])
-        if days.sum() >= 0.9 * len(present) and np.median(np.abs(steps[:999]).tolist() or 0) < 32:
-            notes.append(f"Column {column.name!r:.60} was read as a spreadsheet's dates.")
-            return to_utc(_serial_times(np.where(days, values, np.nan)), days, options.timezone)
-    unix = any(_UNIX_SECONDS[0] < middle / 1000**k < _UNIX_SECONDS[1] for k in range(4))
-    # A counter can be as large as a Unix time, but it has a name of its own and uneven steps.
+        return to_utc(_serial_times(np.where(days, values, np.nan)), days, options.timezone)
+    return _unix_times(column, values) if sure or _score_as_unix(column, present) >= _SURE else None
+
+
+def _in_order(numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    return bool(max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.9 * len(steps))
+
+
+def _are_serial_days(numbers: Floats) -> bool:
+    days = (numbers > _SERIAL_DAYS[0]) & (numbers < _SERIAL_DAYS[1])
+    steps = np.abs(np.diff(numbers[:1_000]))
+    return bool(days.mean() >= 0.9 and np.median(steps.tolist() or 0) < 32)
+
+
+def _score_as_unix(column: Column, numbers: Floats) -> int:
+    """A counter can be as large as a Unix time, but it has a name of its own and uneven steps."""
+    middle, steps = np.median(numbers), np.diff(numbers)
+    if not any(_UNIX_SECONDS[0] < middle / 1000**k < _UNIX_SECONDS[1] for k in range(4)):
+        return 0
     even = len(steps) > 1 and steps[0] != 0 and np.mean(steps == np.median(steps)) > 0.5
     hinted = not column.named or MAYBE_TIME.search(column.words) is not None
-    if sure or (unix and (named or (ordered and (even or hinted)))):
-        return _unix_times(column, values)
-    return None
+    return 3 * named_time(column) + 2 * _in_order(numbers) + bool(even) + hinted
 
 
 def _serial_times(days: Floats) -> Integers:

@@ -89,21 +89,28 @@ def _spelling(shape: str) -> Spelling | None:
     for pattern in _COARSE:
         if coarse := pattern.fullmatch(shape):
             return Spelling({name: coarse.span(name) for name in coarse.groupdict()})
-    spelling = Spelling()
     clock = _COMPACT.fullmatch(shape) or CLOCK.search(shape)
-    if clock:
-        found = {name: text for name, text in clock.groupdict().items() if text}
-        for name in (*_DIGIT_FIELDS, "zone_hour", "zone_minute"):
-            if name in found:
-                spelling.spans[name] = clock.span(name)
-        spelling.half = found.get("half", "").lower()
-        spelling.zone = found.get("zone", "").upper()
-        spelling.zone_sign = {"+": 1, "-": -1, "": 0}[found.get("sign", "")]
-        if "year" in found:
-            return spelling
-        shape = shape[: clock.start()] + " " * len(clock[0]) + shape[clock.end() :]
+    if not clock:
+        return _with_date(Spelling(), shape)
+    spelling = _of_clock(clock)
+    rest = shape[: clock.start()] + " " * len(clock[0]) + shape[clock.end() :]
+    return spelling if "year" in spelling.spans else _with_date(spelling, rest)
 
-    numbers = []
+
+def _of_clock(clock: re.Match[str]) -> Spelling:
+    found = {name: text for name, text in clock.groupdict().items() if text}
+    names = (*_DIGIT_FIELDS, "zone_hour", "zone_minute")
+    return Spelling(
+        {name: clock.span(name) for name in names if name in found},
+        half=found.get("half", "").lower(),
+        zone=found.get("zone", "").upper(),
+        zone_sign={"+": 1, "-": -1, "": 0}[found.get("sign", "")],
+    )
+
+
+def _with_date(spelling: Spelling, shape: str) -> Spelling | None:
+    """`shape` is what the time of day has left."""
+    numbers, clock = [], "hour" in spelling.spans
     for token in _TOKEN.finditer(shape):
         word = token[0].lower()
         if word.startswith("0"):

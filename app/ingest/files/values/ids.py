@@ -19,6 +19,7 @@ _SETTING = re.compile(
     r"|meter|device|sensor|channel|table|lat|latitude|lon|lng|long|longitude|elevation|elev"
     r"|altitude|decimals?|precision|offset|index)|(q|qn|qc|quality|flag) .*"
 )
+_PADDED = re.compile(r"0\d{3,}")
 _SPACING = re.compile(r"(.* )?(interval|period|span)")
 _AMOUNT = re.compile(r"total|bytes|size|mem|limit|max|capacity|free|used|count|sum|value|[kmg]i?b")
 # Each part of a date: what it counts, and within what.
@@ -48,21 +49,28 @@ def is_label(
     words, whole = column.words, not (present % 1).any()
     if times is not None and _is_time_again(words, values, times):
         return True
-    if whole and _ID.fullmatch(words):
+    if whole and _is_id(words, present, len(groups)):
         return True
-    if whole and words == "id" and len(present) > 5:  # also short for idle
-        return len(np.unique(present)) == len(present) or present.min() > 100 or len(groups) > 1
     if _SPACING.fullmatch(words) and times is not None:
         return bool(np.ptp(np.quantile(present, [0.1, 0.9])) <= 0.05 * np.median(present))
-    padded = whole and column.mostly(
-        lambda cell: len(cell) > 3 and cell[0] == "0" and cell.isdecimal()
-    )
-    long = whole and present[0] >= 1e6
-    serial = long and present[0] % 100 != 0 and present[0] % 64 != 0 and not _AMOUNT.search(words)
-    serial |= words.endswith("id") and whole and present[0] > 100
-    if len(present) < 5 or not (_SETTING.fullmatch(words) or padded or serial):
+    return _is_setting(column, present) and all(_is_constant(values[rows]) for rows in groups)
+
+
+def _is_id(words: str, present: Floats, series: int) -> bool:
+    if words == "id" and len(present) > 5:  # also short for idle
+        return len(np.unique(present)) == len(present) or present.min() > 100 or series > 1
+    return _ID.fullmatch(words) is not None
+
+
+def _is_setting(column: Column, present: Floats) -> bool:
+    """Whether it would be no measurement if it never changed."""
+    if len(present) < 5:
         return False
-    return all(_is_constant(values[rows]) for rows in groups)
+    words, first = column.words, present[0]
+    unround = first >= 1e6 and first % 100 != 0 and first % 64 != 0
+    serial = (unround and not _AMOUNT.search(words)) or (words.endswith("id") and first > 100)
+    coded = not (present % 1).any() and (serial or column.mostly(_PADDED.fullmatch))
+    return bool(coded or _SETTING.fullmatch(words))
 
 
 def _is_constant(values: Floats) -> bool:

@@ -60,12 +60,7 @@ def number_marks(values: Floats, file_has_marks: bool) -> tuple[list[float], lis
             if len(np.unique(present)) == 1 and (mark <= -999 or (file_has_marks and mark >= 99)):
                 sure.append(mark)
             continue
-        nearest = plain.min() if mark < 0 else plain.max()
-        if abs(mark) >= _HUGE:
-            far = np.abs(plain).max() < abs(mark) / 1e6
-        else:
-            far = nearest / mark < 0.45 or (mark >= 9999 and _isolated(mark, plain))
-        if not far:
+        if not _is_far(mark, plain):
             continue
         if mark < 0 or mark >= _HUGE or file_has_marks:
             sure.append(mark)
@@ -79,8 +74,11 @@ def _customary(values: Floats) -> Mask:
     return np.isin(sizes, _CUSTOMARY) | (sizes >= _HUGE)
 
 
-def _isolated(mark: float, plain: Floats) -> bool:
-    return bool(mark - plain.max() > 10 * np.ptp(plain) > 0)
+def _is_far(mark: float, plain: Floats) -> bool:
+    if abs(mark) >= _HUGE:
+        return bool(np.abs(plain).max() < abs(mark) / 1e6)
+    nearest = plain.min() if mark < 0 else plain.max()
+    return bool(nearest / mark < 0.45 or (mark >= 9999 and mark - nearest > 10 * np.ptp(plain) > 0))
 
 
 def _runs(found: Mask) -> int:

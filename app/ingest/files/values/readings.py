@@ -49,12 +49,7 @@ class Cleaner:
         wanted = self._options.unit
         if wanted == NONE:
             return Readings(values, [""] * len(self._groups), notes)
-        units, unit_of = numbers.units, numbers.unit_of
-        if unit_of is None and unit_column is not None:
-            units, unit_of = unit_column.codes()
-            units = ["" if u.lower() in ("none", "count", "null") else u[:32] for u in units]
-        elif unit_of is None:
-            units, unit_of = [stated_unit(column)], np.zeros(len(values), np.int64)
+        units, unit_of = _units(column, numbers, unit_column)
         if len(units) == 1 and wanted is None:
             return Readings(values, units * len(self._groups), notes)
         names = []
@@ -129,6 +124,18 @@ class Cleaner:
                 f"{count(len(new), 'time')}; {flag('missing')} changes that."
             )
         return np.where(marked, np.nan, values)
+
+
+def _units(
+    column: Column, numbers: Numbers, unit_column: Column | None
+) -> tuple[list[str], Integers]:
+    """From the cells, or else a column beside them, or else the header; and which each row has."""
+    if numbers.unit_of is not None:
+        return numbers.units, numbers.unit_of
+    if unit_column is None:
+        return [stated_unit(column)], np.zeros(len(numbers.values), np.int64)
+    units, unit_of = unit_column.codes()
+    return ["" if u.lower() in ("none", "count", "null") else u[:32] for u in units], unit_of
 
 
 def _number(mark: str) -> float:

@@ -46,6 +46,8 @@ _OTHERS = re.compile(
     re.IGNORECASE,
 )
 _IN_NAME = re.compile(r"[(\[]([^()\[\]]{1,16})[)\]]|, ([^\s,()]{1,8})(?= \(|$)")
+_PHASE = re.compile(r"[(\[]([A-F])[)\]]")
+_ELECTRICAL = re.compile(r"(?<![^\W_])([mkMG]?(?:Wh?|VAR?h?|[Vv]arh?|V|Hz))\W*$")
 _NOT_ALONE = {"", "p", "n", "u", "c", "k", "M", "G", "T", "P"}  # prefixes with nothing after them
 _ALIKE = 2.0
 
@@ -70,8 +72,22 @@ def is_unit(text: str) -> bool:
 def stated_unit(column: Column) -> str:
     """The unit that the header gives, under the name or within it: Flow (l/s)."""
     name = re.sub(r"(?<=\w)\(s\)", "", column.name)  # a plural
+    phase = _PHASE.search(name)
+    before = _ELECTRICAL.search(name[: phase.start()]) if phase else None
+    if phase and (before or column.phased):
+        name = _PHASE.sub(f"({before[1]})" if before else "", name, count=1)
     found = [first or second for first, second in _IN_NAME.findall(name)]
     return next(filter(is_unit, [column.remark.strip("()[]"), *found]), "")
+
+
+def mark_phases(columns: list[Column]) -> None:
+    """Names that differ only in running from (A) to (B) and on count phases or channels."""
+    letters: dict[str, set[str]] = {}
+    for column in columns:
+        for letter in _PHASE.findall(column.name)[:1]:
+            letters.setdefault(_PHASE.sub("", column.name, count=1), set()).add(letter)
+    for column in columns:
+        column.phased = letters.get(_PHASE.sub("", column.name, count=1), set()) >= {"A", "B"}
 
 
 def in_one_unit(values: Floats, unit_of: Integers, units: list[str], wanted: str | None) -> Scaled:
@@ -85,25 +101,50 @@ def in_one_unit(values: Floats, unit_of: Integers, units: list[str], wanted: str
         name: float(np.median(np.abs(values[telling & (unit_of == used[name])])))
         for name in list(used)[:32]
     }
-    named = [name for name in used if name]
-    if "" in usual and len(used) <= 32:
-        bare = usual[""]
-        alike = all(bare / _ALIKE < usual[name] < bare * _ALIKE for name in named)
-        if len(named) > 1 and all(len(name) == 1 and name.islower() for name in named) and alike:
-            return Scaled(values, wanted or "", [])  # flags, such as p for provisional
-        if len(named) == 1 and (alike or not _sizes(["", *named], usual)):
-            used = {named[0]: used[named[0]]}  # the unit was only left out here and there
-    target = wanted or next(iter(used))
-    sizes = _sizes([*used, target], usual) or _sizes([*named, target or named[0]], usual)
-    if sizes is None:
-        names = list(dict.fromkeys([*named, target]))
-        pair = next(([names[0], n] for n in names[1:] if not _sizes([names[0], n], usual)), names)
-        raise MixedUnitsError(pair[0], pair[-1])
-    target = target if target in sizes else named[0]
+    meant = _meant(list(used), usual)
+    if not meant:
+        return Scaled(values, wanted or "", [])
+    target, sizes = _conversion(meant, wanted or meant[0], usual)
     factors = np.ones(len(units))
-    for name, code in used.items():
-        factors[code] = sizes.get(name, sizes[target]) / sizes[target]
-    return Scaled(values * factors[unit_of], target, [name for name in used if name != target])
+    for name in meant:
+        factors[used[name]] = sizes.get(name, sizes[target]) / sizes[target]
+    return Scaled(values * factors[unit_of], target, [name for name in meant if name != target])
+
+
+def _meant(names: list[str], usual: dict[str, float]) -> list[str]:
+    """Those that really are different units, where some numbers have none."""
+    if "" not in usual or len(names) > len(usual):
+        return names
+    named = list(filter(None, names))
+    alike = all(usual[""] / _ALIKE < usual[name] < usual[""] * _ALIKE for name in named)
+    if len(named) == 1:  # the unit may only have been left out here and there
+        return named if alike or not _sizes(names, usual) else names
+    flags = alike and all(len(name) == 1 and name.islower() for name in named)  # p for provisional
+    return [] if flags else names
+
+
+def _conversion(
+    names: list[str], target: str, usual: dict[str, float]
+) -> tuple[str, dict[str, float]]:
+    named = list(filter(None, names))
+    sizes = _sizes([*names, target], usual) or _sizes([*named, target or named[0]], usual)
+    if sizes is None:
+        first, *rest = dict.fromkeys([*named, target])
+        raise MixedUnitsError(
+            first, next((n for n in rest if not _sizes([first, n], usual)), rest[-1])
+        )
+    return target if target in sizes else named[0], sizes
+
+
+def _counts(kinds: set[str], usual: dict[str, float]) -> dict[str, float]:
+    """The sizes of the letters after plain numbers, two of which have two meanings."""
+    counts = _COUNTS | {"n": 1e-9, "u": 1e-6, "μ": 1e-6}
+    # 950m beside 2 is thousandths; 1.2m beside 950k is millions.
+    smaller = usual.get("", 0) if "k" not in kinds and "K" not in kinds else np.inf
+    counts["m"] = 1e-3 if usual.get("m", 0) > smaller else 1e6
+    if "" not in kinds and usual.get("B", 0) > min(usual.get("M", np.inf), 50):
+        counts["B"] = 1.0  # 512B beside 3k is bytes
+    return counts
 
 
 def _sizes(names: list[str], usual: dict[str, float]) -> dict[str, float] | None:
@@ -111,12 +152,6 @@ def _sizes(names: list[str], usual: dict[str, float]) -> dict[str, float] | None
     kinds = set(names)
     if len(kinds) == 1:
         return dict.fromkeys(names, 1.0)
-    counts = _COUNTS | {"n": 1e-9, "u": 1e-6, "μ": 1e-6}
-    # 950m beside 2 is thousandths; 1.2m beside 950k is millions.
-    smaller = usual.get("", 0) if "k" not in kinds and "K" not in kinds else np.inf
-    counts["m"] = 1e-3 if usual.get("m", 0) > smaller else 1e6
-    if "" not in kinds and usual.get("B", 0) > min(usual.get("M", np.inf), 50):
-        counts["B"] = 1.0  # 512B beside 3k is bytes
     # What they all end in need not be known: req/s and K req/s, kB/s and MB/s.
     shortest = min(kinds, key=len)
     money = shortest[:1] if all(name[:1] == shortest[:1] in "$€£¥₹" for name in kinds) else ""
@@ -126,7 +161,7 @@ def _sizes(names: list[str], usual: dict[str, float]) -> dict[str, float] | None
             heads = {
                 name: name[: len(name) - len(ending)].removeprefix(money).strip() for name in kinds
             }
-            for family in (*_FAMILIES[:-1], counts):
+            for family in (*_FAMILIES[:-1], _counts(kinds, usual)):
                 if all(head in family for head in heads.values()):
                     return {name: family[head] for name, head in heads.items()}
     return None
