@@ -74,6 +74,7 @@ def test_runs_in_a_folder_a_zip_or_a_pipe_give_a_stream_for_each_benchmark(tool,
     files = runs(tool)
     table = read_path(saved(tmp_path, files), ReadOptions(), "run")
     assert_holds(table, TOOLS[tool])
+    assert_holds(read_path(tmp_path / "machine", ReadOptions()), TOOLS[tool])
     assert next(iter(table.labels.values())).cells[10] == "machine/10.json"
 
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
@@ -113,7 +114,7 @@ def test_a_script_that_only_holds_json(start):
         for commit, t, a in zip(COMMITS, T, A, strict=True)
     ]
     script = f"{start}{json.dumps({'entries': {'Suite': entries}}, indent=2)};\n"
-    table = read_table(script.encode(), label="commit.id")
+    table = read_table(script.encode(), label="commit")
     assert_holds(table, {"benches.parse.value": (A, T)})
     assert table.labels["benches.parse.value"].cells.tolist() == COMMITS
 

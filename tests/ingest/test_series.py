@@ -12,7 +12,7 @@ import knickpoint
 from app import limits
 from app.errors import BadInputError, TooLargeError
 from app.ingest.files import read_table
-from tests.ingest.known import DAYS, A, B, N, T, assert_holds, both, iso, lines, read
+from tests.ingest.known import DAYS, A, B, N, T, assert_holds, both, iso, lines, read, unix
 
 THREE_AT_A_TIME = [T[row // 3] for row in range(N)]
 SIZES = [2**power for power in range(3, 15)]
@@ -37,6 +37,13 @@ def test_a_column_that_happens_to_part_the_rows_of_a_time_splits_nothing(name, c
     cell = dealt(cells)
     text = lines(f"time,{name},a", lambda t, a, b: f"{iso(t)},{next(cell)},{a}", THREE_AT_A_TIME)
     assert read(text).columns["a"].values.tolist() == A
+
+
+def test_readings_under_one_stamp_each_get_a_time():
+    rows = [f"  {row % 3} {80 + row * row % 7} {a}" for row, a in enumerate(A)]
+    blocks = [f"{T[at]:%c}\n  r id cs\n" + "\n".join(rows[at : at + 4]) for at in range(0, N, 4)]
+    batch = read("\n".join(blocks)).columns["cs"]
+    assert (batch.values.tolist(), batch.times.tolist()) == (A, [unix(t, 10**9) for t in T])
 
 
 def test_the_name_splits_the_rows_though_some_runs_share_a_time():
@@ -130,6 +137,9 @@ LISTS = {
     "a column of parameters": benchmarks("Benchmark,Size,Score", "{kind},{size},{ns}"),
     "one date for all": benchmarks("date,case,ns", "2024-05-01,{kind} of {size},{ns}").replace(
         "case", "name"
+    ),
+    "with statistics": benchmarks(
+        "name,statistic,ns", "BM_{kind}/{size},mean,{ns}\nBM_{kind}/{size},stddev,0.{size}"
     ),
     "go test": benchmarks("", "Benchmark{kind}/{size}-8   1000   {ns} ns/op"),
     "JSON": json.dumps(

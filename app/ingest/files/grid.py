@@ -51,6 +51,7 @@ class Grid:
     units: dict[str, str] = field(default_factory=dict)  # by column, if the format gives them
     blocks: list[Block] = field(default_factory=list)  # if its header is repeated
     label: str | None = None  # the column that names its rows, if the user gave one
+    row_names: tuple[str, ...] = ()  # columns that the format has only for naming rows
 
     def judge(self, bad: Integers, lines: Integers) -> tuple[Integers, bool]:
         """The new ones among bad rows, and whether there are so many that the file is misread."""

@@ -43,6 +43,7 @@ class Roles:
 
 def find_roles(columns: list[Column], grid: Grid, options: ReadOptions) -> Roles:
     given, wanted = columns, _named(columns, options.column)
+    columns = [column for column in columns if column.name not in grid.row_names] or columns
     if wanted is None:
         options = options.model_copy(update={"column": None})
     if wide := unfold(columns, grid, options):
@@ -64,7 +65,10 @@ def _label(columns: list[Column], roles: Roles) -> Column | None:
     """The column that names the rows, which is taken out of those that may be streams or keys."""
     if roles.grid.label is None:
         return None
-    label = columns[choose([column.name for column in columns], roles.grid.label, "label")]
+    names, name = [column.name for column in columns], roles.grid.label
+    # A record in JSON, such as a commit, goes by its id.
+    name = f"{name}.id" if name not in names and f"{name}.id" in names else name
+    label = columns[choose(names, name, "label")]
     roles.free = [column for column in roles.free if column is not label]
     if not roles.free or label is roles.wanted:
         raise BadInputError(f"{label.name!r:.60} is the column of values", "label")

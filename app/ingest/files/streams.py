@@ -23,6 +23,7 @@ from app.ingest.files.options import ReadOptions
 from app.ingest.files.roles import Roles, find_roles
 from app.ingest.files.table import Table
 from app.ingest.files.time.axis import Axis
+from app.ingest.files.time.clocks import spread_evenly
 from app.ingest.files.time.dates import UNREAD, falls
 from app.ingest.files.values.measures import Measures, find_measures
 
@@ -56,7 +57,7 @@ def _may_be_a_list(roles: Roles) -> bool:
     told = options.time_column or options.stream_column or roles.label
     at_once = axis.times is not None and (axis.times == axis.times[0]).all()
     ordered = (axis.columns and not at_once) or axis.order is not None or roles.grid.growing
-    return not (told or ordered or roles.keys)
+    return not (told or ordered)
 
 
 def _batches(
@@ -66,9 +67,11 @@ def _batches(
     for place, (group, rows) in enumerate(groups.items()):
         rows = _in_order(rows, times, measures.order, grid.notes)
         new = rows[lines[rows] > grid.seen]
+        own = None if times is None else times[new]
+        if own is not None and len(own) and roles.axis.by_block:
+            own = spread_evenly(own, grid.notes)
         for column, readings in measures.streams.items():
             name = _stream_name(grid.prefix, group, column.name, len(measures.streams) == 1)
-            own = None if times is None else times[new]
             table.columns[name] = Batch(readings.values[new], own, readings.units[place])
             if roles.label is not None:
                 table.labels[name] = roles.label.take(new)

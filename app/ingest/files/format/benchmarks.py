@@ -28,6 +28,7 @@ _TOOLS = (
     _Tool("", "name", "value", "unit"),  # what github-action-benchmark takes from any tool
 )
 _JMH_PARAMETER = re.compile(r"params\..*|mode")
+ROW_NAMES = ("run", "commit")
 
 
 def is_run(document: Node) -> bool:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from app.errors import BadInputError, TooLargeError
-from app.ingest.files.format.benchmarks import is_run, run_records
+from app.ingest.files.format.benchmarks import ROW_NAMES, is_run, run_records
 from app.ingest.files.format.nested import Found, find_series, holds_series
 from app.ingest.files.format.nodes import DECODER, Node, flat
 from app.ingest.files.format.text import lines_of
@@ -80,7 +81,7 @@ def _read_documents(text: str, most_cells: int | None) -> list[Grid]:
         start, line = end, line + text.count("\n", start, end)
     if all(is_run(document) for _, document in documents):
         runs = [(f"no. {at}", document) for at, (_, document) in enumerate(documents, 1)]
-        return [grid_of_records(run_records(runs), most_cells)]
+        return [_grid_of_runs(runs, most_cells)]
     return _of_documents(documents, most_cells)
 
 
@@ -106,10 +107,14 @@ def read_runs(files: dict[str, bytes], most_cells: int | None) -> Grid | None:
         runs.append((name, document))
     if len(runs) <= len(files) / 2:
         return None
-    grid = grid_of_records(run_records(runs), most_cells)
+    grid = _grid_of_runs(runs, most_cells)
     if broken := sorted(files.keys() - dict(runs).keys()):
         grid.notes.append(f"Left out {listed(broken)} as not valid JSON.")
     return grid
+
+
+def _grid_of_runs(runs: list[tuple[str, Node]], most_cells: int | None) -> Grid:
+    return replace(grid_of_records(run_records(runs), most_cells), row_names=ROW_NAMES)
 
 
 def _read_lines(text: str, most_cells: int | None) -> list[Grid]:

@@ -22,7 +22,7 @@ _SURE = 3
 
 
 def check_is_series(text: list[Column], values: list[Floats], others: list[Column]) -> None:
-    """For a table without times or keys. `text` is its columns of words, of all its `others`."""
+    """For a table without times. `text` is its columns of words, of all its `others`."""
     if any(_SEQUENCE.search(c.words) and len(set(c.sample())) > _FEWEST_ROWS for c in others):
         return
     for column in text:

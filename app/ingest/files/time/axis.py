@@ -27,6 +27,7 @@ class Axis:
     columns: list[Column]  # which are therefore not streams
     times: Integers | None = None  # UNREAD where a row has none
     order: Integers | None = None  # without times: the times of day, counted on through midnight
+    by_block: bool = False  # each time is that of a block of rows, not of one
 
 
 def dates_in(column: Column, others: list[Column], grid: Grid, options: ReadOptions) -> Axis:

@@ -1,5 +1,6 @@
 """Rows that take their day, or their whole time, from the text above them."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -76,10 +77,30 @@ def from_stamps(columns: list[Column], grid: Grid, options: ReadOptions) -> Axis
     grid.notes.append(
         f"Each row has the time written above it; {flag('time_column')} changes that."
     )
-    if options.date_order is None and stamps[-1].endswith((" AM", " PM")):
+    return replace(_read_stamps(column, grid, options), by_block=True)
+
+
+def _read_stamps(column: Column, grid: Grid, options: ReadOptions) -> Axis:
+    if options.date_order is None and grid.blocks[-1].stamp.endswith((" AM", " PM")):
         try:
             return dates_in(column, [], grid, options)
         except BadInputError:
             options = options.model_copy(update={"date_order": "mdy"})
             grid.notes.append(f"Dates were read month first; {flag('date_order')} changes that.")
     return dates_in(column, [], grid, options)
+
+
+def spread_evenly(times: Integers, notes: list[str]) -> Integers:
+    """Give one series' rows under the same stamp a time each, or equal ones would be duplicates."""
+    stamps, firsts, block_of, sizes = np.unique(
+        times, return_index=True, return_inverse=True, return_counts=True
+    )
+    if len(stamps) in (1, len(times)):
+        return times
+    gaps = np.diff(stamps)
+    spans = np.minimum(np.append(gaps, gaps.max()), int(np.median(gaps)))
+    notes.append("The rows under one time were spread evenly up to the next.")
+    spread: Integers = (
+        times + (np.arange(len(times)) - firsts[block_of]) * (spans // sizes)[block_of]
+    )
+    return spread
