@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 from app.cli.main import cli
 from app.errors import BadInputError
 from tests.support.mosquitto import Mosquitto
-from tests.support.processes import Service, environment, path_of, until
+from tests.support.processes import environment, path_of, until
 from tests.support.recipes import recipe
 
 
@@ -23,11 +23,22 @@ def counts(service, prefix):
     return {s["id"]: s["count"] for s in service.streams() if s["id"].startswith(prefix)}
 
 
-def test_the_recipe_gives_each_sensor_a_stream_and_a_silent_gateway_one_incident(tmp_path):
-    rules = yaml.safe_load(recipe("collectors.md", "yaml", "", place=-1))
+@pytest.fixture
+def ruled(service):
+    """The service with the manual's rule, and less patience."""
+    rules, before = (
+        yaml.safe_load(recipe("collectors.md", "yaml", "", -1)),
+        service.ok("GET", "/v1/rules"),
+    )
     rules["rules"][0]["silence_after"] = "3s"
-    with Service(tmp_path / "service") as service, Mosquitto(tmp_path / "broker") as broker:
-        service.ok("PUT", "/v1/rules", rules)
+    service.ok("PUT", "/v1/rules", rules)
+    yield
+    service.ok("PUT", "/v1/rules", {"rules": before["rules"]})
+
+
+@pytest.mark.usefixtures("ruled")
+def test_the_recipe_gives_each_sensor_a_stream_and_a_silent_gateway_one_incident(service, tmp_path):
+    with Mosquitto(tmp_path) as broker:
         line = recipe("collectors.md", "sh", "", place=-1)
         line = line.replace("localhost", f"127.0.0.1 -p {broker.port}")
         env = environment(url=service.url)
@@ -54,7 +65,8 @@ def test_the_recipe_gives_each_sensor_a_stream_and_a_silent_gateway_one_incident
 
 
 def incidents(service):
-    return service.ok("GET", "/v1/incidents")["incidents"]
+    found = service.ok("GET", "/v1/incidents", params={"newest": True})["incidents"]
+    return [incident for incident in found if incident["group"].startswith(("plant/", "plant-"))]
 
 
 @pytest.fixture

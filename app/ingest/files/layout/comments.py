@@ -19,8 +19,8 @@ def find_comments(cells: Cells) -> Mask:
         return marked
     places = [at for at in range(1, cells.shape[1]) if _mostly_data(cells[rows, at].tolist())]
     for row in np.flatnonzero(marked):
-        own = cells[row, places].tolist()
-        marked[row] = not (_is_name(first[row]) and any(map(is_data, own)) and _fits(own))
+        present = [cell for cell in cells[row, places].tolist() if not is_missing(cell)]
+        marked[row] = not (_mostly_data(present) and _is_name(first[row]))
     return marked
 
 
@@ -35,10 +35,6 @@ def _holds_names(cells: list[str]) -> bool:
 def _is_name(cell: str) -> bool:
     rest = cell.removeprefix("#")
     return rest[:1].isalnum() and not is_date(rest) and not is_clock(rest)
-
-
-def _fits(cells: list[str]) -> bool:
-    return not any(map(is_text, cells))
 
 
 def _mostly_data(cells: list[str]) -> bool:

@@ -57,7 +57,7 @@ def _evidence(column: Column, names: list[str], values: list[Floats]) -> Iterato
 def _counts_up(names: list[str]) -> bool:
     numbers = [re.findall(r"\d{1,15}", name) for name in names]
     steps = np.diff([int(found[-1]) for found in numbers if found])
-    hashed = any(re.search(r"\b[0-9a-f]{7,}\b", name) for name in names[:3])
+    hashed = all(re.search(r"\b[0-9a-f]{7,}\b|^[0-9a-f]+$", name) for name in names)
     return (
         hashed or not len(steps) or np.unique(steps, return_counts=True)[1].max() > len(steps) / 2
     )
