@@ -142,7 +142,8 @@ def _notice_total(client: "Client", stream: str, batch: "Batch") -> None:
     if not is_running_total(batch.values):
         return
     try:
-        if not _exists(client, stream):
+        # A rule that sets it either way gives a reason.
+        if not _exists(client, stream) and client.configure(stream)["counter_reason"] is None:
             client.configure(stream, counter=True)
             tell([f"{stream}: it only rises, so its rate is watched; --no-counter changes that."])
     except RefusedError as error:

@@ -46,7 +46,7 @@ def names_an_index(column: Column) -> bool:
 
 def stems(names: list[str]) -> set[str]:
     """Without their numbers and hashes."""
-    return {re.sub(r"\b[a-f]*\d[0-9a-f]*\b|\d+", "", name) for name in names}
+    return {re.sub(r"^[0-9a-f]+$|\b[0-9a-f]{7,}\b|\d+", "", name) for name in names}
 
 
 def is_state(cell: str) -> bool:
