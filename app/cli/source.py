@@ -58,13 +58,16 @@ class Source:
         except OSError as error:
             raise BadInputError(f"cannot read {self.path!r}: {error.strerror}") from None
 
-    def table(self) -> "Table":
+    def table(self, label: str | None = None) -> "Table":
         """Every stream in the file. The reader's notes go to standard error."""
-        from app.ingest.files import read_table
+        from app.ingest.files import read_path, read_table
 
         options = self.options()
-        with self.open() as file:
-            table = read_table(file.read(), options)
+        if self.path != STDIN and Path(self.path).is_dir():
+            table = read_path(Path(self.path), options, label)
+        else:
+            with self.open() as file:
+                table = read_table(file.read(), options, label=label)
         tell(table.notes)
         return table
 

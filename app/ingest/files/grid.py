@@ -1,8 +1,9 @@
 """A file as rows of text, whatever its format, and the words for pointing into it."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,8 @@ class Grid:
     banner: list[str] = field(default_factory=list)  # what the file says around the rows
     units: dict[str, str] = field(default_factory=dict)  # by column, if the format gives them
     blocks: list[Block] = field(default_factory=list)  # if its header is repeated
+    label: str | None = None  # the column that names its rows, if the user gave one
+    row_names: tuple[str, ...] = ()  # columns that the format has only for naming rows
 
     def judge(self, bad: Integers, lines: Integers) -> tuple[Integers, bool]:
         """The new ones among bad rows, and whether there are so many that the file is misread."""
@@ -62,16 +65,18 @@ class Column:
     cells: Cells
     lines: Integers
     remark: str = ""  # what further header lines say of it: its unit, or how its times are written
+    phased: bool = False  # a letter in its name, as in Current (A), is a phase and no unit
 
     @property
     def words(self) -> str:
-        """The name in small letters, with a space wherever one word ends."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)
-        return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+        return words_of(self.name)
 
     def at(self, row: int | np.integer[Any]) -> str:
         """A cell, as the start of a message."""
         return f"line {self.lines[row]:,}: {self.cells[row]!r:.60} in column {self.name!r:.60}"
+
+    def take(self, rows: Integers) -> "Column":
+        return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def sample(self, size: int = 60) -> list[str]:
         """Filled cells from all over the column."""
@@ -156,6 +161,18 @@ def where(lines: Integers) -> str:
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return ", ".join(f"{name!r:.60}" for name in names[:12]) + more
+
+
+def words_of(name: str) -> str:
+    """In small letters, with a space wherever one word ends."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+
+
+def tidy(name: str) -> str:
+    """A name on one printable line, so that it can be part of a stream's id."""
+    words = unicodedata.normalize("NFC", name).split()
+    return "".join(filter(str.isprintable, " ".join(words)))
 
 
 def choose(names: Sequence[str], wanted: str, option: str) -> int:
