@@ -93,7 +93,7 @@ def _take(state: State, weights: Singles, now: Forecast, timed: bool) -> tuple[f
     furthest = measure.take(state.features, state.model, now, local, between)
     event, returning = _watch_returns(state, now)
     score, source = _by_charts(state, now)
-    scored = furthest > 1 and not returning
+    scored, first = furthest > 1 and not returning, state.score.clock < clock - 1
     if scored:
         inputs.fill(state, now, state.score.inputs)
         state.score.clock, fitted = clock, judge.by_model(state.score, weights)
@@ -105,7 +105,7 @@ def _take(state: State, weights: Singles, now: Forecast, timed: bool) -> tuple[f
         suspicion.since, suspicion.source = clock, source
         for k in range(len(suspicion.inputs)):
             suspicion.inputs[k] = state.score.inputs[k]
-        waits = source == judge.MODEL and state.position.cadence < DAILY
+        waits = first and source == judge.MODEL and state.position.cadence < DAILY
         suspicion.due = clock + LONGEST_SPIKE * waits + _OVERWORKED * is_over_budget(state)
     away = (
         level.phase > 0 and level.size > level.ordinary and state.position.time < level.time + DAY

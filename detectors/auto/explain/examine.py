@@ -54,7 +54,8 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
         found, lead = _by_errors(learnt, found, errors)
     if repeats >= max(_LEAST_REPEATS, found.age - 1) and not _has_jumped(found, repeats):
         return _stuck(learnt)
-    if _may_be_another_pattern(state, found, waited):
+    unknown = max(waited + 1, found.count) <= LONGEST_SPIKE and state.position.cadence < DAILY
+    if unknown or _may_be_another_pattern(state, found, waited):
         return None
     patience = 0 if state.model.restless else min(max(found.age // 3, SUDDEN), _LONGEST_WAIT)
     return None if lead < _DECISIVE and waited < patience and not _period(state) else found
@@ -218,6 +219,6 @@ def _by_errors(learnt: Learnt, found: Finding, errors: Floats) -> tuple[Finding,
         options.append(locate.pattern(errors, seasons, options[2].gain))
     best, *others = sorted(options, reverse=True)
     # A large shift is worth telling before it is plain whether it will go on.
-    large = abs(found.departures[-1] / past.scale[-1]) > _GROSS * noise
+    large = abs(found.departures[-1] / past.scale[-1]) > _WILD * noise
     rivals = [one for one in others if not large or {one.type, best.type} != {"level", "trend"}]
     return found.of_last(best.age, best.type), best.gain - rivals[0].gain
