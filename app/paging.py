@@ -9,7 +9,7 @@ from app.streams.signals import Changed
 from detectors.base import MOST_SEVERE
 
 # What a signal adds to its group's evidence.
-LEAST_WEIGHT = 0.1  # of an alarm
+LEAST_WEIGHT = 0.03  # of an alarm
 
 
 def weight(signal: Changed) -> float:

@@ -25,6 +25,7 @@ class Alarm(TypedDict):
     ends: NotRequired[str | None]  # on an all-clear, the id of the alarm that it ends
     measure: NotRequired[str]
     period: NotRequired[float]
+    reasons: NotRequired[list[str]]
     muted: NotRequired[bool]
     cursor: NotRequired[str]  # when read from the log
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from app.errors import BadInputError
 from app.ingest.batch import Batch, Parts
+from app.ingest.metric_types import MetricType
 from app.ingest.times import format_time
 from app.streams import counters, reporting
 from app.streams.alarm import Alarm
@@ -223,10 +224,10 @@ def _tell(
 
 
 def _is_premature(stream: Stream, place: int, change: Change) -> bool:
-    """Until its values have been weighed, a collector's gauge may yet turn out to be a counter."""
+    """A collector's series start by the hundred, and a gauge may yet turn out to be a counter."""
     origin = stream.watchers[place].origin
     if change.ends is None:
-        return stream.intake.type.is_guess and origin + change.index < FIRST_LOOK
+        return stream.intake.type is not MetricType.NONE and origin + change.index < FIRST_LOOK
     began = origin + change.ends
     return began < FIRST_LOOK and began not in stream.ledger.open_alarms
 

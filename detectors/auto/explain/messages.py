@@ -20,6 +20,7 @@ from detectors.base import MOST_SEVERE, Change, ChangeType, Direction
 
 _SEVERE = 2.5  # times the usual peak, for a severity of 1
 _WITHOUT_NOISE = 2.0  # the severity of a change in a stream with no noise to measure it by
+_SLIGHT = 2.5  # the severity from which a step is evidence by its size alone
 _ROUNDING = 0.05  # seconds that the sum of the gaps between times may be short by
 _DURATIONS = (("day", DAY), ("hour", 3_600.0), ("minute", 60.0), ("second", 1.0))
 
@@ -49,16 +50,20 @@ class Messages:
             return None
         index, start = self._indices(found.age)
         when = self.clock_time(self.learnt.history.time_of(found.age))
+        severity, evidence = self._severity(facts.shift / found.past.scale[-1]), cause.evidence
+        if facts.type == "level":  # the network saw only its start, which is like a spike's
+            share = abs(facts.shift) / max(abs(facts.before), abs(facts.after), abs(facts.shift))
+            evidence = max(evidence, share * math.log(severity / _SLIGHT))
         return Change(
             *(facts.type, direction, index, start, facts.before, facts.after),
-            statistic=self._severity(facts.shift / found.past.scale[-1]),
+            statistic=severity,
             threshold=1.0,
             summary=facts.summary,
             when=when and f"{'at' if facts.type == 'spike' else 'since'} {when}",
             measure=facts.measure,
             period=facts.period,
             reasons=cause.reasons,
-            evidence=cause.evidence,
+            evidence=evidence,
         )
 
     def evidence(self, cause: Cause) -> Change | None:
