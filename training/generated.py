@@ -294,29 +294,9 @@ def _heavy_tailed(rng: Generator) -> Example:
     return Example("generated", "", values[None] + 200, times, news[:1], unknown, 0.1)
 
 
-def _idle_machine(rng: Generator) -> Example:
-    """Read every few seconds since a few minutes ago, it has yet to show all that it does."""
-    n, cadence = 400, int(rng.choice([1, 2, 5, 5, 10, 15]))
-    often = rng.random(n) < _between(rng, 0.02, 0.5) * rng.lognormal(0, 1, n // 40).repeat(40)
-    sizes, news, unknown = rng.lognormal(0, rng.uniform(0.5, 1.5), n), [], []
-    match rng.integers(4):
-        case 0:  # memory
-            values = 1e4 + (often * sizes * rng.choice([-1, 1], n)).cumsum()
-        case 1:  # a disk
-            values = often * sizes
-        case 2:  # a duration
-            values = rng.lognormal(0, 0.2, n) + often * sizes * (rng.random(n) < 0.3)
-        case _:  # a processor, which is put to work
-            values, at = 4 + rng.normal(size=n), int(rng.integers(40, 300))
-            values[at:] += _between(rng, 15, 200)
-            news, unknown = [range(at, at + 3)], [range(at, n)]
-    times = MONDAY + cadence * np.arange(float(n))
-    return Example("generated", "", values[None], times, news, unknown)
-
-
 def example(rng: Generator) -> Example:
-    makers = (_short, _plain, _heavy_tailed, _idle_machine, _long)
-    return makers[rng.choice(len(makers), p=(0.22, 0.12, 0.03, 0.13, 0.5))](rng)
+    makers = (_short, _plain, _heavy_tailed, _long)
+    return makers[rng.choice(len(makers), p=(0.24, 0.14, 0.04, 0.58))](rng)
 
 
 def _long(rng: Generator) -> Example:

@@ -29,7 +29,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Recipe:
-    generated: int = 8_000
+    generated: int = 7_000
     planted: int = 50  # in each real series
     youths: int = 6  # of each
     steps: int = 900

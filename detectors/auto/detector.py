@@ -130,7 +130,7 @@ class Auto(Detector[AutoConfig]):
         handover, index = self.handover, learnt.state.position.index
         learnt.state.event = loop.NOTHING  # it says nothing between calls
         return {
-            "fields": layout.describe(State.layout),
+            "layout": layout.name_of(State.layout),
             "state": zlib.compress(bytes(learnt.state), 1),
             "history": learnt.history.columns(),
             "bins": learnt.bins.tobytes(),
@@ -145,7 +145,7 @@ class Auto(Detector[AutoConfig]):
             return format_1.take_over(self, state)
         if version != 2:
             return super()._upgrade(version, state)
-        record = {"fields": format_2.description(), "state": zlib.compress(state["state"], 0)}
+        record = {"layout": format_2.LAYOUT, "state": zlib.compress(state["state"], 0)}
         self._restore(state | record | {"basis": self._learnt.basis})
         format_2.take_over(self._learnt, state["state"])
         self.handover = self.handover or Handover([])
@@ -153,7 +153,9 @@ class Auto(Detector[AutoConfig]):
 
     def _restore(self, stored: saved.State) -> None:
         self.handover = stored["handover"] and Handover.restored(stored["handover"])
-        data = layout.convert(stored["fields"], zlib.decompress(stored["state"]), State.layout)
+        data = zlib.decompress(stored["state"])
+        if stored["layout"] != layout.name_of(State.layout):
+            data = layout.convert(layout.named(stored["layout"]), data, State.layout)
         state = State.from_buffer_copy(data)
         history = History(state.position)
         history.restore(stored["history"])

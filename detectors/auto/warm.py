@@ -8,7 +8,7 @@ from detectors.auto.detector import Auto
 from detectors.auto.episodes import returns
 from detectors.auto.features import measure, schedule
 from detectors.auto.features.shapes import Graph
-from detectors.auto.forecast import regime, states
+from detectors.auto.forecast import regime, scores, states
 from detectors.auto.state import State, is_over_budget
 from detectors.auto.upgrade import format_2
 
@@ -27,6 +27,8 @@ def compile_rare_kernels() -> None:
     regime.widening(state.regime, state.model, 0.0)
     states.gap_of(state.states, 0.0)
     robust.filled(noise)
+    robust.line(noise)
+    scores.of(state.scores, scores.dithered(noise[:0], 0.0, 0))
     eventful = 3 * np.sin(steps / 2.1) + noise * (1 + (steps > 1_500))
     eventful += 30 * ((steps % 168 < 4) & (steps > 300))
     for times in (None, 3_600.0 * steps):

@@ -20,6 +20,7 @@ from detectors.auto.forecast import calendar, correlation, profile, regime, scor
 from detectors.auto.forecast.model import Forecast, Model
 from detectors.auto.forecast.search import Search
 from detectors.auto.score import network
+from detectors.auto.state import State
 from tests.support.streams import DAY, HOUR, MONDAY, noise, since, sine
 
 
@@ -226,3 +227,8 @@ def test_a_saved_record_is_read_by_names_whatever_has_been_added_moved_or_droppe
 )
 def test_durations_read_as_a_person_would_say_them(seconds, words):
     assert duration(seconds) == words
+
+
+def test_a_later_release_will_know_the_present_layout():
+    """If not, call `layout.keep(State.layout)`, and commit the file."""
+    assert layout.named(layout.name_of(State.layout)) == layout.describe(State.layout)

@@ -150,7 +150,8 @@ def test_a_worker_with_streams_in_a_sheet_heeds_deletes_rules_and_settings(serve
 
 
 def test_streams_of_format_1_come_to_go_in_bulk_and_tell_what_was_still_to_be_told(redis_server):
-    old, names, steps = read(), list(TO_COME), 96
+    old, steps = read(1), 96
+    names = list(old["counts"])
     for key, dump in old["keys"].items():
         redis_server.client.restore(key, 0, dump)
     later = [observations(name, old["counts"][name]) for name in names]

@@ -11,15 +11,15 @@ from tests.ui.pages import MARKUP, button, card, chart, logged_alarm, stream_pag
 
 def test_a_stream_shows_its_status_and_its_alarm_arrives_live(visit, service, stream):
     values = steps()
-    service.send(stream, values[:10])
+    service.send(stream, values[:5])
     page = visit(service)
     page.get_by_label("Search streams").fill(stream)
     row = page.get_by_role("row").filter(has=page.get_by_role("link", name=stream, exact=True))
     expect(row).to_contain_text("Learning")
-    expect(row.locator("svg path")).to_have_attribute("d", re.compile(r"^M[^L]+(L[^L]+){9}$"))
+    expect(row.locator("svg path")).to_have_attribute("d", re.compile(r"^M[^L]+(L[^L]+){4}$"))
     expect(page.locator("#connection")).to_have_text("Live")
 
-    alarm = service.send(stream, values[10:])["alarms"][0]
+    alarm = service.send(stream, values[5:])["alarms"][0]
     expect(row).to_contain_text(re.compile("Changed.*Level"))
     news = card(page, "Latest alarms").locator(f"[href$='{alarm['id']}']")
     expect(news).to_contain_text(alarm["message"])

@@ -11,13 +11,13 @@ from tests.ui.pages import button, card, chart, logged_alarm, stream_page, warmt
 
 def test_the_chart_and_the_learning_follow_the_stream(visit, service, stream):
     values = steps() + 50
-    service.send(stream, values[:10])
+    service.send(stream, values[:5])
     page = visit(service, stream_page(stream))
-    expect(chart(page, "10 points with 0 changes")).to_be_visible()
+    expect(chart(page, "5 points with 0 changes")).to_be_visible()
     progress = service.ok("GET", path_of(stream))["learning"][0]["progress"]
     assert float(page.get_by_role("progressbar").get_attribute("value")) == progress > 0
 
-    alarm = service.send(stream, values[10:])["alarms"][0]
+    alarm = service.send(stream, values[5:])["alarms"][0]
     expect(chart(page, "600 points with 1 change")).to_be_visible()
     expect(card(page, "Alarms")).to_contain_text(alarm["message"])
     expect(card(page, "What it has learnt")).to_contain_text(re.compile(r"Expected level7[23]"))

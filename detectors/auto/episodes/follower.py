@@ -71,8 +71,6 @@ class Follower:
 
     def accept(self) -> None:
         self.episodes.expected_at = self.position.clock
-        if self.level.phase:  # the forecast needs a while to fit the season to it
-            self._cast_shadow(self.level.size / 3, 2 * _AFTERMATH, _STEPS)
         for episode in self.all:
             episode.phase, _ = table.after(episode.phase, Event.EXPECTED)
             episode.too_small = 0.0
@@ -123,8 +121,16 @@ class Follower:
         episodes = self.episodes
         size = found.shift if found.is_shift else facts.shift / self.state.frame.unit
         rank = _SPIKES if found.kind == "spike" else _STEPS if found.is_shift else _NOISE
+        if abs(size) < max(map(self._misfit, (self.level, episodes.accepted))):
+            return found.kind != "stuck"
         lasting = self.position.clock - found.age <= episodes.shadow_until[rank:]
         return found.kind != "stuck" and any(abs(size) < episodes.shadow_size[rank:][lasting])
+
+    def _misfit(self, level: Episode) -> float:
+        """How far the season may be off, once it has been scaled to an expected change."""
+        calendar = self.state.calendar
+        seasonal = calendar.day.used or calendar.week.used or self.state.cycles.count > 0
+        return level.size / 3 * (seasonal and level.phase == Phase.ACCEPTED)
 
     def _cast_shadow(self, size: float, values: int, hides: int = _SPIKES) -> None:
         episodes, clock = self.episodes, self.position.clock
@@ -182,12 +188,13 @@ class Follower:
             return age > 2 * SUDDEN or bool(self.model.slope)
         pace = self.level.size / max(self.position.clock - age - self.level.since, age)
         slow = abs(found.shift) / age < _QUICKER * pace
-        if age > SUDDEN or before < SUDDEN:
-            return slow or (self.level.as_trend and before < SUDDEN)
+        if before < SUDDEN or (slow and age > SUDDEN):
+            return slow or self.level.as_trend
         values = (found.past.values - found.past.season)[-age - min(before, 64) :]
         mean, middle, slope, _ = robust.line(values[:-age])
         jump = robust.mean(values[-age:]) - mean - slope * (len(values) - (age + 1) / 2 - middle)
-        return slow and abs(jump) < abs(found.shift) / 2 + self.level.ordinary / 2
+        slack = self.level.ordinary / 2 if slow else 0.0
+        return (slow or age > SUDDEN) and abs(jump) < abs(found.shift) * 2 / 3 + slack
 
     def _take_normal(self, found: Finding) -> None:
         level, model = self.level, self.model
@@ -208,9 +215,8 @@ class Follower:
         level, lasted = self.level, self.position.clock - self.level.since
         ramp = bool(self.model.slope) and lasted > adjust.SETTLING
         found = look_back(self.learnt, "trend" if ramp else "level", lasted if ramp else 3)
-        found = replace(
-            found, expected=found.past.expected(level.normal + level.slope, level.slope)
-        )
+        normal = found.past.expected(level.normal + level.slope, level.slope)
+        found = replace(found, expected=normal, from_last=True)
         facts = figures.of(self.learnt, found)
         return self.messages.alarm(facts, found, cause) if facts else None
 
@@ -289,17 +295,23 @@ class Follower:
         level, accepted = self.level, self.episodes.accepted
         clock = self.position.clock
         age = max(min(age or clock - level.back_since, clock - level.since - 1), 1)
+        misfit = self._misfit(level)
         change = self._end(level, age)
         adjust.restore_normal(self.learnt, level, age)
         self.episodes.shadow_until[:] = 0
         self._cast_shadow(level.size / 2, _BURST)
+        self._cast_shadow(misfit, 2 * _AFTERMATH, _STEPS)
         if accepted.phase:
             self.episodes.level, accepted.phase = accepted, Phase.CLOSED
         return change
 
     def explain_by_season(self, swing: float) -> Change | None:
-        """An episode within the swing of a season that has just been found was that season."""
-        if not self.level.phase or self.level.size > 6 * swing:
+        """An episode within the swing of a season that has just been found was that season.
+
+        So are slight changes, until the forecast has been fitted to it.
+        """
+        if not table.is_away(self.level.phase) or self.level.size > 6 * swing:
+            self._cast_shadow(min(6 * swing, 4 * self.model.scatter), _AFTERMATH, _STEPS)
             return None
         self.episodes.shadow_until[:] = 0
         return self._end(self.level, 1)
@@ -308,11 +320,13 @@ class Follower:
         age = self.position.clock - self.noise.back_since
         adjust.restart(self.learnt, age, self.noise.normal / self.model.noise)
         adjust.dismiss(self.learnt)
+        # The level was measured in that noise.
+        self._cast_shadow(self.noise.size / 2, adjust.SETTLING, _STEPS)
         return self._end(self.noise, age)
 
     def moving(self) -> Change | None:
         self.learnt.history.since(self.stuck.since)["aside"][:-1] = True
-        self.state.features.last_departure = 0.0
+        adjust.dismiss(self.learnt, remember=False)
         return self._end(self.stuck, 1)
 
     def look_at_rhythm(self) -> Change | None:

@@ -26,6 +26,8 @@ _NEAR = 0.3  # of a wild value's distance: what is nearer has come back, or has 
 _DECISIVE = 4.0  # nats by which one kind of change must lead, or the next values are awaited
 _FURTHEST = 300.0  # standardised errors are scaled down to this, or their squares lose the rest
 _CHARTS_WORD = 1.0  # nats for the kind of change that the chart was looking for
+_YOUNG = 100  # values; so few are each looked at, and the next may be long in coming
+_SIDES = {HIGHER: 1.0, LOWER: -1.0}
 _RAMP_PRICE = 0.1  # of a step's gain; where values come in runs, a ramp often fits by chance
 
 
@@ -46,10 +48,14 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
     plain = _plainly(state, sudden) if sudden else None
     if plain and (plain.is_shift or state.suspicion.source == MODEL):  # no chart looks for spikes
         found = plain
-    elif sudden and not plain and sudden.count < SUDDEN and not _is_staying(state, sudden):
+    elif (
+        sudden and not plain and sudden.count < _patience(state) and not _is_staying(state, sudden)
+    ):
         return None
     elif state.model.restless and distance not in (None, Distance.ROUGHNESS) and not _period(state):
         found = _by_mean(state, found, np.sign(state.features.now[leading]), span)
+    elif state.model.restless and state.suspicion.source in _SIDES and _hides_steps(state):
+        found = _by_mean(state, found, _SIDES[state.suspicion.source], 0)
     else:
         found, lead = _by_errors(learnt, found, errors)
     if repeats >= max(_LEAST_REPEATS, found.age - 1) and not _has_jumped(found, repeats):
@@ -57,7 +63,8 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
     unknown = max(waited + 1, found.count) <= LONGEST_SPIKE and state.position.cadence < DAILY
     if unknown or _may_be_another_pattern(state, found, waited):
         return None
-    patience = 0 if state.model.restless else min(max(found.age // 3, SUDDEN), _LONGEST_WAIT)
+    hasty = state.model.restless or (state.position.seen < _YOUNG and found.kind == "level")
+    patience = 0 if hasty else min(max(found.age // 3, SUDDEN), _LONGEST_WAIT)
     return None if lead < _DECISIVE and waited < patience and not _period(state) else found
 
 
@@ -78,9 +85,19 @@ def _may_be_another_pattern(state: State, found: Finding, waited: int) -> bool:
     return abs(found.shift) < 3 * swing
 
 
+def _hides_steps(state: State) -> bool:
+    """Whether its bursts have taught the lags to take up most of a step at once."""
+    return state.model.lags == 1 and not (state.model.wanders or _period(state))
+
+
 def _is_sparse(state: State) -> bool:
     """Whether it rests between rare events, so that a rest is no sign of a return."""
     return bool(state.model.idle and state.model.noise > 2 * state.model.grain)
+
+
+def _patience(state: State) -> int:
+    """The values that show whether a wild one was alone."""
+    return _LONGEST_WAIT if _is_sparse(state) else SUDDEN
 
 
 def _noise(state: State) -> float:
@@ -122,8 +139,8 @@ def _plainly(state: State, found: Finding) -> Finding | None:
     out *= np.sign(out[0])
     peak, noise, cyclic = np.abs(out).max(), _noise(state), bool(_period(state))
     restless = state.model.restless and not cyclic
-    sure = peak > _GROSS * noise or restless
-    far, patient = max(_NEAR * peak, min(peak / 2, 2 * noise)), len(out) >= SUDDEN
+    sure = peak > _GROSS * max(noise, state.model.step * _is_sparse(state)) or restless
+    far, patient = max(_NEAR * peak, min(peak / 2, 2 * noise)), len(out) >= _patience(state)
     if (np.abs(out[-1 - 3 * cyclic :]) < far).all():
         brief = np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE
         others = np.sort(np.abs(out))[:-LONGEST_SPIKE]
@@ -142,7 +159,9 @@ def _plainly(state: State, found: Finding) -> Finding | None:
 def _is_staying(state: State, found: Finding) -> bool:
     """Whether all its values are wild, and on one side."""
     out = robust.present((found.departures / found.past.scale)[-found.age :])
-    return len(out) > LONGEST_SPIKE and bool((out * np.sign(out[0]) > _WILD * _noise(state)).all())
+    return len(out) > LONGEST_SPIKE and bool(
+        (out * np.sign(out[0]) > 0.8 * _WILD * _noise(state)).all()
+    )
 
 
 def _between(learnt: Learnt) -> Finding:
@@ -219,6 +238,6 @@ def _by_errors(learnt: Learnt, found: Finding, errors: Floats) -> tuple[Finding,
         options.append(locate.pattern(errors, seasons, options[2].gain))
     best, *others = sorted(options, reverse=True)
     # A large shift is worth telling before it is plain whether it will go on.
-    large = abs(found.departures[-1] / past.scale[-1]) > _WILD * noise
+    large = abs(found.departures[-1] / past.scale[-1]) > _GROSS * noise
     rivals = [one for one in others if not large or {one.type, best.type} != {"level", "trend"}]
     return found.of_last(best.age, best.type), best.gain - rivals[0].gain

@@ -13,6 +13,7 @@ from detectors.base import ChangeType, Floats
 _LEAST_RATIO = 1.25  # two measures of noise or slope that are closer than this are no change
 _PART_WAY = 0.7  # of the others' distance: a first value that was read while it changed
 _YOUNG_SLOPE = 256  # values behind it
+_FEW = 32  # values: of so few, a bend or a swing may be part of a season
 _UNITS_OF_TIME = ((1.0, "a second"), (60.0, "a minute"), (3_600.0, "an hour"), (86_400.0, "a day"))
 
 
@@ -36,7 +37,7 @@ class Figures:
 
 def of(learnt: Learnt, found: Finding) -> Figures | None:
     """None if the values do not bear the finding out."""
-    if not found.count:
+    if not found.count or (found.is_shift and _is_as_before(learnt, found)):
         return None
     describe = {"spike": _spike, "level": _level, "trend": _trend, "stuck": _stuck, "state": _level}
     facts = describe.get(found.kind, _noise)(learnt, found)
@@ -44,6 +45,21 @@ def of(learnt: Learnt, found: Finding) -> Figures | None:
     if facts is None or abs(facts.shift) <= 8 * state.model.grain * state.frame.unit:
         return None
     return facts
+
+
+def _is_as_before(learnt: Learnt, found: Finding) -> bool:
+    """Whether the values have only left the forecast, and not the values before them."""
+    state, values = learnt.state, found.past.values
+    if not len(earlier := robust.present(values[: -found.age])):
+        return False
+    if state.position.seen < _FEW:
+        return bool(abs(values[-1] - (earlier.min() + earlier.max()) / 2) < 0.75 * np.ptp(earlier))
+    # Bursts lift the mean, so a lull between them looks like a fall.
+    lately = robust.median(found.departures[: -found.age][-_FEW:])
+    lull = abs(found.shift - lately) < abs(found.shift) / 2
+    return lull and not (
+        state.model.idle or state.model.wanders or found.from_last or found.kind == "trend"
+    )
 
 
 def expected(learnt: Learnt, framed: float) -> float:

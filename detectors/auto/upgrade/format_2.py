@@ -1,12 +1,9 @@
 """Format 2 holds today's forecast, peaks of its own, and at most one open excursion.
 
-format_2.json says where its record kept each field, under today's name where there is one.
+layouts/format-2.json says where its record kept each field, under today's name where there is one.
 """
 
-import zlib
 from collections.abc import Mapping
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +23,7 @@ from detectors.auto.state import Learnt, State
 from detectors.base import Floats
 from detectors.compiled import kernel
 
+LAYOUT = "format-2"
 _SIZE = 10_960  # of its record
 _LEVEL, _NOISE, _STUCK = 1, 2, 3
 # Its peaks have a row upwards and one downwards for each of these spans, from this row on.
@@ -37,16 +35,11 @@ _KEPT = ("side", "since", "time", "as_trend", "slope", "ordinary", "variance", "
 Fields = Mapping[str, NDArray[np.float64]]
 
 
-@cache
-def description() -> bytes:
-    return zlib.compress(Path(__file__).with_suffix(".json").read_bytes())
-
-
 def take_over(learnt: Learnt, record: bytes) -> None:
     """Complete a state into which the fields of the old `record` have been copied."""
     if len(record) != _SIZE:
         raise ValueError("its state has the wrong size")
-    state, old = learnt.state, layout.views(description(), record)
+    state, old = learnt.state, layout.views(layout.named(LAYOUT), record)
     state.charts.usual_shift = state.charts.usual
     state.regime.loudness, state.suspicion.source = 1.0, MODEL
     if not state.frame.unit:
@@ -65,6 +58,7 @@ def take_over(learnt: Learnt, record: bytes) -> None:
         learnt.history.since(state.model.since)["aside"] = False
         loudness = away["size"] / away["normal"] if away["kind"] == _NOISE else 1.0
         adjust.restart(learnt, age, loudness)
+        state.charts.sums[:] = 0.0  # they still hold the change that was told
         state.model.level += shift
         state.model.centre += shift
         state.regime.level_variance = 1 / max(age, 2)
