@@ -285,7 +285,8 @@ def _heavy_tailed(rng: Generator) -> Example:
     """Its rare wild values are no news, also soon after an outage."""
     n, cadence = 12_000, int(rng.choice(_CADENCES[:-3]))
     values = rng.standard_t(rng.uniform(3.5, 6), n)
-    news, unknown = [], [range(300)]
+    news: list[range] = []
+    unknown = [range(300)]
     for at in range(int(rng.integers(1_000, 6_000)), n - 500, 1_500):
         end = at + int(_between(rng, 20, 500))
         values[at:end] += rng.choice([-1, 1]) * _between(rng, 25, 100)
