@@ -90,7 +90,8 @@ class Events:
             changes.level_variance = 1 / SUDDEN
             means = self.learnt.bins["mean"][table.first : table.first + table.size]
             left = float(table.misses[0] / max(table.misses[1], 1e-30))
-            change = self._explain_by_season(float(means.std(dtype=float)), left)
+            change = self._explain_by_season(swing := float(means.std(dtype=float)), left)
+            self.follower.allow_for_calendar(swing)
         calendar.changed = state.hours.changed = False
         state.cycles.since = self.follower.level.fitted_since = state.position.clock
         return change

@@ -306,15 +306,15 @@ class Follower:
         return change
 
     def explain_by_season(self, swing: float) -> Change | None:
-        """An episode within the swing of a season that has just been found was that season.
-
-        So are slight changes, until the forecast has been fitted to it.
-        """
+        """An episode within the swing of a season that has just been found was that season."""
         if not table.is_away(self.level.phase) or self.level.size > 6 * swing:
-            self._cast_shadow(min(6 * swing, 4 * self.model.scatter), _AFTERMATH, _STEPS)
             return None
         self.episodes.shadow_until[:] = 0
         return self._end(self.level, 1)
+
+    def allow_for_calendar(self, swing: float) -> None:
+        """A table that has just come into use is still rough."""
+        self._cast_shadow(min(6 * swing, 4 * self.model.scatter), _AFTERMATH, _STEPS)
 
     def noise_back(self) -> Change | None:
         age = self.position.clock - self.noise.back_since
