@@ -97,7 +97,7 @@ def _take(state: State, weights: Singles, now: Forecast, timed: bool) -> tuple[f
     if scored:
         inputs.fill(state, now, state.score.inputs)
         state.score.clock, fitted = clock, judge.by_model(state.score, weights)
-        if fitted > min(score, 1.0):
+        if fitted > min(score, 1.0) and not state.features.on_schedule:
             score, source = fitted, judge.MODEL
         if not (level.phase and 0 < -now.departure * now.scale * level.side < level.size):
             _give_evidence(state, judge.evidence(state.score, weights))
