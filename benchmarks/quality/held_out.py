@@ -1,4 +1,4 @@
-"""Scores of `auto` on real series that its weights were not fitted on. It takes 15 minutes.
+"""Scores of `auto` on real series that its weights were not fitted on. It takes 40 minutes.
 
 python -m benchmarks.quality.held_out FOLDER [--seed N]
 """

@@ -121,7 +121,10 @@ def check_goes_on(version, name, services):
         alarms += services[turn % 2].send(name, values[part], times[part])["alarms"]
     # With times, format 2 took the first weekends for changes, and some of those are still open.
     news = [alarm for alarm in alarms if not (alarm["ends"] and "weekly" in name)]
-    assert [(alarm["direction"], bool(alarm["ends"])) for alarm in news] == TO_COME[name], name
+    # It also told a rise a few values sooner or later than it did without them.
+    ahead = 0 if "weekly" in name else len(told) - len(OLD[version]["told"][name])
+    due = [("up", False)] * -ahead + TO_COME[name][max(ahead, 0) :]
+    assert [(alarm["direction"], bool(alarm["ends"])) for alarm in news] == due, name
     logged = services[0].alarms(name)
     assert [alarm["index"] for alarm in logged] == told + [alarm["index"] for alarm in alarms]
     assert {alarm["ends"] for alarm in logged} <= {None, *(alarm["id"] for alarm in logged)}
