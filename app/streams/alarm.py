@@ -6,7 +6,7 @@ from typing_extensions import TypedDict
 
 from detectors.base import MOST_SEVERE
 
-AlarmType = Literal["level", "variance", "trend", "pattern", "spike", "silence"]
+AlarmType = Literal["level", "variance", "trend", "pattern", "spike", "limit", "silence"]
 
 
 class Alarm(TypedDict):
@@ -31,6 +31,10 @@ class Alarm(TypedDict):
     measure: NotRequired[str]  # what `before` and `after` are, if the type does not say
     period: NotRequired[float]  # of the cycle whose pattern changed, in observations
     reasons: NotRequired[list[str]]  # from `auto`: the features that weighed most, in words
+    unit: NotRequired[str]  # of the stream's values, if it is known
+    description: NotRequired[str]  # the stream's, with its labels filled in
+    runbook: NotRequired[str]  # likewise
+    member: NotRequired[str]  # of a stream of peers: the one that stood furthest from the rest
     muted: NotRequired[bool]  # present when it was logged but not delivered
     cursor: NotRequired[str]  # present when read from the log
 

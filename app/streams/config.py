@@ -1,6 +1,6 @@
 """A stream's settings."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -75,6 +75,25 @@ Labels = Annotated[
     dict[LabelName, Annotated[str, Field(max_length=limits.LABEL_VALUE_CHARS)]],
     Field(max_length=limits.LABELS),
 ]
+Importance = Literal["high", "normal", "low"]
+
+
+def _one_line(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("must be one line of printable characters")
+    return text
+
+
+def _link(text: str) -> str:
+    if not text.lower().startswith(("http://", "https://")) or " " in text:
+        raise ValueError("must be a link that begins with http:// or https://, without spaces")
+    return text
+
+
+Line = Annotated[str, Field(min_length=1), AfterValidator(_one_line)]
+UnitName = Annotated[Line, Field(max_length=limits.UNIT_CHARS)]
+Description = Annotated[Line, Field(max_length=limits.DESCRIPTION_CHARS)]
+Runbook = Annotated[Line, Field(max_length=limits.LINK_CHARS), AfterValidator(_link)]
 DEFAULT_DETECTORS: list[Spec] = [AutoSpec(kind="auto")]
 
 
@@ -91,6 +110,16 @@ class Options(Strict):
     )
     group_by: list[LabelName] = Field([], max_length=8, description="Labels that name its group.")
     resolve_after: Duration = Field("1d", description="Give up waiting for it to come back.")
+    importance: Importance = Field(
+        "normal", description="high: any alarm opens an incident. low: none does."
+    )
+    unit: UnitName | None = Field(
+        None, description="bytes, seconds, ratio, percent, degrees, or any word."
+    )
+    description: Description | None = Field(
+        None, description="A name that people would use. It may hold {label}."
+    )
+    runbook: Runbook | None = Field(None, description="A link. It may hold {label}.")
 
     def chosen(self) -> dict[str, Any]:
         """The fields that were set, as JSON values."""

@@ -15,7 +15,7 @@ from app.errors import BadInputError
 from app.ingest.batch import Batch, Parts
 from app.ingest.metric_types import MetricType
 from app.ingest.times import format_time
-from app.streams import counters, reporting
+from app.streams import counters, meaning, reporting
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
@@ -264,6 +264,7 @@ def _raise(
         severity=float(change.severity),
         ends=ends,
     )
+    meaning.describe(alarm, stream.config)
     if change.measure:
         alarm["measure"] = change.measure
     if change.period:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from app.durations import nanoseconds, seconds, spoken
 from app.ingest.times import SECOND, format_time
-from app.streams import reporting
+from app.streams import meaning, reporting
 from app.streams.alarm import Alarm
 from app.streams.engine import Outcome, Raised, alarm_id, note
 from app.streams.history import Stretch
@@ -74,6 +74,7 @@ def fall_silent(stream: Stream, now: int) -> Outcome:
         severity=1.0,
         ends=None,
     )
+    meaning.describe(alarm, stream.config)
     recent = stream.history.last(_CHART_POINTS)
     raised = note(stream, Raised(alarm, Stretch(recent.points, recent.traces[:1])), now)
     # A host's streams stop up to one step apart, and the wait is longer than a step.

@@ -48,7 +48,8 @@ def of_evidence(stream: Stream, alarm: Alarm, step: int, evidence: float | None)
 
 
 def _signal(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> Changed:
-    group, metric = place_of(stream.id, stream.config)
+    config = stream.config
+    group, metric = place_of(stream.id, config)
     return Changed(
         stream=stream.id,
         alarm=alarm["id"],
@@ -65,8 +66,12 @@ def _signal(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> 
         index=alarm["index"],
         start_index=alarm["start_index"],
         step=step,
-        resolve_after=nanoseconds(stream.config.resolve_after),
+        resolve_after=nanoseconds(config.resolve_after),
         evidence=evidence,
+        importance=config.importance if "importance" in config.model_fields_set else None,
+        unit=alarm.get("unit"),
+        description=alarm.get("description"),
+        runbook=alarm.get("runbook"),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 from app.streams.alarm import Alarm, AlarmType
+from app.streams.config import Importance
 
 Resolution = Literal["recovered", "expected", "manual", "settled"]
 
@@ -37,6 +38,10 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     muted_until: int = 0  # by the server's clock
     group_size: int = 1
     metric_size: int = 1
+    importance: Importance | None = None  # if the user has set one
+    unit: str | None = None
+    description: str | None = None
+    runbook: str | None = None
 
 
 class Ended(msgspec.Struct, tag_field="kind"):
