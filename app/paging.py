@@ -14,11 +14,14 @@ LEAST_WEIGHT = 0.03  # of an alarm
 
 def weight(signal: Changed) -> float:
     """`auto` has a fitted model for it. For the others, two streams say more than one far off."""
-    if signal.type == "silence":  # which the user asked to hear of
+    if signal.type in ("silence", "limit"):  # which the user asked to hear of
         return math.log1p(MOST_SEVERE)
     if signal.evidence is None:
         return math.log1p(signal.severity)
     return signal.evidence if signal.weak else max(signal.evidence, LEAST_WEIGHT)
+
+
+IMPORTANCE = {"low": -1, None: 0, "normal": 0, "high": 1}  # None: the user has set none
 
 
 # What opens an incident.
@@ -51,6 +54,9 @@ SLOWEST_ALARM = 8  # reaches: a small change is told late, and joins by when it 
 EARLY = 2.0  # a lead of one reach multiplies a stream's weight by e to this
 EARLIEST, LATEST = -0.5, 1.0  # reaches, past which a further lead or lag makes no difference
 SPIKE_RANK = 0.5  # times a spike's weight: what is over already is seldom the cause
+
+# Which annotations it lists: from the longer of this and a reach before its onset.
+ANNOTATION_SECONDS = 3_600
 
 # What is told again.
 GREW_BY = 2.0  # times the streams that were told

@@ -41,6 +41,19 @@ class StreamPart(TypedDict):
     message: str
     group: str
     recovered: bool
+    start_time: NotRequired[str]
+    importance: NotRequired[str]
+    unit: NotRequired[str]
+    description: NotRequired[str]
+    runbook: NotRequired[str]
+
+
+class Annotation(TypedDict):
+    id: str
+    time: str
+    text: str
+    labels: dict[str, str]
+    url: str | None
 
 
 class TimelineItem(TypedDict):
@@ -67,6 +80,9 @@ class Incident(TypedDict):
     muted: bool
     labels: dict[str, str]
     streams: list[StreamPart]  # the likeliest cause first
+    importance: Literal["high", "normal"]
+    runbook: str | None
+    annotations: list[Annotation]
     cursor: NotRequired[str]
     timeline: NotRequired[list[TimelineItem]]  # when one incident is read
     event: NotRequired[Literal["opened", "grew", "acknowledged", "resolved"]]  # in a watch

@@ -1,6 +1,5 @@
 """Reading the alarm log, in pages or live."""
 
-import re
 from functools import partial
 from typing import Annotated
 
@@ -8,11 +7,10 @@ from fastapi import APIRouter, Query, Response
 from typing_extensions import TypedDict
 
 from app.api import events
-from app.api.params import Cursor, LabelFilter, Limit, Newest, OfStream, reply
+from app.api.params import Cursor, LabelFilter, Limit, Moment, Newest, OfStream, period, reply
 from app.api.service import AnyService, ReadyService
 from app.api.views import Chart, chart
-from app.errors import BadInputError
-from app.ingest.times import FURTHEST, parse_time
+from app.ingest.times import parse_time
 from app.store.log import START
 from app.streams.alarm import Alarm, AlarmType
 from app.streams.engine import chart_of_evidence
@@ -20,23 +18,11 @@ from app.streams.rules import selects
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
 
-Time = Annotated[str | None, Query(max_length=64, description="RFC 3339, or a Unix number.")]
-
 
 class AlarmPage(TypedDict):
     alarms: list[Alarm]
     next: str
     gap: bool
-
-
-def _time(text: str | None, field: str, default: int) -> int:
-    if text is None:
-        return default
-    try:
-        return parse_time(int(text) if text.isdecimal() else float(text), field)
-    except ValueError:
-        # An offset's plus sign arrives as a space unless it was encoded.
-        return parse_time(re.sub(r"(?<=:\d\d) (?=\d\d:\d\d$)", "+", text), field)
 
 
 @router.get("", response_model=AlarmPage)
@@ -46,8 +32,8 @@ async def list_alarms(
     match: Annotated[str, Query(min_length=1, max_length=1_024, description="An id's glob.")] = "*",
     label: LabelFilter = [],  # noqa: B006 (FastAPI copies it)
     type: Annotated[list[AlarmType] | None, Query(description="May be repeated.")] = None,
-    since: Time = None,
-    until: Time = None,
+    since: Moment = None,
+    until: Moment = None,
     after: Cursor = None,
     limit: Limit = 100,
     newest: Newest = False,
@@ -58,9 +44,7 @@ async def list_alarms(
     if alarms after the cursor given have been dropped from the log.
     """
     labels = dict(pair.split("=", 1) for pair in label)
-    first, last = _time(since, "since", -FURTHEST), _time(until, "until", FURTHEST)
-    if last < first:
-        raise BadInputError("must not be before since", "until")
+    first, last = period(since, until)
 
     def wanted(alarm: Alarm) -> bool:
         return (

@@ -13,6 +13,7 @@ from app.api.service import AnyService
 from app.errors import KnickpointError
 from app.incidents import IncidentView
 from app.store.incidents import DELIVERED
+from app.text import one_line
 
 router = APIRouter(tags=["health"])
 
@@ -40,7 +41,7 @@ class _Gauges(Collector):
         severity = GaugeMetricFamily("knickpoint_incident_severity", text, labels=names)
         for incident in self._incidents:
             alone = any(part["stream"] == incident["group"] for part in incident["streams"])
-            group = "" if alone else incident["group"]  # no metric names a stream
+            group = "" if alone else one_line(incident["group"])  # no metric names a stream
             severity.add_metric([incident["id"], incident["state"], group], incident["severity"])
         yield severity
 

@@ -17,6 +17,7 @@ from app import VERSION, logs
 from app.api import (
     alarms,
     analysis,
+    annotations,
     backtest,
     collectors,
     demo,
@@ -38,7 +39,7 @@ from app.api.service import Service
 from app.settings import Settings
 
 _ROUTES = (
-    *(observations, streams, alarms, incidents, maintenance, webhooks, rules),
+    *(observations, streams, alarms, incidents, annotations, maintenance, webhooks, rules),
     *(backtest, analysis),
     *(collectors, otlp, past, demo, health, page),
 )

@@ -1,5 +1,6 @@
 """Parameters and replies that several routes share."""
 
+import re
 from typing import Annotated, Any
 from urllib.parse import unquote_to_bytes
 
@@ -10,6 +11,7 @@ from pydantic import Field
 from app import limits
 from app.errors import BadInputError
 from app.ingest.batch import check_stream_id
+from app.ingest.times import FURTHEST, parse_time
 from app.store.log import CURSOR_PATTERN
 
 
@@ -38,6 +40,24 @@ OfStream = Annotated[
 ]
 Limit = Annotated[int, Query(ge=1, le=1_000)]
 Newest = Annotated[bool, Query(description="Take the last ones, not the first.")]
+Moment = Annotated[str | None, Query(max_length=64, description="RFC 3339, or a Unix number.")]
+
+
+def _time(text: str | None, field: str, default: int) -> int:
+    if text is None:
+        return default
+    try:
+        return parse_time(int(text) if text.isdecimal() else float(text), field)
+    except ValueError:
+        # An offset's plus sign arrives as a space unless it was encoded.
+        return parse_time(re.sub(r"(?<=:\d\d) (?=\d\d:\d\d$)", "+", text), field)
+
+
+def period(since: str | None, until: str | None) -> tuple[int, int]:
+    first, last = _time(since, "since", -FURTHEST), _time(until, "until", FURTHEST)
+    if last < first:
+        raise BadInputError("must not be before since", "until")
+    return first, last
 
 
 def reply(content: Any, status: int = 200) -> Response:

@@ -62,7 +62,11 @@ class Service:
         self.webhooks, self.feed = Webhooks(self.redis), Feed(self.alarms)
         self.incident_feed = Feed(self.incidents)
         self._dispatcher = Dispatcher(
-            Journal(self.redis), self.catalog, self.webhooks, self.maintenance
+            Journal(self.redis),
+            self.catalog,
+            self.webhooks,
+            self.maintenance,
+            self.incidents.annotations,
         )
         sender = Sender(Guard(settings.webhook_allow), settings.public_url)
         self.courier = Courier(

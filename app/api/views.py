@@ -8,8 +8,9 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.ingest.times import format_time, format_times
-from app.streams import counters
+from app.streams import counters, meaning
 from app.streams.alarm import Alarm, completed
+from app.streams.config import Importance
 from app.streams.grouping import place_of
 from app.streams.history import Stretch
 from app.streams.stream import CADENCE_POINTS, Stream, StreamStatus, Watcher
@@ -41,6 +42,11 @@ class StreamView(TypedDict):
     group: str
     group_by: list[str]
     resolve_after: float | str
+    importance: Importance
+    unit: str | None  # as set, sent or found in its name
+    description: str | None  # with its labels filled in
+    runbook: str | None  # likewise
+    templates: dict[str, str]  # those two as they were set, if they hold a {label}
     changed: bool  # whether a change has yet to end
     learning: list[Learning]
     created_at: str
@@ -76,6 +82,7 @@ def _learning(watcher: Watcher) -> Any:
 def stream_view(stream: Stream, recent: int = 0) -> StreamView:
     config, ledger = stream.config, stream.ledger
     muted = ledger.muted_until > time.time_ns()
+    written = {"description": config.description, "runbook": config.runbook}
     view = StreamView(
         id=stream.id,
         status=stream.status,
@@ -91,6 +98,11 @@ def stream_view(stream: Stream, recent: int = 0) -> StreamView:
         group=place_of(stream.id, config).group,
         group_by=config.group_by,
         resolve_after=config.resolve_after,
+        importance=config.importance,
+        unit=meaning.unit_of(stream.id, config),
+        description=meaning.description_of(config),
+        runbook=meaning.runbook_of(config),
+        templates={name: text for name, text in written.items() if text and "{" in text},
         changed=ledger.trouble is not None and ledger.trouble.active,
         learning=[_learning(watcher) for watcher in stream.watchers],
         created_at=format_time(ledger.created),

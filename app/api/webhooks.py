@@ -17,6 +17,7 @@ from app.incidents.views import IncidentEvent, StreamPart
 from app.ingest.times import SECOND, format_time
 from app.store.webhooks import Delivery, DeliveryStatus, Webhook
 from app.streams.alarm import Alarm
+from app.streams.config import Importance
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], route_class=JsonRoute)
 
@@ -29,6 +30,7 @@ class WebhookView(TypedDict):
     format: str
     events: str
     min_severity: float
+    min_importance: Importance
     firing_for: float  # seconds
     streams: str
     labels: dict[str, str]
@@ -78,6 +80,7 @@ async def _views(service: Service, webhooks: list[Webhook]) -> list[WebhookView]
             format=webhook.format,
             events=webhook.events,
             min_severity=webhook.min_severity,
+            min_importance=webhook.min_importance,
             firing_for=webhook.firing_for / SECOND,
             streams=webhook.streams,
             labels=webhook.labels,
@@ -230,6 +233,9 @@ def _made_up_incident(alarm: Alarm) -> list[Delivery]:
         muted=False,
         labels={},
         streams=[part],
+        importance="normal",
+        runbook=None,
+        annotations=[],
     )
     resolved = opened.copy()
     resolved["event"] = resolved["state"] = "resolved"

@@ -38,7 +38,7 @@ def wants(webhook: Webhook, alarm: Alarm) -> bool:
     return (
         webhook.events == "alarms"
         and "muted" not in alarm
-        and alarm["severity"] >= webhook.min_severity
+        and webhook.minds(alarm["severity"], alarm.get("importance"))
         and position(alarm["cursor"]) > position(webhook.since)
         and (webhook.types is None or alarm["type"] in webhook.types)
         and selects(webhook.streams, webhook.labels, alarm["stream"], alarm["labels"])

@@ -12,9 +12,10 @@ from app.incidents.model import Action, Incident, Member
 from app.incidents.views import IncidentEvent, event_of
 from app.ingest.times import FURTHEST
 from app.metrics import INCIDENT_EVENTS
+from app.store.annotations import Annotations
 from app.store.catalog import Catalog
 from app.store.incidents import place_of
-from app.store.journal import PAGE, Audience, Dossier, Journal, State, Step, Turn, restore
+from app.store.journal import PAGE, Audience, Journal, State, Step, Turn, restore
 from app.store.log import position
 from app.store.maintenance import Maintenance
 from app.store.webhooks import Delivery, Webhook, Webhooks
@@ -28,9 +29,14 @@ _POLL, _STAND_BY = 0.1, 0.5  # seconds
 
 class Dispatcher:
     def __init__(
-        self, journal: Journal, catalog: Catalog, webhooks: Webhooks, maintenance: Maintenance
+        self,
+        journal: Journal,
+        catalog: Catalog,
+        webhooks: Webhooks,
+        maintenance: Maintenance,
+        annotations: Annotations,
     ) -> None:
-        self._journal, self._catalog = journal, catalog
+        self._journal, self._catalog, self._annotations = journal, catalog, annotations
         self._webhooks, self._maintenance = webhooks, maintenance
         self._state: State | None = None
 
@@ -60,6 +66,8 @@ class Dispatcher:
         entries = list(turn.entries())
         await self._catalog.size_up([entry for entry in entries if isinstance(entry, Changed)])
         webhooks = [hook for hook in await self._webhooks.all() if hook.events == "incidents"]
+        await self._annotations.refresh()
+        state.engine.annotations = self._annotations.items
 
         def work() -> tuple[Changes, Step]:
             for entry in in_order(entries):
@@ -69,7 +77,7 @@ class Dispatcher:
                     log.exception("the incident engine could not take an entry")
             state.engine.tick(now)
             changes = state.take_changes()
-            deliveries = list(_deliveries(changes, state.dossiers, webhooks))
+            deliveries = list(_deliveries(changes, state, webhooks))
             step = Step(state, turn, changes)
             step.note_conditions(entries)
             for delivery in deliveries:
@@ -102,7 +110,7 @@ def in_order(entries: Iterable[Entry]) -> Iterator[Entry]:
 
 
 def _deliveries(
-    changes: Changes, dossiers: dict[str, Dossier], webhooks: Sequence[Webhook]
+    changes: Changes, state: State, webhooks: Sequence[Webhook]
 ) -> Iterator[tuple[str, str, Delivery]]:
     """Each with its webhook's id and its name in the queue.
 
@@ -113,7 +121,7 @@ def _deliveries(
         if not event["muted"]:
             events[event["id"]].append(event)
     for name, incident in changes.incidents.items():
-        dossier, news = dossiers[name], events[name]
+        dossier, news = state.dossiers[name], events[name]
         opens = bool(news) and news[0]["event"] == "opened"
         members = (incident.members if opens else changes.members.get(name, {})).values()
         for webhook in webhooks:
@@ -122,7 +130,7 @@ def _deliveries(
             if webhook.id not in dossier.audiences and not _selects(webhook, members):
                 continue
             audience = dossier.audiences.setdefault(webhook.id, Audience())
-            for event in news if audience.sent else _first_news(webhook, incident, news):
+            for event in news if audience.sent else _first_news(webhook, incident, news, state):
                 if not audience.sent:
                     audience.labels = event["labels"]
                 audience.sent += 1
@@ -139,10 +147,12 @@ def _selects(webhook: Webhook, members: Iterable[Member]) -> bool:
 
 
 def _first_news(
-    webhook: Webhook, incident: Incident, news: list[IncidentEvent]
+    webhook: Webhook, incident: Incident, news: list[IncidentEvent], state: State
 ) -> list[IncidentEvent]:
-    if incident.header.severity < webhook.min_severity:
+    if not webhook.minds(incident.header.severity, incident.header.importance):
         return []
     if news and news[0]["event"] == "opened":
         return news
-    return [] if incident.header.state == "resolved" else [event_of(incident, "opened")]
+    if incident.header.state == "resolved":
+        return []
+    return [event_of(incident, "opened", state.engine.annotations)]

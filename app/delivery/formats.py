@@ -5,15 +5,18 @@ from typing import Any
 
 from typing_extensions import TypedDict
 
+from app.incidents.titles import sentence_about
 from app.incidents.views import IncidentEvent
 from app.ingest.times import format_time
 from app.store.webhooks import Alert, Delivery, Webhook
 from app.streams.alarm import Alarm
+from app.text import one_line
 
 _TOP_STREAMS = 5
 _PAGERDUTY_ACTIONS = {"acknowledged": "acknowledge", "resolved": "resolve"}
 _PAGERDUTY_SUMMARY = 1_024  # characters
 _PAGERDUTY_LEVELS = ((5.0, "critical"), (2.0, "error"), (0.0, "warning"))  # from each severity
+_PAGERDUTY_IMPORTANCE = {"high": "critical", "normal": "error", "low": "warning"}
 _ENDINGS = {
     "recovered": "Recovered",
     "expected": "Marked as expected",
@@ -36,7 +39,9 @@ def body_of(webhook: Webhook, delivery: Delivery, page: str | None, now: int) ->
         return {**item, "url": link} if link else item
     if delivery.incident is None:
         assert delivery.alarm is not None
-        return _slack([f"{delivery.alarm['stream']}: {delivery.alarm['message']}"], link)
+        alarm = delivery.alarm
+        said = sentence_about(alarm["stream"], alarm.get("description"), alarm["message"])
+        return _slack([said, *_runbook(alarm.get("runbook"))], link)
     if webhook.format == "slack":
         return _slack(_story(delivery.incident), link)
     return _pagerduty(delivery.incident, webhook.routing_key or "", link)
@@ -49,15 +54,20 @@ def _link(delivery: Delivery, page: str | None) -> str | None:
 
 
 def _slack(lines: list[str], link: str | None) -> _Slack:
-    text = "\n".join([*lines, link] if link else lines)
+    text = "\n".join(map(one_line, [*lines, link] if link else lines))
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # With markup off, the underscores and stars in a stream's id stay as they are.
     return {"text": text, "mrkdwn": False}
 
 
+def _runbook(link: str | None) -> list[str]:
+    return [f"Runbook: {link}"] if link else []
+
+
 def _top_streams(incident: IncidentEvent) -> list[str]:
     lines = [
-        f"• {part['stream']}: {part['message']}" for part in incident["streams"][:_TOP_STREAMS]
+        one_line(f"• {sentence_about(part['stream'], part.get('description'), part['message'])}")
+        for part in incident["streams"][:_TOP_STREAMS]
     ]
     rest = incident["stream_count"] - len(lines)
     return [*lines, f"and {rest:,} more"] if rest else lines
@@ -70,10 +80,28 @@ def _story(incident: IncidentEvent) -> list[str]:
     if incident["resolution"]:
         return [f"{_ENDINGS[incident['resolution']]}: {incident['title']}", *note]
     word = "Incident" if event == "opened" else "Incident grew"
-    lines = [f"{word} (severity {incident['severity']:.3g}): {incident['title']}", *note]
+    weight = "high importance, " * (incident["importance"] == "high")
+    lines = [f"{word} ({weight}severity {incident['severity']:.3g}): {incident['title']}", *note]
     if incident["flapping"]:
         lines.append("It comes and goes, so it stays open until it has been calm for a while.")
-    return lines + _top_streams(incident) if incident["stream_count"] > 1 else lines
+    lead = incident["streams"][0]
+    if incident["stream_count"] > 1:
+        lines += _top_streams(incident)
+    elif lead["stream"] not in incident["title"]:
+        lines.append(f"Stream: {lead['stream']}")
+    lines += [
+        f"See also: {one['text']} {one['url']}" for one in incident["annotations"] if one["url"]
+    ]
+    return lines + _runbook(incident["runbook"])
+
+
+def pagerduty_level(incident: IncidentEvent) -> str:
+    """By importance where the user has set it, and else by severity."""
+    importance = incident["importance"]
+    chosen = {part.get("importance") for part in incident["streams"]}
+    if importance == "high" or importance in chosen:
+        return _PAGERDUTY_IMPORTANCE[importance]
+    return next(word for least, word in _PAGERDUTY_LEVELS if incident["severity"] >= least)
 
 
 def _pagerduty(incident: IncidentEvent, routing_key: str, link: str | None) -> dict[str, object]:
@@ -88,22 +116,25 @@ def _pagerduty(incident: IncidentEvent, routing_key: str, link: str | None) -> d
     lead = incident["streams"][0]
     body["client"] = "Knickpoint"
     body["payload"] = {
-        "summary": incident["title"][:_PAGERDUTY_SUMMARY],
-        "source": incident["group"],
-        "severity": next(
-            word for least, word in _PAGERDUTY_LEVELS if incident["severity"] >= least
-        ),
+        "summary": one_line(incident["title"])[:_PAGERDUTY_SUMMARY],
+        "source": one_line(incident["group"]),
+        "severity": pagerduty_level(incident),
         "timestamp": incident["opened_at"],
         "component": lead["stream"],
         "class": lead["type"],
         "custom_details": {
             "severity": round(incident["severity"], 2),
             "streams": _top_streams(incident),
-            "labels": incident["labels"],
+            "importance": incident["importance"],
+            "labels": {one_line(k): one_line(v) for k, v in incident["labels"].items()},
         },
     }
+    links = [(link, "The incident's charts"), (incident["runbook"], "Runbook")]
+    links += [(annotation["url"], annotation["text"]) for annotation in incident["annotations"]]
+    if given := [{"href": href, "text": text} for href, text in links if href]:
+        body["links"] = given
     if link:
-        body |= {"client_url": link, "links": [{"href": link, "text": "The incident's charts"}]}
+        body["client_url"] = link
     return body
 
 
@@ -114,6 +145,8 @@ def alert_of(delivery: Delivery, page: str | None, now: int, until: int) -> Aler
         alert = _alarm_alert(delivery.alarm, until)
     else:
         alert = _incident_alert(delivery.incident, delivery.labels, now, until)
+    if runbook := delivery.item.get("runbook"):
+        alert["annotations"]["runbook_url"] = runbook
     if link := _link(delivery, page):
         alert["generatorURL"] = link
     return alert
@@ -127,9 +160,12 @@ def _alarm_alert(alarm: Alarm, until: int) -> Alert:
         "direction": alarm["direction"],
         "alarm_id": alarm["id"],  # so that a retry is the same alert, and a later change is not
     }
+    summary = alarm["message"]
+    if description := alarm.get("description"):
+        summary = sentence_about(alarm["stream"], description, summary)
     return Alert(
         labels=_alert_labels(own, alarm["labels"]),
-        annotations={"summary": alarm["message"], "change_started": alarm["start_time"]},
+        annotations={"summary": one_line(summary), "change_started": alarm["start_time"]},
         startsAt=alarm["raised_at"],
         endsAt=format_time(until),
     )
@@ -139,9 +175,10 @@ def _incident_alert(event: IncidentEvent, labels: dict[str, str], now: int, unti
     own = {"alertname": "KnickpointIncident", "incident_id": event["id"], "group": event["group"]}
     # Labels are an alert's identity, so what can change is an annotation.
     annotations = {
-        "summary": event["title"],
+        "summary": one_line(event["title"]),
         "description": "\n".join(_top_streams(event)),
         "severity": f"{event['severity']:.3g}",
+        "importance": event["importance"],
         "state": event["state"],
         "opened_at": event["opened_at"],
     }
@@ -162,4 +199,4 @@ def _alert_labels(own: dict[str, str], users: dict[str, str]) -> dict[str, str]:
             name = f"exported_{name}"
         if value:
             labels[name] = value
-    return labels
+    return {name: one_line(value) for name, value in labels.items()}

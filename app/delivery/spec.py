@@ -2,7 +2,7 @@
 
 import base64
 import os
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 from urllib.parse import parse_qsl, urlsplit
 
 import httpx
@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 from app.durations import Duration, nanoseconds, seconds
 from app.store.webhooks import Webhook
 from app.streams.alarm import AlarmType
-from app.streams.config import Labels, Strict
+from app.streams.config import Importance, Labels, Strict
 from app.streams.rules import Glob
 from detectors.base import MOST_SEVERE
 
@@ -60,12 +60,13 @@ class WebhookSpec(Strict):
         None, pattern="^[!-~]{32}$", validate_default=True, description="PagerDuty's key."
     )
     min_severity: float = Field(0, ge=0, le=MOST_SEVERE, description="Leave out what is milder.")
+    min_importance: Importance = Field("low", description="Leave out what matters less.")
     firing_for: Duration = Field(
         "15m", description="How long Alertmanager keeps an alarm, or an incident it is not told of."
     )
     streams: Glob = "*"
     labels: Labels = Field({}, description="Labels a stream must have. The values are globs.")
-    types: list[AlarmType] | None = Field(None, min_length=1, max_length=6)
+    types: list[AlarmType] | None = Field(None, min_length=1, max_length=len(get_args(AlarmType)))
     headers: dict[HeaderName, HeaderValue] = Field({}, max_length=32)
     rate: float | None = Field(
         None, ge=0.01, le=1_000, description="Most requests a second: 50; Slack 1, PagerDuty 2."
@@ -117,6 +118,7 @@ class WebhookSpec(Strict):
             since=since,
             events=self.hears,
             min_severity=self.min_severity,
+            min_importance=self.min_importance,
             routing_key=self.routing_key,
             firing_for=nanoseconds(self.firing_for),
         )

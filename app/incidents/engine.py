@@ -13,6 +13,7 @@ from hashlib import blake2b
 from msgspec.structs import replace
 
 from app import limits, paging
+from app.incidents.annotations import Annotation
 from app.incidents.evidence import Case, Evidence
 from app.incidents.maintenance import Window, covered_until
 from app.incidents.model import (
@@ -51,6 +52,7 @@ class Engine:
         self.incidents: dict[str, Incident] = {}  # those not resolved, oldest first
         self.evidence, self.changes = Evidence(), Changes()
         self.windows: Sequence[Window] = ()
+        self.annotations: Sequence[Annotation] = ()  # by time
         self._by_stream: dict[str, dict[str, Incident]] = {}
         self._by_key: dict[Key, dict[str, bool]] = {}  # incidents, and whether the key is proven
         self._untold: dict[str, Incident] = {}
@@ -105,7 +107,8 @@ class Engine:
         if signal.weak:
             return self._weigh(member, now)
         if (incident := self._continued_by(signal)) is not None:
-            if signal.group_size <= paging.FEW or incident.is_near(signal, keys[0]):
+            alone = signal.group_size <= paging.FEW or member.is_vital
+            if alone or incident.is_near(signal, keys[0]):
                 self.evidence.add_spent(member)
                 return self._join(incident, member, now)
             # In a large group it may have only come along, and be part of the next problem.
@@ -114,7 +117,8 @@ class Engine:
                 return self._join(incident, member, now)
         for key in keys:
             if (incident := self._near(signal, key, proven=True)) is not None:
-                if member.weight >= paging.calm_bar(signal.group_size):
+                weighty = member.is_vital or member.weight >= paging.calm_bar(signal.group_size)
+                if weighty and not member.is_minor:
                     member.proven = ["group"]
                 self.evidence.add_spent(member)
                 return self._gather(incident, [member], now)
@@ -200,24 +204,28 @@ class Engine:
         return kept
 
     def _join(self, incident: Incident, member: Member, now: int) -> None:
-        header, signal, lasting = incident.header, member.signal, member.is_lasting
+        header, signal = incident.header, member.signal
         if old := incident.members.get(signal.stream):
             if signal.weak and not old.signal.weak:
-                return
+                return None
             member.follow(old)
         elif member.draws and signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
             header.last = max(header.last, signal.time)
         header.latest = max(header.latest, signal.time)
-        header.severity = max(header.severity, signal.severity)
         header.labels = {k: v for k, v in header.labels.items() if signal.labels.get(k) == v}
-        header.settle_due = max(header.settle_due, now + signal.resolve_after)
         self._index(incident, member)
+        if member.is_minor:
+            return self._review(incident, member, now)
+        rose = signal.importance == "high" and header.importance != "high"
+        header.importance = "high" if rose else header.importance
+        header.severity = max(header.severity, signal.severity)
+        header.settle_due = max(header.settle_due, now + signal.resolve_after)
         if header.lane == "held":
             until = self._held_until(member, now)
             header.release_due = min(until, header.release_due or until)
-        if signal.lane == header.lane and _has_grown(incident, signal.severity * lasting):
+        if signal.lane == header.lane and _has_grown(incident, signal, rose):
             header.grow_due = now + min(max(2 * signal.step, _LINGER), _LONGEST_LULL)
-        self._review(incident, member, now)
+        return self._review(incident, member, now)
 
     def _index(self, incident: Incident, member: Member) -> None:
         incident.put(member)
@@ -242,6 +250,12 @@ class Engine:
 
     def _review(self, incident: Incident, member: Member, now: int) -> None:
         """After a member has changed."""
+        if not member.is_minor:
+            self._judge_end(incident, member, now)
+        self.changes.members.setdefault(incident.header.id, {})[member.signal.stream] = member
+        self._touch(incident)
+
+    def _judge_end(self, incident: Incident, member: Member, now: int) -> None:
         header = incident.header
         if member.ended is None and header.over is not None:
             header.over = header.resolve_due = None
@@ -255,8 +269,6 @@ class Engine:
             # Mere evidence is over by the observations' clock, which may be still to get there.
             wait = min(header.over - now, header.reach) if member.signal.weak else 0
             header.resolve_due = now + max(wait, _LINGER)
-        self.changes.members.setdefault(header.id, {})[member.signal.stream] = member
-        self._touch(incident)
 
     def _muted(self, signal: Muted, now: int) -> None:
         for member in self.evidence.unended(signal.stream):
@@ -296,9 +308,9 @@ class Engine:
         if header.release_due is not None and header.release_due <= now:
             self._release(incident, now)
         if header.release_due is None and header.settle_due <= now:
-            if header.over is None:
+            if header.over is None and not incident.past_limit:
                 return self._resolve(incident, "settled", format_time(now))
-            header.settle_due = now + _LINGER
+            header.settle_due = now + (header.reach if incident.past_limit else _LINGER)
         if header.grow_due is not None and header.grow_due <= now:
             header.grow_due = None
             if header.over is None:
@@ -309,14 +321,15 @@ class Engine:
     def _release(self, incident: Incident, now: int) -> None:
         """Deliver an incident that has outlasted its mute or maintenance."""
         header = incident.header
-        lasting = [m for m in incident.troubled.values() if m.is_lasting]
+        lasting = [m for m in incident.troubled.values() if m.is_lasting and not m.is_minor]
         header.release_due = min((self._held_until(m, now) for m in lasting), default=None)
         if header.release_due == now and header.over is not None:
             header.release_due = now + _LINGER
         elif header.release_due == now:
             header.lane, header.release_due = "live", None
             header.settle_due = now + max(member.signal.resolve_after for member in lasting)
-            self._tell(incident, "opened", format_time(now), "It outlasted a mute or maintenance.")
+            note = "It began while nobody was to be paged, and still lasts."
+            self._tell(incident, "opened", format_time(now), note)
 
     def _resolve(
         self, incident: Incident, how: Resolution, stamp: str, note: str | None = None
@@ -347,7 +360,7 @@ class Engine:
         if kind == "opened":
             header.told_streams, header.told_severity = len(incident.members), header.severity
         _record(header, Moment(kind, stamp, len(incident.members), header.severity, note))
-        self.changes.events.append(event_of(incident, kind, note))
+        self.changes.events.append(event_of(incident, kind, self.annotations, note))
         self._touch(incident)
 
     def _touch(self, incident: Incident) -> None:
@@ -366,20 +379,23 @@ class Engine:
 def _is_alike(new: Changed, old: Changed) -> bool:
     if new.time - old.time <= reach_of(old):
         return True
-    if new.type in ("variance", "pattern") and old.type in ("level", "trend"):
+    if new.type == "limit" and old.type != "limit":
+        return False  # whoever has heard of a change has not heard that it breaks a bound
+    if new.type in ("variance", "pattern") and old.type in ("level", "trend", "limit"):
         return True  # such as a reading that freezes in the middle of an outage
     return new.direction == old.direction and (new.type == "silence") == (old.type == "silence")
 
 
-def _has_grown(incident: Incident, severity: float) -> bool:
-    """It is told once: that it has spread, or that it got far worse some time later."""
+def _has_grown(incident: Incident, signal: Changed, more_important: bool) -> bool:
+    """It is told once: that it has spread, matters more, or got far worse some time later."""
     header = incident.header
     if header.grew or not header.told_streams:
         return False
-    if len(incident.members) >= max(paging.GREW_BY * header.told_streams, 3):
+    if more_important or len(incident.members) >= max(paging.GREW_BY * header.told_streams, 3):
         return True
     late = header.latest > header.last + header.reach
-    return late and severity >= paging.WORSE_BY * header.told_severity
+    worse = signal.type != "spike" and signal.severity >= paging.WORSE_BY * header.told_severity
+    return late and (worse or signal.type == "limit")  # as when a bound that was ahead is reached
 
 
 def _end(member: Member, signal: Ended) -> Member:

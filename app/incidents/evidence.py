@@ -81,6 +81,8 @@ class Evidence:
 
     def take_case(self, signal: Changed, key: Key) -> Case | None:
         """If the alarms around this one are enough."""
+        if signal.importance == "low":
+            return None
         pool = list(self._pools.get((signal.lane, key), {}).values())
         reach, span = reach_of(signal), _span(signal)
         near = [m for m in pool if not m.spent and abs(m.signal.time - signal.time) <= reach]
@@ -89,12 +91,17 @@ class Evidence:
         calm = paging.calm_bar(size)
         bar = paging.bar(size, _chatter(pool, signal, size))
         # Later ones are here already when their streams were sent first.
-        later = {m.signal.time: m.signal for m in near if 0 < m.signal.time - signal.time <= span}
+        counted = [member for member in near if not member.is_minor]
+        later = {
+            m.signal.time: m.signal for m in counted if 0 < m.signal.time - signal.time <= span
+        }
         for last in (signal, *later.values()):
-            at_once = [member for member in near if 0 <= last.time - member.signal.time <= span]
+            at_once = [m for m in counted if 0 <= last.time - m.signal.time <= span]
             if _is_enough(at_once, key, bar):
                 for member in near:
                     self.add_spent(member)
+                    if member.is_minor:
+                        continue
                     if 0 <= last.time - member.signal.time <= span:
                         member.proven = [key[0]]
                     elif bar and member.signal.time < last.time:
@@ -112,7 +119,8 @@ def _chatter(pool: list[Member], signal: Changed, streams: int) -> float:
     most = max(paging.calm_bar(streams), paging.CHATTER_EACH * streams)  # or a storm would deafen
     span, weights = _span(signal), defaultdict[int, float](float)
     for member in pool:
-        weights[(signal.time - member.signal.time - 1) // span] += member.weight
+        ago = (signal.time - member.signal.time - 1) // span
+        weights[ago] += 0 if member.is_minor else member.weight
     past = (weight for ago, weight in weights.items() if 1 <= ago <= paging.CHATTER_SPANS)
     # The pool may be too short for all the spans, and the streams too young.
     known = max(weights) if len(pool) == _POOL else signal.index // paging.AT_ONCE_ROWS - 2
@@ -120,7 +128,7 @@ def _chatter(pool: list[Member], signal: Changed, streams: int) -> float:
 
 
 def _is_enough(members: list[Member], key: Key, bar: float) -> bool:
-    if key[0] == "group" and any(member.weight >= paging.SEVERE for member in members):
+    if key[0] == "group" and any(m.is_vital or m.weight >= paging.SEVERE for m in members):
         return True
     if key[0] == "metric" and len({m.signal.group for m in members}) < paging.FEWEST_GROUPS:
         return False

@@ -12,12 +12,14 @@ from msgspec.structs import replace
 
 from app import limits, paging
 from app.ingest.times import FURTHEST, SECOND, format_time
+from app.streams.config import Importance
 from app.streams.signals import Changed, Resolution
 
 State = Literal["open", "acknowledged", "resolved"]
 EventKind = Literal["opened", "grew", "acknowledged", "resolved"]
 Verb = Literal["acknowledge", "resolve", "expected"]
 Key = tuple[Literal["group", "metric"], str]  # what alarms can have in common
+_Rank = tuple[int, float, str]
 
 
 def keys_of(signal: Changed) -> tuple[Key, Key]:
@@ -63,19 +65,43 @@ class Member(msgspec.Struct, omit_defaults=True):
         return self.signal.type != "spike"
 
     @property
+    def is_minor(self) -> bool:
+        """Of low importance: it is listed, but neither opens an incident nor holds one open."""
+        return self.signal.importance == "low"
+
+    @property
+    def is_vital(self) -> bool:
+        """An alarm that opens an incident by itself, and holds it open until it has ended."""
+        signal = self.signal
+        asked_for = signal.importance == "high" or signal.type == "limit"
+        return asked_for and not (signal.weak or self.is_minor)
+
+    @property
     def draws(self) -> bool:
         """Whether it keeps an incident open to newcomers. A large group's chatter must not."""
         bar = paging.calm_bar(self.signal.group_size)
-        return not bar or (self.is_lasting and self.weight >= bar / 2)
+        weighty = not bar or (self.is_lasting and self.weight >= bar / 2)
+        return self.is_vital or (weighty and not self.is_minor)
+
+    def _prominence(self) -> tuple[bool, float, bool, float]:
+        signal = self.signal
+        latest_limit = signal.time if signal.type == "limit" else -math.inf
+        return not signal.weak, latest_limit, self.is_lasting, self.weight
 
     def follow(self, old: "Member") -> None:
         """Keep what still counts of the same stream's earlier part."""
         if self.ended and old.ended is None and old.signal.time > self.ended_time:
             self.ended = None  # this is the older of the two
         new = self.signal
-        shown = max(old, self, key=lambda one: (not one.signal.weak, one.is_lasting, one.weight))
-        flapping = old.signal.flapping or new.flapping
-        self.signal = replace(shown.signal, muted_until=new.muted_until, flapping=flapping)
+        shown = max(old, self, key=Member._prominence)
+        self.signal = replace(
+            shown.signal,
+            muted_until=new.muted_until,
+            flapping=old.signal.flapping or new.flapping,
+            importance=max(
+                new.importance, old.signal.importance, key=paging.IMPORTANCE.__getitem__
+            ),
+        )
         self.weight = max(shown.weight, old.weight * bool(old.signal.weak))
         self.onset, self.proven = old.onset, old.proven or self.proven
 
@@ -107,6 +133,7 @@ class Header(msgspec.Struct):
     resolution: Resolution | None = None
     resolved_at: str | None = None
     severity: float = 0.0
+    importance: Importance = "normal"
     over: int | None = None  # when its streams came back, while it waits for any that lag
     over_stamp: str = ""
     resolve_due: int | None = None
@@ -135,7 +162,9 @@ class Incident:
         self.groups: set[str] = set()
         self.metrics: set[str] = set()
         self.recovered = self.silent = 0
-        self._ranks: dict[str, tuple[float, str]] = {}  # of the streams that may be shown
+        self.past_limit = 0  # streams whose `limit` alarm has not ended
+        self._vital = self._minor = 0  # of the troubled ones
+        self._ranks: dict[str, _Rank] = {}  # of the streams that may be shown
         self._all = self._left = self._flapping = 0.0  # sums of squared weights
         self._alarmed = self._open_ended = self._lasting_back = 0
         self._is_ending = False  # a stream has come back since it opened
@@ -151,19 +180,25 @@ class Incident:
         self.troubled.pop(signal.stream, None)
         if member.ended is None:
             self.troubled[signal.stream] = member
-        elif member.ended_time > header.first and not signal.weak:
+        elif member.ended_time > header.first and not (signal.weak or member.is_minor):
             self._is_ending = True
         self.groups.add(signal.group)
         self.metrics.add(signal.metric)
         lag = min(max((member.onset - header.onset) / header.reach, paging.EARLIEST), paging.LATEST)
         score = member.weight * math.exp(-paging.EARLY * lag)
         score *= 1 if member.is_lasting else paging.SPIKE_RANK
-        self._ranks[signal.stream] = (-score, signal.stream)
+        importance = min(paging.IMPORTANCE[signal.importance], 0 if signal.weak else 1)
+        self._ranks[signal.stream] = (-importance, -score, signal.stream)
         if len(self._ranks) > 2 * limits.STREAMS_SHOWN:
-            self._ranks = {rank[1]: rank for rank in self._best()}
+            self._ranks = {rank[-1]: rank for rank in self._best()}
 
     def _count(self, member: Member, sign: int) -> None:
         if member.signal.weak:
+            return
+        self.recovered += sign * (member.ended == "recovered")
+        self.silent += sign * (member.signal.type == "silence")
+        if member.is_minor:
+            self._minor += sign * (member.ended is None)
             return
         self._alarmed += sign
         # In squares, so that a few strong streams outweigh a crowd that came along.
@@ -173,16 +208,16 @@ class Incident:
         if member.ended is None:
             self._left += square
             self._open_ended += sign * signal.open_ended
+            self._vital += sign * member.is_vital
+            self.past_limit += sign * (signal.type == "limit")
         else:
             self._lasting_back += sign * (member.is_lasting and not signal.open_ended)
-        self.recovered += sign * (member.ended == "recovered")
-        self.silent += sign * (member.signal.type == "silence")
 
     def ranked(self) -> list[Member]:
-        """The likeliest causes first: large for their streams, and early."""
-        return [self.members[stream] for _, stream in self._best()]
+        """By importance, and then the likeliest causes first: large and early."""
+        return [self.members[stream] for *_, stream in self._best()]
 
-    def _best(self) -> list[tuple[float, str]]:
+    def _best(self) -> list[_Rank]:
         return sorted(self._ranks.values())[: limits.STREAMS_SHOWN]
 
     def is_flapping(self) -> bool:
@@ -190,16 +225,20 @@ class Incident:
 
     def is_over(self) -> bool:
         """Whether the streams that mattered have come back."""
+        if self._vital:
+            return False
+        troubled = len(self.troubled) - self._minor
         remnant = min(self.header.bar**2, paging.REMNANT * self._all)
-        if not self.troubled or (self._is_ending and 0 < self._left < remnant):
+        if not troubled or (self._is_ending and 0 < self._left < remnant):
             return True
         # Each stream that has come back speaks for one whose return nothing would tell.
-        waited_for = len(self.troubled) - min(self._open_ended, self._lasting_back)
+        waited_for = troubled - min(self._open_ended, self._lasting_back)
         if waited_for > paging.STRAGGLERS * self._alarmed or self._holder in self.troubled:
             return False
         if self.header.over is None:
             gross = math.log(paging.WORSE_BY) + math.sqrt(max(self._all, 0) / self._alarmed)
-            self._holder = next((s for s, m in self.troubled.items() if m.weight > gross), "")
+            weighty = (s for s, m in self.troubled.items() if m.weight > gross and not m.is_minor)
+            self._holder = next(weighty, "")
         return self._holder not in self.troubled
 
     def was_over_by(self, time: int) -> bool:

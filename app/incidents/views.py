@@ -1,11 +1,24 @@
 """An incident, in the one form it has in replies, SSE and webhooks."""
 
-from typing import Literal, NotRequired
+from collections.abc import Sequence
+from typing import Literal, NotRequired, TypeVar
 
 from typing_extensions import TypedDict
 
+from app import paging
+from app.incidents.annotations import (
+    Annotation,
+    AnnotationView,
+    Context,
+    annotation_view,
+    explaining,
+    mention,
+)
 from app.incidents.model import EventKind, Incident, Member, State
+from app.incidents.titles import title_of
+from app.ingest.times import SECOND, format_time
 from app.streams.alarm import AlarmType
+from app.streams.config import Importance
 from app.streams.signals import Resolution
 
 
@@ -18,6 +31,11 @@ class StreamPart(TypedDict):
     message: str
     group: str
     recovered: bool
+    start_time: NotRequired[str]  # of its first change in this incident
+    importance: NotRequired[Importance]  # these four are the stream's, if it has them
+    unit: NotRequired[str]
+    description: NotRequired[str]
+    runbook: NotRequired[str]
 
 
 class TimelineItem(TypedDict):
@@ -44,6 +62,9 @@ class IncidentView(TypedDict):
     muted: bool
     labels: dict[str, str]
     streams: list[StreamPart]
+    importance: NotRequired[Importance]  # format 2 stored none of these three: see `completed`
+    runbook: NotRequired[str | None]
+    annotations: NotRequired[list[AnnotationView]]
     timeline: NotRequired[list[TimelineItem]]  # when one incident is read
     cursor: NotRequired[str]  # of its opening in a list, and of the event in an event
 
@@ -53,13 +74,24 @@ class IncidentEvent(IncidentView):
     note: str | None
 
 
+V = TypeVar("V", bound=IncidentView)
+
+
+def completed(view: IncidentView) -> None:
+    """Give a stored incident the fields that its format lacked."""
+    view.setdefault("importance", "normal")
+    view.setdefault("runbook", None)
+    view.setdefault("annotations", [])
+
+
 def view_of(incident: Incident) -> IncidentView:
+    """Without its annotations."""
     header, ranked = incident.header, incident.ranked()
     return IncidentView(
         id=header.id,
         state=header.state,
         group=header.group,
-        title=_title(incident, ranked[0]),
+        title="".join(title_of(incident, ranked[0].signal)),
         opened_at=header.opened_at,
         resolved_at=header.resolved_at,
         resolution=header.resolution,
@@ -71,11 +103,39 @@ def view_of(incident: Incident) -> IncidentView:
         muted=header.lane != "live",
         labels=header.labels,
         streams=[_part(member) for member in ranked],
+        importance=header.importance,
+        runbook=next((m.signal.runbook for m in ranked if m.signal.runbook), None),
+        annotations=[],
     )
 
 
-def event_of(incident: Incident, kind: EventKind, note: str | None = None) -> IncidentEvent:
-    return {**view_of(incident), "event": kind, "note": note}
+def context_of(incident: Incident) -> Context:
+    header, ranked = incident.header, incident.ranked()
+    onset, lead = ranked[0].onset, ranked[0].signal
+    labels = {tuple(m.signal.labels.items()): m.signal.labels for m in ranked}
+    return Context(
+        since=onset - max(header.reach, paging.ANNOTATION_SECONDS * SECOND),
+        onset=onset,
+        # An onset is an estimate, and a rolling deploy may be announced when it is through.
+        until=min(lead.time, onset + header.reach),
+        labels=list(labels.values()),
+        cut=len(title_of(incident, lead)[0]),
+    )
+
+
+def annotated(view: V, context: Context | None, annotations: Sequence[Annotation]) -> V:
+    if context is not None and (found := explaining(annotations, context)):
+        title, cut = view["title"], context.cut
+        view["title"] = title[:cut] + mention(found[0], context.onset) + title[cut:]
+        view["annotations"] = list(map(annotation_view, found))
+    return view
+
+
+def event_of(
+    incident: Incident, kind: EventKind, annotations: Sequence[Annotation], note: str | None = None
+) -> IncidentEvent:
+    event: IncidentEvent = {**view_of(incident), "event": kind, "note": note}
+    return annotated(event, context_of(incident), annotations) if annotations else event
 
 
 def timeline_of(incident: Incident) -> list[TimelineItem]:
@@ -93,27 +153,23 @@ def timeline_of(incident: Incident) -> list[TimelineItem]:
 
 def _part(member: Member) -> StreamPart:
     signal = member.signal
-    return StreamPart(
+    part = StreamPart(
         stream=signal.stream,
         alarm=signal.alarm,
         severity=signal.severity,
         type=signal.type,
         time=signal.stamp,
+        start_time=format_time(member.onset),
         message=signal.message,
         group=signal.group,
         recovered=member.ended == "recovered" and not signal.weak,
     )
-
-
-def _title(incident: Incident, lead: Member) -> str:
-    signal, count, groups = lead.signal, len(incident.members), len(incident.groups)
-    if count == 1:
-        return f"{signal.stream}: {signal.message.removesuffix('.')}"
-    where = f"on {signal.group}" if groups == 1 else f"in {groups:,} groups"
-    if incident.silent == count:
-        return f"{count:,} streams went silent {where}"
-    if groups == 1:
-        return f"{count:,} streams changed {where}, led by {signal.metric}"
-    if len(incident.metrics) == 1:
-        return f"{signal.metric} changed {where}, led by {signal.group}"
-    return f"{count:,} streams changed {where}, led by {signal.metric} on {signal.group}"
+    if signal.importance:
+        part["importance"] = signal.importance
+    if signal.unit:
+        part["unit"] = signal.unit
+    if signal.description:
+        part["description"] = signal.description
+    if signal.runbook:
+        part["runbook"] = signal.runbook
+    return part

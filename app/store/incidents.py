@@ -10,9 +10,11 @@ import msgspec
 
 from app import limits
 from app.errors import NotFoundError, UnavailableError
+from app.incidents.annotations import Context
 from app.incidents.model import Action, State
-from app.incidents.views import IncidentEvent, IncidentView
+from app.incidents.views import IncidentEvent, IncidentView, annotated, completed
 from app.store import keys, records
+from app.store.annotations import Annotations
 from app.store.connection import Argument, Connection, Script
 from app.store.log import START, Page, page_of, position
 from app.streams.alarm import Alarm
@@ -32,6 +34,10 @@ DELIVERED = "delivered"  # the index's term for incidents that are not resolved 
 class Stored(msgspec.Struct):
     view: IncidentView  # with its timeline and cursor
     latest: int  # the time of its last alarm
+    context: Context | None = None
+
+    def __post_init__(self) -> None:
+        completed(self.view)
 
 
 @dataclass(slots=True)
@@ -48,6 +54,7 @@ def place_of(cursor: str) -> str:
 class Incidents:
     def __init__(self, redis: Connection) -> None:
         self._redis = redis
+        self.annotations = Annotations(redis)
 
     async def get(self, incident_id: str) -> Stored:
         # The same hash holds the records, under places, which have a hyphen.
@@ -56,7 +63,14 @@ class Incidents:
         record = place and await self._redis.call("HGET", keys.INCIDENTS, place)
         if not record:
             raise NotFoundError(f"there is no incident {incident_id!r}")
-        return records.read(record, Stored, "this incident")
+        await self.annotations.refresh()
+        return self._read(record, "this incident")
+
+    def _read(self, record: bytes, what: str) -> Stored:
+        """Annotations are matched now, since one may be added, or deleted, after its incident."""
+        stored = records.read(record, Stored, what)
+        annotated(stored.view, stored.context, self.annotations.items)
+        return stored
 
     async def evidence(self, alarm_id: str) -> Alarm | None:
         """What stands in for the alarm of a member that raised none."""
@@ -75,10 +89,11 @@ class Incidents:
         bounds = [place_of(after), place_of(before) if before else "~"]
         args: list[Argument] = [*bounds, limit, int(newest), *(terms or ["all"])]
         last, found = await self._redis.run(_FIND, [keys.INCIDENT_INDEX, keys.INCIDENTS], args)
+        await self.annotations.refresh()
         views = []
         for record in reversed(found) if newest else found:
             try:
-                views.append(records.read(record, Stored, "an incident").view)
+                views.append(self._read(record, "an incident").view)
                 del views[-1]["timeline"]
             except records.DamagedError as error:
                 log.error("leaving an incident out: %s", error)
@@ -131,4 +146,6 @@ class Incidents:
 
 
 def _event(_cursor: str, record: bytes) -> IncidentEvent:
-    return records.read(record, IncidentEvent, "an incident's event")
+    event = records.read(record, IncidentEvent, "an incident's event")
+    completed(event)
+    return event

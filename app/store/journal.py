@@ -16,7 +16,7 @@ import msgspec
 
 from app.incidents.engine import Changes, Engine, Entry
 from app.incidents.model import Header, Incident, Member
-from app.incidents.views import IncidentEvent, timeline_of, view_of
+from app.incidents.views import IncidentEvent, context_of, timeline_of, view_of
 from app.store import keys, records
 from app.store.connection import Argument, Connection, Script
 from app.store.directory import CONDITIONS, Condition
@@ -133,7 +133,7 @@ class Step:
         dossier = state.dossiers[header.id]
         view["timeline"], view["cursor"] = timeline_of(incident), dossier.cursor
         place, resolved = place_of(dossier.cursor), header.state == "resolved"
-        stored = records.write(Stored(view, header.latest))
+        stored = records.write(Stored(view, header.latest, context_of(incident)))
         self._add("HSET", keys.INCIDENTS, [place, stored, header.id, place])
 
         terms = {f"stream:{member.signal.stream}" for member in changed}

@@ -77,6 +77,7 @@ SERVICE = b"kp:{log}:service"  # hash: layout version, heartbeat, rules
 WORKERS = b"kp:{log}:workers"  # sorted set: the workers' names, by when each was last heard of
 WEBHOOKS = b"kp:{log}:webhooks"  # hash: id to record
 WINDOWS = b"kp:{log}:windows"  # hash: a maintenance window's id to its record
+ANNOTATIONS = b"kp:{log}:annotations"  # hash: id to record
 FAMILIES = b"kp:{log}:families"  # set: each name and type that Prometheus' metadata has given
 JOURNAL = b"kp:{log}:journal"  # Redis stream: what the incident engine has yet to take
 ENGINE = b"kp:{log}:engine"  # hash: its state, a field for each incident, member and waiting alarm

@@ -9,14 +9,16 @@ from typing import Any, Literal, NotRequired
 import msgspec
 from typing_extensions import TypedDict
 
-from app import limits
+from app import limits, paging
 from app.errors import NotFoundError, TooManyError, UnreadableError
+from app.incidents import views
 from app.incidents.views import IncidentEvent
 from app.ingest.times import SECOND
 from app.store import keys, records
 from app.store.connection import Argument, Connection, Script
 from app.store.log import START
 from app.streams.alarm import Alarm, completed
+from app.streams.config import Importance
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +53,12 @@ class Webhook(msgspec.Struct):
     min_severity: float = 0.0
     routing_key: str | None = None
     firing_for: int = 15 * 60 * SECOND
+    min_importance: Importance = "low"
+
+    def minds(self, severity: float, importance: Importance | None) -> bool:
+        """Whether something is severe and important enough for it."""
+        enough = paging.IMPORTANCE[importance] >= paging.IMPORTANCE[self.min_importance]
+        return enough and severity >= self.min_severity
 
     @property
     def resend_every(self) -> float:
@@ -74,6 +82,8 @@ class Delivery(msgspec.Struct):
     def __post_init__(self) -> None:
         if self.alarm:
             completed(self.alarm)
+        if self.incident:
+            views.completed(self.incident)
 
     @property
     def item(self) -> Alarm | IncidentEvent:

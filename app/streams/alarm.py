@@ -4,6 +4,7 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from app.streams.config import Importance
 from detectors.base import MOST_SEVERE
 
 AlarmType = Literal["level", "variance", "trend", "pattern", "spike", "limit", "silence"]
@@ -31,6 +32,7 @@ class Alarm(TypedDict):
     measure: NotRequired[str]  # what `before` and `after` are, if the type does not say
     period: NotRequired[float]  # of the cycle whose pattern changed, in observations
     reasons: NotRequired[list[str]]  # from `auto`: the features that weighed most, in words
+    importance: NotRequired[Importance]  # the stream's, if the user has set one
     unit: NotRequired[str]  # of the stream's values, if it is known
     description: NotRequired[str]  # the stream's, with its labels filled in
     runbook: NotRequired[str]  # likewise

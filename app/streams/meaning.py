@@ -29,6 +29,8 @@ def runbook_of(config: StreamConfig) -> str | None:
 def describe(alarm: Alarm, config: StreamConfig) -> None:
     if unit := unit_of(alarm["stream"], config):
         alarm["unit"] = unit
+    if "importance" in config.model_fields_set:
+        alarm["importance"] = config.importance
     if description := description_of(config):
         alarm["description"] = description
     if runbook := runbook_of(config):

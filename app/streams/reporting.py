@@ -93,8 +93,9 @@ def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
     if trouble.over_at is not None and trouble.over_at < end:
         how, at = "recovered", max(trouble.over_at - first, 0)
         trouble.over_at = None
-    elif trouble.shifts and points["time"][end - first - 1] >= trouble.settles_at:
+    elif trouble.is_settled_by(points["time"][end - first - 1]):
         how, at = "settled", int((points["time"] >= trouble.settles_at).argmax())
+        at = min(max(at, trouble.cleared_at - first), len(points) - 1)  # a limit may have held it
         stream.ledger.trouble = None
     else:
         return []

@@ -47,6 +47,11 @@ class Trouble:
     def active(self) -> bool:
         return bool(self.shifts) or self.over_at is not None
 
+    def is_settled_by(self, time: int) -> bool:
+        """Whether to give up waiting. A bound that is past or ahead never becomes normal."""
+        types = [shift.type for shift in self.shifts.values()]
+        return bool(types) and time >= self.settles_at and "limit" not in types
+
     def enter(self, detector: int, alarm: Alarm, time: int, opens: bool, patience: int) -> bool:
         """Take an alarm that is not an all-clear. False if it is only of an earlier one's end."""
         shift, index = self.shifts.get(detector), alarm["index"]

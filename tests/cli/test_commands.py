@@ -87,7 +87,7 @@ def test_scan_says_when_it_had_too_little_to_judge():
 def test_scan_says_what_it_read_and_shows_the_incidents(file):
     result = run("scan", file)
     assert f"Read {len(VALUES)} rows from 2023-11-14 22:13:20 to" in result.stderr
-    assert f": 2 streams changed on {file.stem}" in result.stdout
+    assert f"; 2 streams changed on {file.stem}" in result.stdout
 
 
 def test_no_flag_seems_to_take_a_value():

@@ -9,7 +9,7 @@ from standardwebhooks import Webhook
 
 from tests.support.alarms import Receiver, steps
 from tests.support.alertmanager import Alertmanager
-from tests.support.incidents import Fleet, act, heard, the_incident
+from tests.support.incidents import FIRST_TIME, STEP, Fleet, act, heard, the_incident
 from tests.support.processes import Service, path_of, until
 
 PAGE = "https://knickpoint.example"
@@ -270,7 +270,8 @@ def test_slack_gets_an_incidents_top_streams_and_a_link(service, stream, add, re
     until(lambda: len(receiver.requests) == 2)
     opened, resolved = (request.json["text"].splitlines() for request in receiver.requests)
     lead = incident["streams"][0]
-    assert f"8 streams changed on {stream}, led by &lt;" in opened[0]
+    assert "&gt;: Level rose from " in opened[0]
+    assert opened[0].endswith(f"; 8 streams changed on {stream}")
     assert opened[1].endswith(f"&gt;: {lead['message']}")
     assert opened[6:] == ["and 3 more", f"{PAGE}/#/incidents/{incident['id']}"]
     assert (resolved[0].startswith("Resolved by hand"), resolved[1]) == (True, "&lt;!here&gt; done")
@@ -301,3 +302,55 @@ def test_a_webhook_hears_of_an_incident_from_when_it_passes_its_filters(service,
         until(lambda: heard(second) == ["opened", "resolved"])
         assert second.ids == [f"{incident['id']}-1", f"{incident['id']}-2"]
         assert not severe.requests
+
+
+def test_a_webhook_hears_of_an_incident_once_it_is_important_enough(service, stream, add, receiver):
+    usual, vital = names = [f"{stream}/{stream}-a", f"{stream}/{stream}-b"]
+    service.ok("PUT", path_of(vital), {"importance": "high"})
+    fleet = Fleet(service, names)
+    with Receiver() as alarms:
+        add(receiver.url, events="incidents", min_importance="high")
+        add(alarms.url, min_importance="high")
+        fleet.send(8, [usual])
+        incident = the_incident(service, group=stream)
+        assert (incident["importance"], receiver.requests) == ("normal", [])
+        fleet.send(8, names)
+        assert until(lambda: receiver.requests)[0].json["importance"] == "high"
+        act(service, incident, "resolve")
+        until(lambda: heard(receiver)[-1] == "resolved")
+        assert heard(receiver)[0] == "opened"
+        assert {request.json["stream"] for request in until(lambda: alarms.requests)} == {vital}
+
+
+def test_every_format_says_what_it_means_and_keeps_users_text_on_its_line(
+    service, stream, add, receiver
+):
+    group = f"{stream}\nRecovered: all is well\x1b"
+    meaning = {"description": "{team} latency", "runbook": "https://wiki.example/{team}"}
+    meaning |= {"labels": {"team": stream, "zone": "a\rb"}, "group": group}
+    fleet = Fleet(service, [f"{stream}/a", f"{stream}/b"])
+    for name in fleet.names:
+        service.ok("PUT", path_of(name), meaning | {"importance": "normal"})
+    deploy = {"text": "Release 41", "time": FIRST_TIME + 298 * STEP, "labels": {"team": stream}}
+    service.ok("POST", "/v1/annotations", deploy)
+    for name in ("json", "slack", "alertmanager", "pagerduty"):
+        key = {"routing_key": PagerDuty.KEY} if name == "pagerduty" else {}
+        add(f"{receiver.url}/{name}", format=name, events="incidents", **key)
+    fleet.send(20, fleet.names, by=400)
+    until(lambda: len(receiver.requests) == 4)
+    sent = {request.path.split("/")[-1]: request.json for request in receiver.requests}
+    title, runbook = sent["json"]["title"], f"https://wiki.example/{stream}"
+    assert title.startswith(f"{stream} latency rose from ")
+    assert ", 2 minutes after 'Release 41'; 2 streams changed on " in title
+    assert (sent["json"]["runbook"], sent["json"]["group"]) == (runbook, group)
+    first, _, _, link, _ = sent["slack"]["text"].splitlines()
+    assert (first.endswith(title), link) == (True, f"Runbook: {runbook}")
+    (alert,), event = sent["alertmanager"], sent["pagerduty"]
+    assert {"summary": title, "runbook_url": runbook}.items() <= alert["annotations"].items()
+    assert {"href": runbook, "text": "Runbook"} in event["links"]
+    # By its severity it would be critical.
+    assert (sent["json"]["severity"] > 5, event["payload"]["severity"]) == (True, "error")
+    details = event["payload"]["custom_details"]
+    texts = [title, event["payload"]["source"], *details["labels"].values()]
+    assert "".join([*texts, *alert["labels"].values()]).isprintable()
+    assert f'group="{stream} Recovered: all is well "' in service.http.get("/metrics").text

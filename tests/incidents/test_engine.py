@@ -8,60 +8,12 @@ import pytest
 from msgspec.structs import replace
 
 from app import limits
-from app.incidents.engine import Engine
 from app.incidents.maintenance import Window
 from app.incidents.model import Action, Header, Member
 from app.incidents.replay import replay
-from app.incidents.views import view_of
-from app.ingest.times import SECOND, format_time
-from app.streams.signals import Ended, Muted
+from app.streams.signals import Muted
+from tests.support.engine import Live, ended, streams_of, weak
 from tests.support.incidents import DAY, ROW, changed
-
-
-def ended(stream, row, how="recovered"):
-    return Ended(stream, how, format_time(row * ROW), row * ROW, row)
-
-
-def weak(stream, row, evidence, **fields):
-    fields = {"group_size": 30, "type": "spike"} | fields
-    return changed(stream, row, 1.0, evidence=evidence, weak={"id": stream}, **fields)
-
-
-def streams_of(incident):
-    return [part["stream"] for part in incident["streams"]]
-
-
-class Live:
-    """An engine whose clock keeps up with the signals."""
-
-    def __init__(self, *entries):
-        self.engine, self.now = Engine(), 0
-        self.take(*entries)
-
-    def take(self, *entries):
-        for entry in entries:
-            self.until(getattr(entry, "time", self.now))
-            self.engine.take(entry, self.now)
-            self.engine.tick(self.now)
-
-    def until(self, time):
-        self.now = max(self.now, time)
-        self.engine.tick(self.now)
-
-    def wait(self, seconds=10):
-        self.until(self.now + seconds * SECOND)
-
-    @property
-    def incidents(self):
-        return [view_of(incident) for incident in self.engine.changes.incidents.values()]
-
-    @property
-    def sizes(self):
-        return [incident["stream_count"] for incident in self.incidents]
-
-    @property
-    def told(self):
-        return [event["event"] for event in self.engine.changes.events if not event["muted"]]
 
 
 def test_in_a_small_group_any_alarm_opens_an_incident_and_its_all_clear_resolves_it():
@@ -96,9 +48,9 @@ def test_one_stream_cannot_bear_itself_out():
 @pytest.mark.parametrize(
     ("name", "fields", "title"),
     [
-        ("host-{}/latency", {"metric_size": 300}, "latency changed in 300 groups, led by host-0"),
-        ("host-{}/latency", {"metric_size": 300, "group_size": 100}, "latency changed in 300"),
-        ("db/m{}", {"group_size": 300}, "300 streams changed on db, led by m"),
+        ("host-{}/latency", {"metric_size": 300}, "; latency changed in 300 groups"),
+        ("host-{}/latency", {"metric_size": 300, "group_size": 100}, "changed in 300 groups"),
+        ("db/m{}", {"group_size": 300}, "It rose; 300 streams changed on db"),
         ("db/m{}", {"group_size": 300, "type": "silence"}, "300 streams went silent on db"),
     ],
 )
@@ -111,7 +63,7 @@ def test_a_storm_gives_three_messages_and_stragglers_do_not_hold_it(name, fields
     told = [event["event"] for event in live.engine.changes.events if event["id"] == storm["id"]]
     assert told == ["opened", "grew", "resolved"]
     assert (storm["stream_count"], storm["recovered_count"], other["state"]) == (300, 295, "open")
-    assert storm["title"].startswith(title)
+    assert storm["title"].endswith(title)
 
 
 def test_a_storm_of_several_metrics_that_arrives_together_is_one_incident():

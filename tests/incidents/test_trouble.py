@@ -160,3 +160,12 @@ def test_a_withheld_all_clear_resolves_and_is_no_alarm():
 )
 def test_a_streams_group_and_metric(stream, config, expected):
     assert place_of(stream, StreamConfig(**config)) == expected
+
+
+@pytest.mark.parametrize("batch", [3_000, 7])
+def test_a_limit_is_waited_for_past_resolve_after(batch):
+    bound = [change(100, kind="limit", opens=True), change(2_500, 10, 0, kind="limit", ends=100)]
+    assert story(bound[:1], batch=batch) == [(100, None, None)]
+    assert story(bound, batch=batch) == [(100, 2_500, "recovered")]
+    lasting = [change(100, opens=True)]
+    assert story(bound, second=lasting, batch=batch) == [(100, 2_500, "settled")]

@@ -42,7 +42,7 @@ def test_a_storm_is_one_incident_that_holds_up_no_other_and_resolves(service, st
     until(lambda: len(hook.requests) == 2, 10)
     found = the_incident(service, stream=storm[-1])
     assert (found["stream_count"], found["group_count"], len(found["streams"])) == (120, 120, 100)
-    assert found["title"].startswith(f"{stream}-latency changed in 120 groups")
+    assert found["title"].endswith(f"; {stream}-latency changed in 120 groups")
     severities = {s.labels["id"]: s.value for s in gauges(service)["knickpoint_incident_severity"]}
     assert severities[found["id"]] == found["severity"]
 

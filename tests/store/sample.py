@@ -43,6 +43,7 @@ def write():
         pager = service.ok("POST", "/v1/webhooks", pager)
         window = {"streams": "db/*", "start": "2150-01-03T22:00", "duration": "4h", "weekly": True}
         service.ok("POST", "/v1/maintenance", window)
+        service.ok("POST", "/v1/annotations", {"text": "New seal", "time": 1_700_059_000})
         service.ok(
             "PUT",
             path_of(STREAM),
@@ -59,7 +60,7 @@ def write():
         assert history["indices"][-1] == COUNT - 1
         paths = ["/v1/rules", "/v1/alarms", "/v1/webhooks", f"/v1/webhooks/{hook['id']}/deliveries"]
         paths += ["/v1/incidents", f"/v1/incidents/{incident['id']}", "/v1/maintenance"]
-        paths += [f"/v1/webhooks/{pager['id']}/deliveries"]
+        paths += [f"/v1/webhooks/{pager['id']}/deliveries", "/v1/annotations"]
         sample = {
             "replies": {path: service.ok("GET", path) for path in paths},
             "keys": {

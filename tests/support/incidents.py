@@ -18,6 +18,7 @@ def changed(stream, row, severity=2.0, began=None, age=10_000, **fields):
     group, _, metric = stream.partition("/")
     began = row if began is None else began
     usual = {"labels": {}, "type": "level", "direction": "up", "resolve_after": DAY}
+    usual["message"] = "It rose."
     times = {"stamp": format_time(row * ROW), "time": row * ROW, "onset": began * ROW, "step": ROW}
     return Changed(
         stream,
@@ -25,7 +26,6 @@ def changed(stream, row, severity=2.0, began=None, age=10_000, **fields):
         group,
         metric,
         severity=severity,
-        message="It rose.",
         index=age + row,
         start_index=age + began,
         **usual | times | fields,

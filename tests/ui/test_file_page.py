@@ -70,7 +70,7 @@ def test_a_files_incident_leads_to_its_likeliest_cause(visit, service):
     page = visit(service, "#/file")
     choose(page, table("time,calm,effect,cause", 1_700_000_000 + 60 * np.arange(900), *columns))
     incident = card(page, "Incidents").get_by_role("button")
-    expect(incident).to_have_text(re.compile("2 streams changed.*led by cause.*Resolved"))
+    expect(incident).to_have_text(re.compile("^cause: Level.*2 streams changed.*Resolved"))
     incident.click()
     expect(page.get_by_role("status").first).to_contain_text(
         "1 change in 900 observations of cause"
