@@ -16,6 +16,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from app.errors import UnavailableError
+from app.store import keys as key_names
 from app.store.address import Address
 
 T = TypeVar("T")
@@ -65,6 +66,7 @@ class Connection:
         self._turns = asyncio.Semaphore(_CALLS_AT_ONCE)
         self._hung_until = 0.0
         self.is_cluster = True  # safe to assume until the server has said
+        self._is_sharded = False  # behind a proxy that passes for one server
 
     async def call(self, *command: Argument) -> Any:
         """Run one command, once: after a lost reply only the sender can safely try again."""
@@ -86,6 +88,7 @@ class Connection:
                 await self._start_afresh()
                 raise UnavailableError("Redis is not answering") from error
             except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
+                self._is_sharded |= _spans_slots(error)  # shards can be added while it runs
                 raise UnavailableError(f"Redis is unavailable: {error}") from error
 
     async def run(self, script: Script, keys: Sequence[bytes], args: Sequence[Argument]) -> Any:
@@ -96,7 +99,7 @@ class Connection:
 
     def by_slot(self, items: Iterable[T], partition: Callable[[T], int]) -> list[list[T]]:
         """Groups of items whose keys one script may touch together."""
-        if not self.is_cluster:
+        if not (self.is_cluster or self._is_sharded):
             return [group] if (group := list(items)) else []
         groups = defaultdict(list)
         for item in items:
@@ -123,7 +126,10 @@ class Connection:
                     "Set it to noeviction."
                 )
             if not info.get("aof_enabled", 1):
-                found.add("Redis would lose recent writes in a crash. Set appendonly to yes.")
+                found.add(
+                    "Redis would lose recent writes in a crash. Set appendonly to yes, or where "
+                    "that is not offered, keep a replica that takes over."
+                )
         return sorted(found)
 
     async def close(self) -> None:
@@ -172,6 +178,8 @@ class Connection:
                     url = self._address.url
                     client = _Cluster.from_url(url, require_full_coverage=False, **options)
                     await client.initialize()
+                else:
+                    self._is_sharded = await _is_sharded(client)
             except BaseException as error:
                 if isinstance(error, exceptions.TimeoutError):
                     self._hung_until = time.monotonic() + _FAIL_FAST_FOR
@@ -181,6 +189,19 @@ class Connection:
             if self._address.sentinels:
                 self._following = asyncio.create_task(self._follow_sentinels())
             return client
+
+
+def _spans_slots(error: Exception) -> bool:
+    return isinstance(error, exceptions.ClusterCrossSlotError) or "CROSSSLOT" in str(error)
+
+
+async def _is_sharded(client: Any) -> bool:
+    """Managed services hide their shards, and yet refuse a script whose keys span slots."""
+    try:
+        await client.execute_command("EVAL", "return 0", 2, key_names.index(0), key_names.index(1))
+    except exceptions.ResponseError as error:
+        return _spans_slots(error)
+    return False
 
 
 async def _is_cluster(client: Any) -> bool:
