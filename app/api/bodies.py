@@ -1,7 +1,9 @@
 """Reading a request's body within the limits."""
 
+import asyncio
 import re
 import zlib
+from collections import Counter
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
@@ -18,8 +20,9 @@ from app.validation import first_fault
 T = TypeVar("T")
 
 BIG = 65_536  # a body over this is parsed off the event loop
-_PLAIN = (b"", b"identity", b"snappy")  # Prometheus' snappy is undone by its parser
-_held = 0  # bytes of big bodies in this worker
+_INFLATED_AT_ONCE = 2**20
+# Bytes of big bodies in this worker. Collectors' count apart, so that no upload shuts them out.
+_held = Counter[bool]()
 
 
 def header(scope: Scope, name: bytes) -> bytes:
@@ -29,10 +32,20 @@ def header(scope: Scope, name: bytes) -> bytes:
     return b""
 
 
-async def read_body(scope: Scope, receive: Receive, limit: int = limits.BODY_BYTES) -> bytes:
-    """The body, gunzipped if it says so. The gate calls `release` when the request is over."""
+async def read_body(
+    scope: Scope,
+    receive: Receive,
+    limit: int = limits.BODY_BYTES,
+    *,
+    collected: bool = False,
+    snappy: bool = False,
+) -> bytes:
+    """The body, gunzipped if it says so. The gate calls `release` when the request is over.
+
+    `collected` says that it is a collector's, and `snappy` that its parser undoes that encoding.
+    """
     encoding = header(scope, b"content-encoding").lower()
-    if encoding not in _PLAIN and encoding != b"gzip":
+    if encoding not in (b"", b"identity", b"gzip") and not (snappy and encoding == b"snappy"):
         raise UnsupportedError("only gzip is read", "Content-Encoding")
     if int(header(scope, b"content-length") or 0) > limit:
         raise _too_large(limit)
@@ -44,39 +57,41 @@ async def read_body(scope: Scope, receive: Receive, limit: int = limits.BODY_BYT
             raise BadInputError("was cut off", "body")
         part, more = message.get("body", b""), message.get("more_body", False)
         sent += len(part)
-        while part:
+        is_inflating = False  # zlib may hold more output, though it has taken all the input
+        while part or is_inflating:
             rest = b""
             if gunzip is not None:
                 if gunzip.eof:
                     gunzip = zlib.decompressobj(wbits=31)  # gzip files may be joined end to end
                 try:
-                    part = gunzip.decompress(part, limit + 1 - size)
+                    part = gunzip.decompress(part, _INFLATED_AT_ONCE)
                 except zlib.error as error:
                     raise BadInputError("is not valid gzip", "body") from error
-                rest = gunzip.unused_data
+                rest = gunzip.unused_data if gunzip.eof else gunzip.unconsumed_tail
+                is_inflating = len(part) == _INFLATED_AT_ONCE and not gunzip.eof
             parts.append(part)
             size += len(part)
             if max(size, sent) > limit:
                 raise _too_large(limit)
             if size > BIG:
-                _hold(scope, len(part))
+                _hold(scope, len(part), collected)
+                await asyncio.sleep(0)
             part = rest
     if gunzip is not None and sent and not gunzip.eof:
         raise BadInputError("is gzip that was cut short", "body")
     return b"".join(parts)
 
 
-def _hold(scope: Scope, size: int) -> None:
-    global _held
-    _held += size
-    scope["held"] = scope.get("held", 0) + size
-    if _held > limits.BODIES_IN_FLIGHT_BYTES:
+def _hold(scope: Scope, size: int, collected: bool) -> None:
+    _held[collected] += size
+    scope["held"], scope["collected"] = scope.get("held", 0) + size, collected
+    if _held[collected] > limits.BODIES_IN_FLIGHT_BYTES:
         raise TooManyError("too many large requests are under way: try again shortly")
 
 
 def release(scope: Scope) -> None:
-    global _held
-    _held -= scope.get("held", 0)
+    if "held" in scope:
+        _held[scope["collected"]] -= scope["held"]
 
 
 def _too_large(limit: int) -> TooLargeError:

@@ -4,33 +4,26 @@ import re
 import time
 from collections.abc import Callable, Coroutine, Mapping
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.routing import APIRoute
 
-from app import limits, metrics
+from app import limits
 from app.api import bodies
+from app.api.collecting import Stored, partial_write, store
 from app.api.params import reply
 from app.api.problems import problem, problem_of, respond
 from app.api.service import AnyService, Service
-from app.errors import (
-    BadInputError,
-    KnickpointError,
-    TooManyError,
-    UnavailableError,
-    UnsupportedError,
-)
+from app.errors import BadInputError, KnickpointError, UnsupportedError
+from app.ingest.batch import Tally
 from app.ingest.influx import parse_lines
-from app.ingest.naming import Parsed, Tally
+from app.ingest.naming import Parsed
 from app.ingest.prometheus import parse_remote_write
 from app.ingest.remote_write_2 import parse_remote_write_2
-from app.ingest.samples import Samples
 from app.ingest.series_names import SeriesNames
-from app.store.streams import Result
 
-_MOST_CAUSES = 5
 _PROTO = re.compile(rb'proto="?([\w.]+)')
 _parse_remote_write = partial(parse_remote_write, in_columns=True)
 _REMOTE_WRITES: dict[bytes, Callable[[bytes, SeriesNames], Parsed]] = {
@@ -76,67 +69,38 @@ def _body(*media_types: str) -> dict[str, Any]:
     return {"requestBody": {"content": content}}
 
 
-class Stored(NamedTuple):
-    parsed: Parsed
-    results: list[Result]  # of all but the samples that were simply accepted
-    lost: Tally  # with the streams that failed
-    causes: list[str]  # why series were rejected
-
-
-def _in_columns(parsed: Parsed) -> Parsed:
-    more, parsed.series = Samples.split(parsed.series)
-    if more:
-        parsed.samples = parsed.samples + more if parsed.samples else more
-    return parsed
-
-
-async def store(service: Service, request: Request, parse: Callable[[bytes], Parsed]) -> Stored:
-    """Store every good series of a request."""
-    try:
-        body = await bodies.read_body(request.scope, request.receive)
-    except TooManyError as error:  # Prometheus and Telegraf would drop the batch on a 429
-        raise UnavailableError(error.cause) from None
-    await service.ready()  # a series' stream depends on the rules
-    parsed = await service.read(lambda: _in_columns(parse(body)))
-    metrics.REJECTED.inc(len(parsed.rejected))
-    if parsed.families:
-        await service.families.add(parsed.families)
-    causes, lost = parsed.rejected, set()
-    results = await service.collect(parsed.samples) if parsed.samples else []
-    results += zip(parsed.series, await service.observe(parsed.series), strict=True)
-    for series, result in results:
-        if isinstance(result, Exception):
-            if isinstance(result, UnavailableError):
-                raise result
-            # Never a 5xx: one damaged stream would hold up the sender's whole queue for ever.
-            causes.append(f"{series.stream}: {problem_of(result)['detail']}")
-            lost.add(parsed.tallies.get(series.stream) or Tally(len(series.batch)))
-    total = Tally(sum(one.samples for one in lost), sum(one.histograms for one in lost))
-    return Stored(parsed, results, total, causes)
-
-
-def partial_write(causes: list[str]) -> str:
-    shown = "; ".join(causes[:_MOST_CAUSES])
-    return f"partial write: {len(causes):,} rejected, the rest stored: {shown}"
-
-
 async def _write(
-    service: Service, request: Request, parse: Callable[[bytes], Parsed], confirm: bool = False
+    service: Service,
+    request: Request,
+    parse: Callable[[bytes], Parsed],
+    snappy: bool = False,
+    confirm: bool = False,
 ) -> Response:
     """204; or 503, which senders retry; or 400, which they log, with all good series stored."""
-    samples = histograms = 0
+    written = Tally()
     try:
-        parsed, _, lost, causes = await store(service, request, parse)
+        stored = await store(service, request, parse, snappy)
     except BadInputError as error:
         response = refuse(problem(400, str(error), error))
     else:
+        if confirm:
+            written = _confirm(stored)
+        causes = stored.causes
         response = refuse(problem(400, partial_write(causes))) if causes else Response(None, 204)
-        samples = parsed.read.samples - lost.samples
-        histograms = parsed.read.histograms - lost.histograms
     if confirm:
-        for what, count in (("Samples", samples), ("Histograms", histograms), ("Exemplars", 0)):
+        counts = {"Samples": written.samples, "Histograms": written.histograms, "Exemplars": 0}
+        for what, count in counts.items():
             response.headers[f"X-Prometheus-Remote-Write-{what}-Written"] = str(count)
     return response
+
+
+def _confirm(stored: Stored) -> Tally:
+    """Remote write 2.0 wants exact counts, and no success for what was not written."""
+    stored.reject_skipped(late=True)
+    read, lost = stored.parsed.read, stored.lost
+    if stored.parsed.has_exemplars and not (read.samples or read.histograms):
+        stored.causes.append("exemplars are not stored: set send_exemplars to false")
+    return Tally(max(read.samples - lost.samples, 0), max(read.histograms - lost.histograms, 0))
 
 
 @router.post(
@@ -150,8 +114,13 @@ async def prometheus_remote_write(service: AnyService, request: Request) -> Resp
     parse = _REMOTE_WRITES.get(named[1]) if named else _parse_remote_write
     if parse is None:
         raise UnsupportedError("only remote write 1.0 and 2.0 are read", "Content-Type")
-    confirm = parse is parse_remote_write_2
-    return await _write(service, request, lambda body: parse(body, service.families.names), confirm)
+    return await _write(
+        service,
+        request,
+        lambda body: parse(body, service.families.names),
+        snappy=True,
+        confirm=parse is parse_remote_write_2,
+    )
 
 
 @router.post("/write", status_code=204, openapi_extra=_body("text/plain"))

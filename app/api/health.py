@@ -20,6 +20,7 @@ router = APIRouter(tags=["health"])
 _GAUGES = {
     "knickpoint_redis_up": "Whether Redis answered this scrape.",
     "knickpoint_streams": "Streams stored, by all replicas.",
+    "knickpoint_streams_max": "The most that may be stored: --max-streams.",
     "knickpoint_webhook_backlog": "Deliveries waiting, over all replicas.",
     "knickpoint_webhook_failed": "Deliveries on the failed lists, over all replicas.",
     "knickpoint_incidents_open": "Incidents that are open or acknowledged, and not muted.",
@@ -70,6 +71,7 @@ async def read_metrics(service: AnyService) -> Response:
         values = [
             1,
             service.catalog.streams,
+            service.settings.max_streams,
             pending,
             failed,
             await service.incidents.count(DELIVERED),

@@ -12,15 +12,13 @@ from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
 )
 from starlette.types import Scope
 
-from app.api import bodies, collectors
+from app.api import bodies, collecting
 from app.api.problems import problem, problem_of, respond
 from app.api.service import AnyService
 from app.errors import BadInputError, KnickpointError, UnsupportedError
-from app.ingest.metric_types import MetricType
 from app.ingest.naming import Parsed
 from app.ingest.otlp import parse_json, parse_protobuf
 from app.ingest.protobuf import message_class
-from app.store.streams import Receipt
 
 PATH = "/v1/metrics"
 _PROTOBUF, _JSON = "application/x-protobuf", "application/json"
@@ -78,20 +76,15 @@ async def otlp_metrics(service: AnyService, request: Request) -> Response:
         parse = {_PROTOBUF: parse_protobuf, _JSON: _parse_json}.get(_media_type(scope))
         if parse is None:
             raise UnsupportedError(f"must be {_PROTOBUF} or {_JSON}", "Content-Type")
-        parsed, results, lost, causes = await collectors.store(service, request, parse)
+        stored = await collecting.store(service, request, parse)
     except BadInputError as error:
         return refuse(scope, problem(400, str(error)))
     except KnickpointError as error:
         return refuse(scope, problem_of(error))
     response = ExportMetricsServiceResponse()
-    rejected = parsed.unread + lost.samples + lost.histograms
-    for series, result in results:
-        # Late points are not reported, since a retry's are stored already.
-        ahead = result.outcome.future if isinstance(result, Receipt) else 0
-        if ahead and series.type is not MetricType.FOLDED:
-            causes.append(f"{series.stream}: has times over an hour ahead")
-            rejected += ahead
-    if causes:
+    stored.reject_skipped(late=False)  # late points are not reported: a retry's are stored already
+    if stored.causes:
+        rejected = stored.parsed.unread + stored.lost.samples + stored.lost.histograms
         response.partial_success.rejected_data_points = rejected
-        response.partial_success.error_message = collectors.partial_write(causes)
+        response.partial_success.error_message = collecting.partial_write(stored.causes)
     return _reply(scope, response, 200, {})

@@ -23,6 +23,7 @@ from app.errors import KnickpointError, TooManyError, UnavailableError
 from app.ingest.batch import Series
 from app.ingest.samples import Samples
 from app.settings import Settings
+from app.store.cache import trim_heap
 from app.store.catalog import Catalog
 from app.store.connection import Connection
 from app.store.families import Families
@@ -31,7 +32,8 @@ from app.store.journal import Journal
 from app.store.keeper import Keeper
 from app.store.log import AlarmLog
 from app.store.maintenance import Maintenance
-from app.store.peers import Peers
+from app.store.peers import Peers, Served, Skipped
+from app.store.scopes import Scopes
 from app.store.shared import BEAT_EVERY, Shared
 from app.store.streams import Receipt, Result, Streams
 from app.store.webhooks import Webhooks
@@ -52,7 +54,7 @@ class Service:
         self.redis = Connection(settings.redis_url.get_secret_value())
         self.alarms = AlarmLog(self.redis, settings.keep_alarms)
         self.catalog, self.shared = Catalog(self.redis), Shared(self.redis)
-        self.families = Families(self.redis, self.shared)
+        self.families, self.scopes = Families(self.redis, self.shared), Scopes(self.redis)
         self._keeper = Keeper(self.redis, self.alarms, settings.cache_bytes)
         self._peers = Peers(self.redis, self.shared, self._collect_for_peer)
         self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
@@ -77,6 +79,7 @@ class Service:
         self._news = asyncio.Event()
         self._tasks: set[asyncio.Task[None]] = set()
         self._readers = ThreadPoolExecutor(2, "parsing")
+        self._collectors_readers = ThreadPoolExecutor(2, "collecting")
         self._computers, self._computing = ThreadPoolExecutor(2, "computing"), 0
 
     async def ready(self) -> None:
@@ -106,10 +109,10 @@ class Service:
         _count(zip(series, results, strict=True))
         return results
 
-    async def collect(self, samples: Samples) -> list[Result]:
+    async def collect(self, samples: Samples) -> tuple[list[Result], list[Skipped]]:
         """Store a collector's samples, each by the worker that is likeliest to have its stream.
 
-        Those that were simply accepted have no result.
+        Those that were simply accepted have no result, and other workers say only what they skip.
         """
         await self.ready()
         return await self._peers.share(samples, self._collect)
@@ -120,20 +123,21 @@ class Service:
         _count(results)
         return results
 
-    async def _collect_for_peer(self, samples: Samples) -> list[str]:
-        """Returns the streams that the peer must see to: only it can create one, or say why not."""
+    async def _collect_for_peer(self, samples: Samples) -> Served:
+        """Only the peer can create a stream, or say why one failed."""
         accepted, results = await self.streams.collect(samples)
         metrics.ACCEPTED.inc(accepted)
         _count(result for result in results if isinstance(result[1], Receipt))
-        return [
-            series.stream
-            for series, result in results
-            if isinstance(result, Exception) or result.outcome.future
-        ]
+        left = [series.stream for series, result in results if isinstance(result, Exception)]
+        return Served(left, skipped_in(results))
 
     async def read(self, parse: Callable[[], T]) -> T:
         """Parse a big body off the event loop, and not behind any backtest."""
         return await asyncio.get_running_loop().run_in_executor(self._readers, parse)
+
+    async def read_collected(self, parse: Callable[[], T]) -> T:
+        """Parse a collector's body, and not behind any other kind."""
+        return await asyncio.get_running_loop().run_in_executor(self._collectors_readers, parse)
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Run a backtest or an analysis off the event loop, a few at a time."""
@@ -160,6 +164,7 @@ class Service:
         self.spawn(self._repeat("the roll of workers", self._once_ready(self._peers.beat), 0.5))
         self.spawn(self._repeat("the inbox", self._once_ready(self._peers.listen), 0))
         self.spawn(self._repeat("pruning the cache", self._keeper.drop_stale, 60))
+        self.spawn(self._repeat("releasing memory", self._release_memory, 5))
         self.spawn(self._repeat("the live feed", partial(self._follow, self.feed), 0))
         self.spawn(
             self._repeat("the incidents' feed", partial(self._follow, self.incident_feed), 0)
@@ -255,8 +260,14 @@ class Service:
             if silences := await self.streams.check_idle(due, now):
                 metrics.ALARMS.labels("silence").inc(silences)
             more = found.more_due
+        self.streams.warn_if_nearly_full()
         await self.alarms.trim()
         await self.incidents.trim()
+
+    async def _release_memory(self) -> None:
+        if self._keeper.has_shrunk():
+            self.families.forget_series()
+            await asyncio.to_thread(trim_heap)
 
     async def _dispatch(self) -> None:
         await self._joined.wait()
@@ -275,6 +286,14 @@ class Service:
             await asyncio.wait_for(self._news.wait(), 0.5)
 
 
+def skipped_in(results: Iterable[Result]) -> list[Skipped]:
+    return [
+        Skipped(series.stream, result.outcome.late, result.outcome.future)
+        for series, result in results
+        if isinstance(result, Receipt) and (result.outcome.late or result.outcome.future)
+    ]
+
+
 def _count(results: Iterable[Result]) -> None:
     accepted = 0
     for one, result in results:
@@ -283,7 +302,7 @@ def _count(results: Iterable[Result]) -> None:
             continue
         outcome = result.outcome
         accepted += outcome.accepted
-        if outcome.accepted < len(one.batch.values):
+        if outcome.accepted < len(one.batch.values) and result.status != "stale":
             ignored = {"ignored": len(one.batch)} if result.status == "ignored" else {}
             for reason, count in (ignored or outcome.skipped).items():
                 metrics.SKIPPED.labels(reason).inc(count)

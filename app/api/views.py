@@ -51,6 +51,7 @@ class StreamView(TypedDict):
     learning: list[Learning]
     created_at: str
     last_arrival: str | None
+    missing_since: str | None  # set while missing values are all that arrives
     muted_until: str | None
     last_alarm: Alarm | None
     recent: NotRequired[Numbers]
@@ -103,10 +104,11 @@ def stream_view(stream: Stream, recent: int = 0) -> StreamView:
         description=meaning.description_of(config),
         runbook=meaning.runbook_of(config),
         templates={name: text for name, text in written.items() if text and "{" in text},
-        changed=ledger.trouble is not None and ledger.trouble.active,
+        changed=ledger.is_changed,
         learning=[_learning(watcher) for watcher in stream.watchers],
         created_at=format_time(ledger.created),
         last_arrival=None if ledger.last_arrival is None else format_time(ledger.last_arrival),
+        missing_since=None if ledger.missing_since is None else format_time(ledger.missing_since),
         muted_until=format_time(ledger.muted_until) if muted else None,
         last_alarm=ledger.last_alarm and completed(ledger.last_alarm),
     )

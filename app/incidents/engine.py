@@ -160,8 +160,9 @@ class Engine:
 
     def _open(self, case: Case, now: int) -> Incident:
         signal = case.last
+        seed = f"{signal.alarm} {signal.index}" if signal.again else signal.alarm
         header = Header(
-            id=blake2b(signal.alarm.encode(), digest_size=10).hexdigest(),
+            id=blake2b(seed.encode(), digest_size=10).hexdigest(),
             group=signal.group,
             lane=signal.lane,
             opened_at=signal.stamp,
@@ -241,7 +242,7 @@ class Engine:
         for member in self.evidence.unended(signal.stream):
             _end(member, signal)
         for incident in self._by_stream.get(signal.stream, {}).values():
-            if signal.how == "settled" and incident.header.lane == "held":
+            if signal.how == "settled" and not signal.stale and incident.header.lane == "held":
                 continue  # nobody has had the chance to look
             if standing := incident.troubled.get(signal.stream):
                 standing = _end(replace(standing), signal)

@@ -76,7 +76,7 @@ def parse_lines(body: bytes, precision: str, now: int) -> Parsed:
             parsed.rejected.append(f"line {number} ({line[:80]!r}) {error}")
             if len(parsed.rejected) > limits.STREAMS_PER_REQUEST:
                 raise BadInputError(f"is not line protocol: {parsed.rejected[0]}", "body") from None
-    for (stream, labels, _), values, times in reader.found.values():
+    for (stream, labels, *_), values, times in reader.found.values():
         parsed.series.append(Series(stream, _batch(values, times, now), labels))
     return parsed
 

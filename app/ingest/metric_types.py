@@ -18,6 +18,7 @@ class MetricType(IntEnum):
     COUNTER = 6
     DELTA = 7  # increases, which the decoder has made a rate
     FOLDED = 8  # a histogram's mean or quantile
+    STALE = 9  # of a sample that only says that its series has ended. No stream has this type
 
     @property
     def counter(self) -> bool:
@@ -33,6 +34,13 @@ class Family(NamedTuple):
 
     name: str
     type: str  # one of FAMILY_TYPES
+
+
+class FamilyUnit(NamedTuple):
+    """An item of the same, that few families have."""
+
+    name: str
+    unit: str
 
 
 # By their numbers in both versions of remote write.
@@ -66,6 +74,14 @@ def by_name(families: Iterable[Family]) -> dict[str, MetricType]:
         for name, kind in _members(family):
             types[name] = kind if types.get(name, kind) is kind else MetricType.DISPUTED
     return types
+
+
+def units_by_name(given: Iterable[FamilyUnit]) -> dict[str, str]:
+    """The unit of each family, unless senders disagree."""
+    units: dict[str, str] = {}
+    for name, unit in given:
+        units[name] = unit if units.get(name, unit) == unit else ""
+    return units
 
 
 def _members(family: Family) -> Iterator[tuple[str, MetricType]]:

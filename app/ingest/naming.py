@@ -8,8 +8,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from app import limits
 from app.errors import TooLargeError
-from app.ingest.batch import Series
-from app.ingest.metric_types import Family, MetricType
+from app.ingest.batch import Series, Tally
+from app.ingest.metric_types import Family, FamilyUnit, MetricType
 from app.ingest.samples import Labelled, Samples
 
 K = TypeVar("K")
@@ -28,14 +28,7 @@ class Identity(NamedTuple):
     stream: str
     labels: dict[str, str]
     type: MetricType = MetricType.NONE
-
-
-@dataclass(slots=True, eq=False)
-class Tally:
-    """A number of points, as their sender counts them."""
-
-    samples: int = 0
-    histograms: int = 0
+    unit: str = ""
 
 
 @dataclass(slots=True)
@@ -44,10 +37,14 @@ class Parsed:
     samples: Samples | None = None  # of other streams than those
     rejected: list[str] = field(default_factory=list)  # which series or line, and why
     families: set[Family] = field(default_factory=set)
+    units: set[FamilyUnit] = field(default_factory=set)
     read: Tally = field(default_factory=Tally)  # all that was not rejected
     unread: int = 0  # points that were
-    # What a stream stands for, where that is not its batch. A histogram's streams share one.
-    tallies: dict[str, Tally] = field(default_factory=dict)
+    # When series were marked stale, by stream and scope
+    stale: dict[tuple[str, str | None], int] = field(default_factory=dict)
+    has_exemplars: bool = False
+    # Of OTLP, by stream: the name and labels that its id was made of
+    names: dict[str, tuple[str, dict[str, str]]] = field(default_factory=dict)
 
 
 def too_many() -> TooLargeError:
@@ -101,8 +98,11 @@ class Identities(dict[K, V], Generic[K, V]):
             self._refused += 1
             if self._refused < _TURNS * len(self):
                 return identity
-            self.clear()
-            self._bytes = self._refused = 0
+            self.forget_all()
         self._bytes += cost
         self[key] = identity
         return identity
+
+    def forget_all(self) -> None:
+        self.clear()
+        self._bytes = self._refused = 0

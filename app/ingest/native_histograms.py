@@ -7,7 +7,8 @@ from functools import cache
 from itertools import accumulate
 from typing import Any, Protocol
 
-from app.ingest.histograms import MOST_BUCKETS, Gatherer, Streams, exponential_row, row_of
+from app.ingest.gatherer import Gatherer
+from app.ingest.histograms import COUNT, MOST_BUCKETS, Streams, exponential_row, row_of
 from app.ingest.metric_types import MetricType
 from app.ingest.naming import Identity
 from app.ingest.protobuf import message_class
@@ -15,7 +16,7 @@ from app.ingest.times import FURTHEST
 
 STALE = 0x7FF0000000000002
 _CUSTOM_BUCKETS = -53  # as a schema
-_GAUGE = 3  # as a reset hint
+_WAS_RESET, _GAUGE = 1, 3  # as reset hints
 _MOST_BYTES = 16 * MOST_BUCKETS
 
 
@@ -46,6 +47,7 @@ def add_native(gatherer: Gatherer, streams: Streams, data: bytes) -> None:
     if abs(time) >= FURTHEST:
         raise ValueError("has a time out of range")
     if struct.pack(">d", one.sum) == STALE.to_bytes(8):
+        gatherer.end(streams[:3], time)
         return
     gatherer.spend(len(one.positive_deltas) + len(one.negative_deltas) + len(data) // 8)
     positive = _buckets(one.positive_spans, one.positive_deltas, one.positive_counts)
@@ -59,11 +61,12 @@ def add_native(gatherer: Gatherer, streams: Streams, data: bytes) -> None:
     if not math.isfinite(count):
         raise ValueError("has a histogram whose count is not a number")
     if one.reset_hint == _GAUGE:
-        size = Identity(streams.rate, streams.labels, MetricType.GAUGE)
-        gatherer.add_interval(streams, time, size, 1.0, one.sum, row)
+        gatherer.add(Identity(streams.rate, streams.labels, MetricType.GAUGE), time, row[COUNT])
+        gatherer.add_interval(streams, time, one.sum, row)
     else:
-        gatherer.add_totals(streams, time, count, one.sum, row)
-    gatherer.tally(streams[:3], histograms=1)
+        start = time - 1 if one.reset_hint == _WAS_RESET else 0  # all it says is: since the last
+        gatherer.add_totals(streams, time, count, one.sum, row, start)
+    gatherer.tally(*streams[:3], histograms=1)
 
 
 def _buckets(

@@ -17,12 +17,14 @@ from pydantic_core import from_json
 from app import limits
 from app.errors import BadInputError
 from app.ingest import histograms
-from app.ingest.histograms import Gatherer, Row, Streams, streams_of
+from app.ingest.batch import delta_seconds, usable_unit
+from app.ingest.gatherer import Gatherer
+from app.ingest.histograms import Row, Streams, streams_of
 from app.ingest.metric_types import MetricType
 from app.ingest.naming import MOST_NAME_CHARS, Identity, Parsed, stream_id, stream_labels, too_many
 from app.ingest.protobuf import Integers, count_parts, layout_of
 from app.ingest.series_names import check_size
-from app.ingest.times import FURTHEST, SECOND
+from app.ingest.times import FURTHEST
 
 Spread = otel.HistogramDataPoint | otel.ExponentialHistogramDataPoint | otel.SummaryDataPoint
 Point = otel.NumberDataPoint | Spread
@@ -76,6 +78,7 @@ def _read(export: Export) -> Parsed:
     for resource in export.resource_metrics:
         sender = _sender_labels(_labels(resource.resource.attributes))
         for scope in resource.scope_metrics:
+            reader.gatherer.scope = scope.scope.name[: limits.LABEL_VALUE_CHARS]
             for metric in scope.metrics:
                 reader.add(metric, sender)
     reader.gatherer.finish()
@@ -129,13 +132,14 @@ class _Reader:
         kind = metric.WhichOneof("data")
         if kind is None:
             return
-        data, name, faults = getattr(metric, kind), metric.name, []
+        data, name, unit, faults = getattr(metric, kind), metric.name, metric.unit, []
         temporality = getattr(data, "aggregation_temporality", _CUMULATIVE)
         delta, shared = temporality == _DELTA, len(name) + _size(sender)
         number = MetricType.COUNTER if getattr(data, "is_monotonic", False) else MetricType.GAUGE
+        if delta and kind == "sum":
+            number, unit = MetricType.DELTA, unit and f"{unit}/s"
+        unit = usable_unit(unit)
         for point in data.data_points:
-            if point.flags & _NO_VALUE:
-                continue
             own = _labels(point.attributes)
             self._chars += (size := shared + _size(own))
             if self._chars > MOST_NAME_CHARS or self.parsed.unread > limits.STREAMS_PER_REQUEST:
@@ -147,43 +151,66 @@ class _Reader:
                 clashing = {f"exported_{key}": own[key] for key in own if key in sender}
                 labels = own | clashing | sender
                 if isinstance(point, otel.NumberDataPoint):
-                    self._add_number(name, labels, point, MetricType.DELTA if delta else number)
+                    self._add_number(self._identity(name, labels, number, unit), point)
                 else:
-                    self._add_spread(name, labels, point, delta)
+                    self._add_spread(self._streams(name, labels, unit), point, delta)
             except ValueError as error:
-                faults.append(str(error))
-                self.parsed.unread += 1
+                if not point.flags & _NO_VALUE:
+                    faults.append(str(error))
+                    self.parsed.unread += 1
         if faults:
             self.parsed.rejected.append(f"metric {name[:80]!r} {faults[0]}")
 
-    def _add_number(
-        self, name: str, labels: dict[str, str], point: otel.NumberDataPoint, kind: MetricType
-    ) -> None:
-        field = point.WhichOneof("value")
-        if field is None:
-            raise ValueError("has a point without a value")
-        value = getattr(point, field) / (_seconds(point) if kind is MetricType.DELTA else 1)
-        identity = Identity(stream_id(name, labels), stream_labels(labels), kind)
-        self.gatherer.add(identity, point.time_unix_nano, value)
+    def _identity(self, name: str, labels: dict[str, str], kind: MetricType, unit: str) -> Identity:
+        stream = stream_id(name, labels)
+        self.parsed.names[stream] = name, labels
+        return Identity(stream, stream_labels(labels), kind, unit)
 
-    def _add_spread(self, name: str, labels: dict[str, str], point: Spread, delta: bool) -> None:
-        streams, time, count = streams_of(name, labels), point.time_unix_nano, float(point.count)
+    def _streams(self, name: str, labels: dict[str, str], unit: str) -> Streams:
+        streams = streams_of(name, labels, unit)
+        for stream, ending in zip(streams[:3], histograms.ENDINGS, strict=True):
+            self.parsed.names[stream] = name + ending, labels
+        return streams
+
+    def _add_number(self, identity: Identity, point: otel.NumberDataPoint) -> None:
+        time, field = point.time_unix_nano, point.WhichOneof("value")
+        if point.flags & _NO_VALUE:
+            self.gatherer.end([identity.stream], time)
+        elif field is None:
+            raise ValueError("has a point without a value")
+        elif identity.type is MetricType.DELTA:
+            self._add_delta(identity, point, getattr(point, field))
+        else:
+            start = _start(point) if identity.type is MetricType.COUNTER else 0
+            self.gatherer.add(identity, time, getattr(point, field), start)
+
+    def _add_delta(self, identity: Identity, point: Point, increase: float) -> None:
+        start, time = _start(point), point.time_unix_nano
+        self.gatherer.add(identity, time, increase / delta_seconds(start, time), start)
+
+    def _add_spread(self, streams: Streams, point: Spread, delta: bool) -> None:
+        time, count, start = point.time_unix_nano, float(point.count), _start(point)
+        if point.flags & _NO_VALUE:
+            self.gatherer.end(streams[:3], time)
+            return
         if isinstance(point, otel.SummaryDataPoint):
-            self.gatherer.add_totals(streams, time, count, point.sum, {histograms.COUNT: count})
+            row = {histograms.COUNT: count}
+            self.gatherer.add_totals(streams, time, count, point.sum, row, start)
             self._add_quantile(streams, point)
         else:
             total, row = point.sum if point.HasField("sum") else math.nan, self._row(point)
             if delta:
                 rate = Identity(streams.rate, streams.labels, MetricType.DELTA)
-                self.gatherer.add_interval(streams, time, rate, _seconds(point), total, row)
+                self._add_delta(rate, point, row[histograms.COUNT])
+                self.gatherer.add_interval(streams, time, total, row)
             else:
-                self.gatherer.add_totals(streams, time, count, total, row)
-        self.gatherer.tally(streams[:3], histograms=1)
+                self.gatherer.add_totals(streams, time, count, total, row, start)
+        self.gatherer.tally(*streams[:3], histograms=1)
 
     def _add_quantile(self, streams: Streams, point: otel.SummaryDataPoint) -> None:
         for one in point.quantile_values:
             if one.quantile == histograms.QUANTILE:
-                identity = Identity(streams.quantile, streams.labels, MetricType.GAUGE)
+                identity = streams.folded(mean=False)._replace(type=MetricType.GAUGE)
                 self.gatherer.add(identity, point.time_unix_nano, one.value)
 
     def _row(self, point: otel.HistogramDataPoint | otel.ExponentialHistogramDataPoint) -> Row:
@@ -222,7 +249,7 @@ def _check(name: str, temporality: int, point: Point) -> None:
         raise ValueError("has a point whose time is missing or out of range")
 
 
-def _seconds(point: Point) -> float:
-    """The length of a delta's interval, or 1 if the sender does not say."""
-    start, end = point.start_time_unix_nano, point.time_unix_nano
-    return (end - start) / SECOND if 0 < start < end else 1.0
+def _start(point: Point) -> int:
+    """0 if the sender does not say, or says what cannot be."""
+    start = point.start_time_unix_nano
+    return start if start <= point.time_unix_nano else 0

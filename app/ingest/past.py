@@ -8,7 +8,7 @@ import numpy as np
 from app import limits
 from app.errors import BadInputError
 from app.ingest.batch import Batch
-from app.ingest.histograms import Gatherer
+from app.ingest.gatherer import Gatherer
 from app.ingest.metric_types import FAMILY_TYPES, Family
 from app.ingest.naming import Parsed, too_many
 from app.ingest.series_names import SeriesNames, check_size, place, worth_keeping

@@ -1,6 +1,7 @@
 """Prometheus remote write 1.0. Labels are decoded only the first time their bytes are seen."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -8,27 +9,29 @@ import cramjam
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from app.ingest.batch import Batch, Series
-from app.ingest.histograms import Gatherer
-from app.ingest.metric_types import Family, family_type
+from app.ingest.batch import Batch, Series, usable_unit
+from app.ingest.gatherer import Gatherer
+from app.ingest.metric_types import Family, FamilyUnit, family_type
 from app.ingest.naming import Parsed
 from app.ingest.protobuf import Integers, message_class
 from app.ingest.remote_write import FAULTS, Fields, Walked, add_histograms, walk
 from app.ingest.samples import Samples
-from app.ingest.series_names import SeriesNames, check_size, place, worth_keeping
+from app.ingest.series_names import SeriesNames, check_size, mark_stale, place, worth_keeping
 
-_FIELDS = Fields(series=1, shared=3, histogram=4, metadata=1)
+_FIELDS = Fields(series=1, shared=3, histogram=4, exemplar=3, metadata=1)
 
 
 def parse_remote_write(
     body: bytes, names: SeriesNames | None = None, in_columns: bool = False
 ) -> Parsed:
-    """Stale markers and exemplars are passed over. `in_columns` lets it give `samples`."""
+    """Exemplars are passed over. `in_columns` lets it give `samples`."""
     walked = walk(body, _FIELDS, "1.0 WriteRequest")
     data, values, times = walked.data, walked.values, walked.times
     parsed, names = Parsed(), names or SeriesNames()
     if walked.shared:
-        parsed.families = worth_keeping(_families(walked.shared))
+        units = dict(_metadata(walked.shared))
+        parsed.families = worth_keeping(units)
+        parsed.units = {FamilyUnit(one.name, units[one]) for one in parsed.families if units[one]}
         names = names.knowing(parsed.families)
     gatherer, add, look_up = Gatherer(parsed), parsed.series.append, names.plain.get
     rest = _take_known(walked, names, parsed) if in_columns else np.arange(len(walked.series))
@@ -39,8 +42,8 @@ def parse_remote_write(
             continue
         raw, batch = data[start:end], Batch(values[first:last], times[first:last])
         if (known := look_up(raw)) and not fault:
-            stream, labels, kind = known
-            add(Series(stream, batch, labels, kind))
+            stream, labels, kind, unit = known
+            add(Series(stream, batch, labels, kind, unit))
             continue
         try:
             found = known or names.folded.get(raw) or names.learn(raw, len(raw), _pairs(raw))
@@ -54,9 +57,13 @@ def parse_remote_write(
     for index, messages in walked.histograms.items():
         start, end = walked.series[index, :2]
         try:
-            add_histograms(_pairs(data[start:end]), messages, parsed, gatherer)
+            add_histograms(_pairs(data[start:end]), messages, names, parsed, gatherer)
         except ValueError as error:
             parsed.rejected.append(f"series {index + 1} {error}")
+    for index, time in walked.stale.items():
+        raw = data[slice(*walked.series[index, :2])]
+        with suppress(ValueError):  # it can have had no stream
+            mark_stale(look_up(raw) or names.identify(_pairs(raw)), time, gatherer)
     gatherer.finish()
     return parsed
 
@@ -91,13 +98,14 @@ def _pairs(raw: bytes) -> list[tuple[str, str]]:
         raise ValueError("has labels that are not valid UTF-8 text") from None
 
 
-def _families(messages: list[bytes]) -> Iterator[Family]:
+def _metadata(messages: list[bytes]) -> Iterator[tuple[Family, str]]:
+    """Each family, with its unit."""
     for message in messages:
         try:
             item = _metadata_class().FromString(message)
         except DecodeError:
             continue  # the values will tell
-        yield Family(item.name, family_type(item.type))
+        yield Family(item.name, family_type(item.type)), usable_unit(item.unit)
 
 
 @cache
@@ -109,7 +117,7 @@ def _labels_class() -> Any:
 
 @cache
 def _metadata_class() -> Any:
-    return message_class({"MetricMetadata": {1: "int32 type", 2: "string name"}})
+    return message_class({"MetricMetadata": {1: "int32 type", 2: "string name", 5: "string unit"}})
 
 
 def compile_parser() -> None:

@@ -14,11 +14,12 @@ from google.protobuf.message import DecodeError
 
 from app import limits
 from app.errors import BadInputError, TooLargeError
-from app.ingest.histograms import Gatherer, streams_of
+from app.ingest.gatherer import Gatherer
+from app.ingest.histograms import streams_of
 from app.ingest.naming import Parsed, too_many
 from app.ingest.native_histograms import STALE, add_native
 from app.ingest.protobuf import DELIMITED, FIXED64, VARINT, Bytes, Integers, read_field
-from app.ingest.series_names import name_and_labels
+from app.ingest.series_names import SeriesNames, name_and_labels
 from app.ingest.times import FURTHEST
 from detectors.base import Floats
 from detectors.compiled import kernel
@@ -31,7 +32,7 @@ _VALUE, _TIMESTAMP = 1 << 3 | FIXED64, 2 << 3 | VARINT
 _LABELS = 1  # as a field's number
 
 # What `_walk` writes of each series, and how it can end.
-_LABELS_START, _LABELS_END, _SAMPLES_START, _SAMPLES_END, _FAULT = range(5)
+_LABELS_START, _LABELS_END, _SAMPLES_START, _SAMPLES_END, _FAULT, _STALE_AT, _EXEMPLARS = range(7)
 _FINE, _BROKEN, _BAD_TIME, _FULL = range(4)
 FAULTS = {_BROKEN: "is not a valid TimeSeries message", _BAD_TIME: "has a time out of range"}
 _NO_SERIES = -1
@@ -43,6 +44,7 @@ class Fields(NamedTuple):
     series: int
     shared: int  # what stands beside the series: metadata in 1.0, symbols in 2.0
     histogram: int
+    exemplar: int
     metadata: int  # of a series, which is kept with its labels
 
 
@@ -55,6 +57,8 @@ class Walked:
     shared: list[bytes]
     histograms: dict[int, list[bytes]]  # by their series' place
     samples: int  # in the series without a fault, stale markers too
+    stale: dict[int, int]  # the time of a series' latest stale marker, by its place
+    has_exemplars: bool
 
 
 @kernel
@@ -92,6 +96,8 @@ def _walk(
         if series == len(found):
             return _FULL, 0, 0, 0, 0
         first, fault, labels_start, labels_end, stale = samples, _FINE, at, at, 0
+        row = found[series]
+        row[_STALE_AT], row[_EXEMPLARS] = -FURTHEST, 0
         while at < after and fault == _FINE:
             tag, start, at = read_field(data, at, after)
             if tag == 0:
@@ -101,7 +107,7 @@ def _walk(
             elif tag == _SAMPLE:
                 fault, value, time = _sample(data, start, at)
                 if value == STALE:
-                    stale += 1
+                    stale, row[_STALE_AT] = stale + 1, max(row[_STALE_AT], time)
                 elif samples == len(bits):
                     return _FULL, 0, 0, 0, 0
                 else:
@@ -112,7 +118,8 @@ def _walk(
                     return _FULL, 0, 0, 0, 0
                 rest[others, 0], rest[others, 1], rest[others, 2] = series, start, at
                 others += 1
-        row = found[series]
+            elif tag == fields.exemplar << 3 | DELIMITED:
+                row[_EXEMPLARS] += 1
         row[_LABELS_START], row[_LABELS_END], row[_FAULT] = labels_start, labels_end, fault
         row[_SAMPLES_START], row[_SAMPLES_END] = first, samples
         read += samples - first + stale if fault == _FINE else 0
@@ -123,7 +130,7 @@ def _walk(
 def walk(body: bytes, fields: Fields, what: str) -> Walked:
     data = _decompress(body)
     most = len(data) // 2  # an empty message takes two bytes
-    found = np.empty((min(most, limits.STREAMS_PER_REQUEST), _FAULT + 1), np.int64)
+    found = np.empty((min(most, limits.STREAMS_PER_REQUEST), _EXEMPLARS + 1), np.int64)
     bits, times = np.empty((2, min(most, limits.VALUES)), np.int64)
     rest = np.empty((min(most, limits.VALUES // 2), 3), np.int64)
     ending, count, samples, others, read = _walk(
@@ -137,14 +144,24 @@ def walk(body: bytes, fields: Fields, what: str) -> Walked:
     for series, start, end in zip(*rest[:others].T.tolist(), strict=True):
         pieces.setdefault(series, []).append(data[start:end])
     values, times = bits[:samples].view(np.float64).copy(), times[:samples].copy()
-    return Walked(data, found[:count], values, times, pieces.pop(_NO_SERIES, []), pieces, read)
+    found, shared = found[:count], pieces.pop(_NO_SERIES, [])
+    ended = np.flatnonzero((found[:, _STALE_AT] > -FURTHEST) & (found[:, _FAULT] == _FINE))
+    stale = dict(zip(ended.tolist(), found[ended, _STALE_AT].tolist(), strict=True))
+    rows, has_exemplars = found[:, : _FAULT + 1], bool(found[:, _EXEMPLARS].any())
+    return Walked(data, rows, values, times, shared, pieces, read, stale, has_exemplars)
 
 
 def add_histograms(
-    pairs: list[tuple[str, str]], messages: list[bytes], parsed: Parsed, gatherer: Gatherer
+    pairs: list[tuple[str, str]],
+    messages: list[bytes],
+    names: SeriesNames,
+    parsed: Parsed,
+    gatherer: Gatherer,
+    unit: str = "",
 ) -> None:
     """A series' native histograms, up to the first that raises ValueError."""
-    streams = streams_of(*name_and_labels(pairs))
+    name, labels = name_and_labels(pairs)
+    streams = streams_of(name, labels, unit or names.unit_of(name))
     for message in messages:
         try:
             add_native(gatherer, streams, message)

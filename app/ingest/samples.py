@@ -19,6 +19,11 @@ class Labelled(Protocol):
     def labels(self) -> dict[str, str]: ...
 
 
+class Origin(Labelled, Protocol):
+    @property
+    def unit(self) -> str: ...
+
+
 @dataclass(slots=True)
 class Samples:
     """A row each, in the order given."""
@@ -27,7 +32,8 @@ class Samples:
     types: NDArray[np.uint8]  # each a MetricType
     values: NDArray[np.float64]
     times: NDArray[np.int64]
-    origins: Sequence[Labelled] | None  # without their labels, no stream can be created
+    origins: Sequence[Origin] | None  # without their labels, no stream can be created
+    starts: NDArray[np.int64] | None = None  # as in a batch
 
     def __len__(self) -> int:
         return len(self.streams)
@@ -40,6 +46,7 @@ class Samples:
             self.values[rows],
             self.times[rows],
             origins and [origins[place] for place in places],
+            None if self.starts is None else self.starts[rows],
         )
 
     def __add__(self, later: "Samples") -> "Samples":
@@ -49,7 +56,15 @@ class Samples:
             np.append(self.values, later.values),
             np.append(self.times, later.times),
             self.origins and later.origins and [*self.origins, *later.origins],
+            _joined_starts([self, later]),
         )
+
+    @classmethod
+    def of_stale(cls, ends: dict[str, int]) -> Self:
+        """Stale markers, from the time of each stream's."""
+        types = np.full(len(ends), MetricType.STALE, np.uint8)
+        times = np.fromiter(ends.values(), np.int64)
+        return cls(list(ends), types, np.full(len(ends), np.nan), times, None)
 
     @classmethod
     def split(cls, series: list[Series]) -> tuple[Self | None, list[Series]]:
@@ -73,6 +88,7 @@ class Samples:
             np.concatenate([one.batch.values for one in plain]),
             np.concatenate([one.batch.times for one in plain if one.batch.times is not None]),
             rows,
+            _joined_starts([one.batch for one in plain]),
         )
         return samples, [one for one in series if one.stream in others]
 
@@ -84,7 +100,18 @@ class Samples:
         found, types = [], self.types.tolist()
         for stream, (first, *more) in places.items():
             rows = [first, *more] if more else slice(first, first + 1)
-            batch = Batch(self.values[rows], self.times[rows])
-            labels = self.origins[first].labels if self.origins else {}
-            found.append(Series(stream, batch, labels, MetricType(types[first])))
+            starts = None if self.starts is None else self.starts[rows]
+            batch = Batch(self.values[rows], self.times[rows], starts=starts)
+            found.append(Series(stream, batch, type=MetricType(types[first])))
+            if self.origins:
+                origin = self.origins[first]
+                found[-1].labels, found[-1].unit = origin.labels, origin.unit
         return found
+
+
+def _joined_starts(parts: Sequence[Batch | Samples]) -> NDArray[np.int64] | None:
+    if all(part.starts is None for part in parts):
+        return None
+    return np.concatenate(
+        [np.zeros(len(part), np.int64) if part.starts is None else part.starts for part in parts]
+    )

@@ -7,11 +7,13 @@ from typing import NamedTuple
 from app import limits
 from app.ingest import metric_types
 from app.ingest.batch import Batch, Series
-from app.ingest.histograms import COUNT, SUM, Gatherer, Part, streams_of
-from app.ingest.metric_types import Family, MetricType
+from app.ingest.gatherer import Gatherer
+from app.ingest.histograms import COUNT, SUM, Part, streams_of
+from app.ingest.metric_types import Family, FamilyUnit, MetricType
 from app.ingest.naming import Identities, Identity, Parsed, stream_id, stream_labels
 
 MOST_LABEL_BYTES = 2**18
+_SPREADS = ("histogram", "gaugehistogram", "summary")
 
 Folds = Callable[[str, Mapping[str, str]], bool]
 
@@ -22,34 +24,60 @@ class Folded(NamedTuple):
     parts: tuple[Part, ...]
     own: MetricType | None = None  # if it is a stream too
 
+    @property
+    def streams_ending_with_it(self) -> list[str]:
+        """A single bucket may go while its histogram stays."""
+        folded = [part.identity.stream for part in self.parts if part.bound == COUNT]
+        return folded if self.own is None else [self.stream, *folded]
+
 
 class SeriesNames:
     """Holds for one state of the metadata and the rules, so that it can remember its answers."""
 
-    def __init__(self, families: frozenset[Family] = frozenset(), folds: Folds | None = None):
-        self.families, self._folds = families, folds
+    def __init__(
+        self,
+        families: frozenset[Family] = frozenset(),
+        folds: Folds | None = None,
+        units: frozenset[FamilyUnit] = frozenset(),
+    ) -> None:
+        self.families, self._folds, self.units = families, folds, units
         self._types = metric_types.by_name(families)
+        self._units = metric_types.units_by_name(units)
         self.plain: Identities[Hashable, Identity] = Identities()
         self.folded: Identities[Hashable, Folded] = Identities()
 
     def knowing(self, families: Iterable[Family]) -> "SeriesNames":
         known = self.families.union(families)
-        return self if len(known) == len(self.families) else SeriesNames(known, self._folds)
+        is_same = len(known) == len(self.families)
+        return self if is_same else SeriesNames(known, self._folds, self.units)
+
+    def unit_of(self, name: str) -> str:
+        """OpenMetrics names the family of `x_total` `x`."""
+        return self._units.get(name) or self._units.get(name.removesuffix("_total"), "")
 
     def learn(
-        self, key: Hashable, size: int, pairs: list[tuple[str, str]], family: str = "unknown"
+        self,
+        key: Hashable,
+        size: int,
+        pairs: list[tuple[str, str]],
+        family: str = "unknown",
+        unit: str = "",
     ) -> Identity | Folded:
-        found = self.identify(pairs, family)
+        found = self.identify(pairs, family, unit)
         if isinstance(found, Folded):
             return self.folded.remember(key, 3 * size, found)
         return self.plain.remember(key, size, found)
 
-    def identify(self, pairs: list[tuple[str, str]], family: str = "unknown") -> Identity | Folded:
-        """`family` is the type that came with the series. Raises ValueError."""
+    def identify(
+        self, pairs: list[tuple[str, str]], family: str = "unknown", unit: str = ""
+    ) -> Identity | Folded:
+        """`family` and `unit` are what came with the series. Raises ValueError."""
         name, labels = name_and_labels(pairs)
         kind = self._types.get(name) if family == "unknown" else None
         kind = kind or metric_types.of_series(name, family)
-        identity = Identity(stream_id(name, labels), stream_labels(labels), kind)
+        counts_events = family in _SPREADS and name.endswith(("_count", "_gcount", "_bucket"))
+        own_unit = "" if counts_events else unit or self.unit_of(name)
+        identity = Identity(stream_id(name, labels), stream_labels(labels), kind, own_unit)
         if self._folds is None or not kind.counter:
             return identity
         histogram, _, end = name.rpartition("_")
@@ -58,13 +86,13 @@ class SeriesNames:
             return identity
         if not self._folds(stream_id(f"{histogram}_bucket", labels), labels):
             return identity
-        streams = streams_of(histogram, labels)
-        mean = Identity(streams.mean, streams.labels, MetricType.FOLDED)
+        streams = streams_of(histogram, labels, unit or self.unit_of(histogram))
+        mean = streams.folded(mean=True)
         if end == "count":  # which may belong to no histogram
             return Folded(*identity[:2], (Part(mean, True, COUNT, creates=False),), kind)
         if end == "sum":
             return Folded(*identity[:2], (Part(mean, True, SUM),))
-        bucket = Part(mean._replace(stream=streams.quantile), False, bound)
+        bucket = Part(streams.folded(mean=False), False, bound)
         parts = (bucket, Part(mean, True, COUNT)) if bound == COUNT else (bucket,)
         return Folded(*identity[:2], parts)
 
@@ -95,13 +123,18 @@ def place(
 ) -> None:
     """Give a series' samples to its streams. `whole` says that its siblings come with it."""
     if isinstance(found, Identity):
-        parsed.series.append(Series(found.stream, batch, found.labels, found.type))
+        parsed.series.append(Series(found.stream, batch, found.labels, found.type, found.unit))
         return
     if found.own is not None:
         parsed.series.append(Series(found.stream, batch, found.labels, found.own))
     for part in found.parts:
         gatherer.add_part(part, batch, whole)
-    gatherer.tally([found.parts[0].identity.stream], len(batch) if found.own is None else 0)
+    gatherer.tally(found.parts[0].identity.stream, samples=len(batch) if found.own is None else 0)
+
+
+def mark_stale(found: Identity | Folded, time: int, gatherer: Gatherer) -> None:
+    streams = [found.stream] if isinstance(found, Identity) else found.streams_ending_with_it
+    gatherer.end(streams, time)
 
 
 def _bound(text: str) -> float:

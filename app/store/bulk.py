@@ -68,6 +68,11 @@ class Bulk:
             return False
         return self._table["in_use"][seat] or self._bank.arrival(seat) > time.time_ns() - _LATELY
 
+    def last_fed(self, stream_id: str) -> int:
+        """When it last had a sample this way, or 0."""
+        seat = self._seats.get(stream_id)
+        return 0 if seat is None else self._bank.arrival(seat)
+
     def release(self, stream_id: str) -> bool:
         """False if the draft is in use until the present `write` ends."""
         seat = self._seats.get(stream_id)

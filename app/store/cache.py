@@ -1,12 +1,18 @@
 """The drafts that a worker keeps between requests."""
 
+import ctypes
 import random
+import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from app.ingest.times import SECOND
 from app.store.draft import Draft
 
 _ADMITTED = 1 / 8
+# A stream is idle after this many of its steps, within these times.
+_IDLE_STEPS, _SOONEST_IDLE, _LATEST_IDLE = 4, 600 * SECOND, 3_600 * SECOND
+_WORTH_RELEASING = 16 * 2**20
 
 
 class Cache:
@@ -18,6 +24,7 @@ class Cache:
     def __init__(self, size: int, on_drop: Callable[[str], None] = lambda _: None) -> None:
         self._drafts: OrderedDict[str, Draft] = OrderedDict()
         self._room, self._on_drop = size, on_drop
+        self._size, self._least_room = size, size  # since it last shrank
         self.get = self._drafts.get
 
     def keep(self, draft: Draft) -> None:
@@ -30,7 +37,8 @@ class Cache:
             drafts[draft.id], draft.charged = draft, 0
         drafts.move_to_end(draft.id)
         self._room -= draft.nbytes - draft.charged
-        draft.charged = draft.nbytes
+        draft.charged, draft.used = draft.nbytes, time.time_ns()
+        self._least_room = min(self._least_room, self._room)
         while self._room < 0:
             self.drop(next(iter(drafts)))
 
@@ -39,5 +47,25 @@ class Cache:
             self._room += draft.charged
             self._on_drop(stream_id)
 
+    def drop_idle(self, drafts: Iterable[Draft], last_fed: Callable[[str], int], now: int) -> None:
+        for draft in drafts:
+            wait = min(max(_IDLE_STEPS * draft.stream.intake.step, _SOONEST_IDLE), _LATEST_IDLE)
+            if now - max(draft.used, last_fed(draft.id)) > wait:
+                self.drop(draft.id)
+
+    def has_shrunk(self) -> bool:
+        """Whether it has lost much since it last said so."""
+        freed, most_held = self._room - self._least_room, self._size - self._least_room
+        if freed < max(_WORTH_RELEASING, most_held // 8):
+            return False
+        self._least_room = self._room
+        return True
+
     def ids(self) -> list[str]:
         return list(self._drafts)
+
+
+def trim_heap() -> None:
+    """glibc keeps freed memory that lies between blocks in use, unless it is told not to."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

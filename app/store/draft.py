@@ -7,7 +7,7 @@ from app.errors import NotFoundError, UnreadableError
 from app.ingest.batch import Batch, Parts
 from app.store import entries, keys, records, snapshots, upgrade
 from app.store.sheets import NO_VERSION, Link, new_version
-from app.streams import engine, reporting
+from app.streams import engine, reporting, stale
 from app.streams.alarm import Alarm
 from app.streams.engine import Outcome, Raised
 from app.streams.grouping import place_of
@@ -44,6 +44,7 @@ class Draft:
         "charged",
         "contended",
         "elements",
+        "ended",
         "error",
         "id",
         "key",
@@ -52,6 +53,7 @@ class Draft:
         "partition",
         "raised",
         "signals",
+        "used",
         "version",
     )
 
@@ -62,6 +64,8 @@ class Draft:
         self.error: UnreadableError | None = None
         self.contended = 0  # commits left for which it is refreshed first, as others write to it
         self.nbytes = self.charged = 0  # what it takes, and what the cache last counted
+        self.used = 0  # when the cache last took it
+        self.ended = False  # its series was marked stale, so it is not worth caching
         self.link: Link | None = None  # if the last element is one to a sheet of this worker's
         self.raised: list[Raised] = []
         self.signals: list[Signal] = []
@@ -172,6 +176,14 @@ class Draft:
         if self._stream is not None:
             self.signals += reporting.give_up(self._stream, how, now)
 
+    def end(self, time: int) -> None:
+        """Take a stale marker, unless the series has come back since."""
+        if time > self.stream.intake.last_time:
+            self.ended = True
+            if signals := stale.mark(self.stream, time):
+                self.signals += signals
+                self.rewrite()
+
     def delete(self) -> None:
         self._operation = b"X" if self.error or self._operation in b"OX" else b"D"
         self._stream, self.error, self._indexed = None, None, None
@@ -186,6 +198,7 @@ class Draft:
     def note(self, batch: Batch, now: int, key: int, outcome: Outcome) -> Outcome:
         """Have the commit store a batch that the stream has taken."""
         if outcome.accepted or type(batch) is Parts:  # which may wait for their siblings
+            self.ended = False
             self.raised += outcome.raised
             self.signals += filter(_matters, outcome.signals)
             self._room -= 36 + len(batch.values) * (8 if batch.times is None else 16)
@@ -213,7 +226,8 @@ class Draft:
             self._make_room(element)
         self._pending = element[:8]
         for signal in self.signals:
-            name = f"\0{signal.alarm if isinstance(signal, Changed) else ''}"
+            # A signal whose alarm is in the log already is taken for a repeat, and dropped.
+            name = f"\0{signal.alarm if isinstance(signal, Changed) and not signal.again else ''}"
             effects.append(("alarm", keys.outbox(self.partition), name, records.write(signal), b""))
         if operation in b"SODX" or (operation == b"A" and not self._placed):
             group, metric = place_of(self.id, stream.config) if stream else ("", "")

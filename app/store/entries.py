@@ -24,7 +24,7 @@ from detectors.base import Floats
 Arrival = tuple[Batch, int, int]  # with the time it came, and its idempotency key
 
 _BATCH = struct.Struct("<qQIB")  # arrival, idempotency key, size, and these flags:
-_TIMED, _PARTS, _MEAN, _WHOLE, _RUN, _LINK = 1, 2, 4, 8, 16, 32
+_TIMED, _PARTS, _MEAN, _WHOLE, _RUN, _LINK, _STARTS = 1, 2, 4, 8, 16, 32, 64
 _SHORT = struct.Struct("<qqd")  # arrival, time, value
 _LINK_HEAD = _BATCH.pack(0, 0, 0, _LINK)  # a sheet's name follows
 _LINK_BYTES = len(records.seal(_LINK_HEAD)) + 8
@@ -34,7 +34,8 @@ _WHAT = "this stream"
 def pack(arrivals: Sequence[Arrival], alarmed: bool = False) -> bytes:
     if len(arrivals) == 1 and not alarmed:
         batch, now, key = arrivals[0]
-        if type(batch) is Batch and batch.times is not None and len(batch.times) == 1 and not key:
+        is_plain = type(batch) is Batch and batch.starts is None and not key
+        if is_plain and batch.times is not None and len(batch.times) == 1:
             return records.seal(_SHORT.pack(now, batch.times.item(), batch.values.item()))
     return records.seal(b"".join([_pack_batch(*arrival) for arrival in arrivals]))
 
@@ -94,18 +95,21 @@ def _replay_calm(stream: Stream, bodies: Iterable[bytes]) -> None:
             parts += map(_unpack_run, some)
     arrivals, times, bits = np.concatenate(parts).T.copy()
     # By the latest of the workers' clocks, none of these times is too far ahead.
-    engine.observe(stream, Batch(bits.view("<f8"), times), int(arrivals.max()))
-    stream.ledger.touched = stream.ledger.last_arrival = arrivals.item(-1)
+    ledger, values = stream.ledger, bits.view("<f8")
+    before = ledger.missing_since or ledger.last_arrival or arrivals.item(0)
+    engine.observe(stream, Batch(values, times), int(arrivals.max()))
+    with_values = arrivals[np.isfinite(values) | stream.lives_on_missing]
+    ledger.last_value_at = with_values.item(-1) if len(with_values) else before
+    ledger.touched = ledger.last_arrival = arrivals.item(-1)
 
 
 def _pack_batch(batch: Batch, now: int, key: int) -> bytes:
-    values, times = batch.values, batch.times
-    if type(batch) is Parts and times is not None:
-        flags = _TIMED | _PARTS | _MEAN * batch.mean | _WHOLE * batch.whole
-        columns = (column.tobytes() for column in (values, times, batch.bounds))
-        return b"".join((_BATCH.pack(now, key, len(values), flags), *columns))
-    head = _BATCH.pack(now, key, len(values), times is not None)
-    return head + values.tobytes() if times is None else head + values.tobytes() + times.tobytes()
+    flags, bounds = _TIMED * (batch.times is not None) | _STARTS * (batch.starts is not None), None
+    if type(batch) is Parts:
+        flags, bounds = flags | _PARTS | _MEAN * batch.mean | _WHOLE * batch.whole, batch.bounds
+    columns = batch.values, batch.times, batch.starts, bounds
+    head = _BATCH.pack(now, key, len(batch.values), flags)
+    return b"".join([head, *(column.tobytes() for column in columns if column is not None)])
 
 
 def _batches(body: bytes) -> Iterator[Arrival]:
@@ -117,13 +121,15 @@ def _batches(body: bytes) -> Iterator[Arrival]:
         values = np.frombuffer(body, "<f8", size, at).copy()
         times = np.frombuffer(body, "<i8", size, at + 8 * size).copy() if timed else None
         at += 8 * size * (1 + timed)
+        starts = np.frombuffer(body, "<i8", size, at).copy() if flags & _STARTS else None
+        at += 8 * size * (starts is not None)
         if flags & _PARTS:
             bounds = np.frombuffer(body, "<f8", size, at).copy()
             at += 8 * size
             mean, whole = bool(flags & _MEAN), bool(flags & _WHOLE)
-            yield Parts(values, times, bounds=bounds, mean=mean, whole=whole), now, key
+            yield Parts(values, times, "", starts, bounds=bounds, mean=mean, whole=whole), now, key
         else:
-            yield Batch(values, times), now, key
+            yield Batch(values, times, "", starts), now, key
 
 
 def _unpack_run(body: bytes) -> NDArray[np.int64]:

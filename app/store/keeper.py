@@ -105,7 +105,9 @@ class Keeper:
         self._busy: set[str] = set()
         self._next: asyncio.Handle | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
+        # Apart, so that large batches and people's requests never keep a collector's waiting.
         self._threads = ThreadPoolExecutor(4, "streams")
+        self._large_threads = ThreadPoolExecutor(4, "large-batches")
         # After a restart every request must load. All at once, they would fill the memory, and
         # their threads would spend their time taking the interpreter from each other.
         self._loading = asyncio.Lock()
@@ -157,21 +159,27 @@ class Keeper:
         return stored
 
     async def drop_stale(self) -> None:
-        """Forget the drafts of streams that other workers have since changed or deleted."""
+        """Forget the drafts of streams that are idle, or that others have changed or deleted."""
         names = self._cache.ids()
         for start in range(0, len(names), _STREAMS_PER_COMMIT):
             drafts = filter(None, map(self._cache.get, names[start : start + _STREAMS_PER_COMMIT]))
             idle = [d for d in drafts if d.id not in self._busy and not self._bulk.is_fed(d.id)]
+            self._cache.drop_idle(idle, self._bulk.last_fed, time.time_ns())
+            idle = [draft for draft in idle if self._cache.get(draft.id)]
             for draft, version in await self._loader.stale(idle):
                 if draft.version == version and draft.id not in self._busy:
                     self._cache.drop(draft.id)
             await asyncio.sleep(_PAUSE)
+
+    def has_shrunk(self) -> bool:
+        return self._cache.has_shrunk()
 
     async def close(self) -> None:
         while self._tasks:
             await asyncio.wait(self._tasks)
         self._bulk.close()
         self._threads.shutdown()
+        self._large_threads.shutdown()
 
     def _dispatch_soon(self) -> None:
         """At once if idle; else after a moment, which gathers more jobs into one commit."""
@@ -234,8 +242,9 @@ class Keeper:
             while turns:
                 await self._fetch(turns)
                 if in_thread:
-                    loop = asyncio.get_running_loop()
-                    await loop.run_in_executor(self._threads, self._work, turns)
+                    is_large = turns[0].points > _INLINE_POINTS
+                    threads = self._large_threads if is_large else self._threads
+                    await asyncio.get_running_loop().run_in_executor(threads, self._work, turns)
                 else:
                     turns, slow = self._work_briefly(turns)
                     if slow:
@@ -341,7 +350,7 @@ class Keeper:
 
     def _finish(self, turn: _Turn, keep: bool) -> None:
         draft = turn.draft
-        if keep and draft.exists and not draft.error:
+        if keep and draft.exists and not (draft.error or draft.ended):
             self._cache.keep(draft)
         else:
             self._cache.drop(draft.id)  # before it stops being busy, as it may be half changed

@@ -59,7 +59,7 @@ def deadlines(partition: int) -> bytes:
 
 
 def census(partition: int) -> bytes:
-    """Hash: each stream's metric and group, and how many streams each of those has."""
+    """Hash: each stream's metric, group and OTLP scope, and the size of each metric and group."""
     return _PREFIXES[partition] + b"census"
 
 
@@ -79,6 +79,7 @@ WEBHOOKS = b"kp:{log}:webhooks"  # hash: id to record
 WINDOWS = b"kp:{log}:windows"  # hash: a maintenance window's id to its record
 ANNOTATIONS = b"kp:{log}:annotations"  # hash: id to record
 FAMILIES = b"kp:{log}:families"  # set: each name and type that Prometheus' metadata has given
+UNITS = b"kp:{log}:units"  # set: each name and unit, likewise
 JOURNAL = b"kp:{log}:journal"  # Redis stream: what the incident engine has yet to take
 ENGINE = b"kp:{log}:engine"  # hash: its state, a field for each incident, member and waiting alarm
 INCIDENTS = b"kp:{log}:incidents"  # hash: id to place (its first cursor), and place to record

@@ -12,7 +12,7 @@ import secrets
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from hashlib import blake2b
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import cramjam
 import msgspec
@@ -34,6 +34,19 @@ _GONE_MS = 3_000
 _PATIENCE = 20  # seconds, for a peer that still answers the roll. Prometheus waits 30
 
 
+class Skipped(NamedTuple):
+    """A stream's samples that were not stored, because of their times."""
+
+    stream: str
+    late: int
+    future: int
+
+
+class Served(NamedTuple):
+    left: list[str]  # the streams that the asker must see to
+    skipped: list[Skipped]
+
+
 class _Ask(msgspec.Struct, tag=True):
     number: int
     sender: bytes
@@ -42,14 +55,15 @@ class _Ask(msgspec.Struct, tag=True):
     types: bytes
     values: bytearray
     times: bytearray
+    starts: bytearray | None
 
 
 class _Reply(msgspec.Struct, tag=True):
     number: int
-    left: list[str] | None  # the streams that are not stored, or None for all
+    served: Served | None  # None if nothing was stored
 
 
-_Awaited = asyncio.Future[list[str] | None]
+_Awaited = asyncio.Future[Served | None]
 _decode = msgspec.msgpack.Decoder(_Ask | _Reply).decode
 
 
@@ -64,9 +78,9 @@ def _owners(workers: list[bytes]) -> list[int]:
 
 class Peers:
     def __init__(
-        self, redis: Connection, shared: Shared, serve: Callable[[Samples], Awaitable[list[str]]]
+        self, redis: Connection, shared: Shared, serve: Callable[[Samples], Awaitable[Served]]
     ) -> None:
-        """`serve` stores a peer's samples, and returns the streams that it could not."""
+        """`serve` stores a peer's samples."""
         self._redis, self._shared, self._serve = redis, shared, serve
         self._name = _KIN + secrets.token_hex(8).encode()
         self._workers: list[bytes] = []
@@ -94,17 +108,23 @@ class Peers:
 
     async def share(
         self, samples: Samples, store: Callable[[Samples], Awaitable[list[T]]]
-    ) -> list[T]:
-        """Have each worker store its part, and `store` this one's and whatever is left."""
+    ) -> tuple[list[T], list[Skipped]]:
+        """Have each worker store its part, and `store` this one's and whatever is left.
+
+        Returns the results of that, and what the others skipped.
+        """
+        skipped: list[Skipped] = []
         if len(workers := self._workers) < 2:
-            return await store(samples)
+            return await store(samples), skipped
 
         async def see_to(worker: bytes, part: Samples) -> list[T]:
-            left = None if worker == self._name else await self._ask(worker, part)
-            if left:
-                chosen = set(left)
-                part = part[np.flatnonzero([name in chosen for name in part.streams])]
-            return [] if left == [] else await store(part)
+            served = None if worker == self._name else await self._ask(worker, part)
+            if served is None:
+                return await store(part)
+            skipped.extend(served.skipped)
+            if not (left := set(served.left)):
+                return []
+            return await store(part[np.flatnonzero([name in left for name in part.streams])])
 
         owners = self._owners[keys.partitions_of(samples.streams)]
         # Its own part last, so that the others work on theirs meanwhile.
@@ -115,13 +135,14 @@ class Peers:
             if isinstance(result, BaseException):
                 raise result
             results += result
-        return results
+        return results, skipped
 
-    async def _ask(self, peer: bytes, samples: Samples) -> list[str] | None:
+    async def _ask(self, peer: bytes, samples: Samples) -> Served | None:
         number, reply = next(self._numbers), _Awaited()
         head = number, self._name, self._shared.rules.version
         columns = bytearray(samples.values.data), bytearray(samples.times.data)
-        ask = _Ask(*head, list(samples.streams), samples.types.tobytes(), *columns)
+        starts = None if samples.starts is None else bytearray(samples.starts.data)
+        ask = _Ask(*head, list(samples.streams), samples.types.tobytes(), *columns, starts)
         self._asked[number] = peer, reply
         try:
             await self._post(peer, ask)
@@ -160,22 +181,23 @@ class Peers:
             self._serving.add(task)
             task.add_done_callback(self._serving.discard)
         elif (asked := self._asked.get(message.number)) and not asked[1].done():
-            asked[1].set_result(message.left)
+            asked[1].set_result(message.served)
 
     async def _answer(self, ask: _Ask) -> None:
         types, times = np.frombuffer(ask.types, np.uint8), np.frombuffer(ask.times, np.int64)
-        left = None
+        starts = None if ask.starts is None else np.frombuffer(ask.starts, np.int64)
+        served = None
         try:
             if self._shared.rules.version < ask.rules_version:
                 await self._shared.load_rules()
-            left = await self._serve(
-                Samples(ask.streams, types, np.frombuffer(ask.values), times, None)
+            served = await self._serve(
+                Samples(ask.streams, types, np.frombuffer(ask.values), times, None, starts)
             )
         except Exception as error:
             if not isinstance(error, KnickpointError):
                 log.exception("a peer's samples could not be stored")
         with suppress(UnavailableError):
-            await self._post(ask.sender, _Reply(ask.number, left))
+            await self._post(ask.sender, _Reply(ask.number, served))
 
     async def close(self) -> None:
         """Leave the roll, so that no peer waits for this worker."""

@@ -1,5 +1,6 @@
 """Everything that can be done to a stored stream."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ import numpy as np
 
 from app.errors import NotFoundError, TooManyError, UnavailableError
 from app.incidents.maintenance import covered_until
-from app.ingest.batch import Parts, Series
+from app.ingest.batch import Series
+from app.ingest.metric_types import MetricType
 from app.ingest.samples import Samples
 from app.store.bulk import Told
 from app.store.catalog import Catalog
@@ -24,10 +26,12 @@ from app.streams.engine import Outcome
 from app.streams.signals import Changed, Muted
 from app.streams.stream import Settings, Stream
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 View = Callable[[Stream], T]
 
 _SLOW = 10**6  # as a job's points: keep it off the event loop
+_WARN_AT, _WARN_AGAIN_BELOW = (0.8, 0.9, 1.0), 0.7  # shares of the most streams
 _READ_POINTS = 500  # about what a view costs
 
 
@@ -35,7 +39,7 @@ _READ_POINTS = 500  # about what a view costs
 class Receipt:
     outcome: Outcome
     count: int
-    status: str  # the stream's, or "ignored" by a rule
+    status: str  # the stream's, or "ignored" by a rule, or "stale" for a marker
 
 
 Result = tuple[Series, Receipt | Exception]
@@ -47,6 +51,21 @@ class Streams:
     ) -> None:
         self._maintenance = maintenance
         self._keeper, self._catalog, self._shared, self._most = keeper, catalog, shared, most
+        self._warned_at = 0.0
+
+    def warn_if_nearly_full(self) -> None:
+        count, most = self._catalog.streams, self._most
+        reached = max((share for share in _WARN_AT if count >= share * most), default=0.0)
+        if reached > self._warned_at:
+            log.warning(
+                "%s of the %s streams that --max-streams allows are in use, and %s. Raise it, or "
+                "give series that end an expire_after in a rule",
+                f"{count:,}",
+                f"{most:,}",
+                "new series are refused" if count >= most else "past that new series are refused",
+            )
+        if reached > self._warned_at or count < _WARN_AGAIN_BELOW * most:
+            self._warned_at = reached
 
     async def observe(
         self, series: Sequence[Series], idempotency_key: str | None = None, quiet: bool = False
@@ -101,6 +120,8 @@ class Streams:
     def _observe_existing(
         self, series: Series, now: int, key: int, quiet: bool, draft: Draft
     ) -> Receipt:
+        if series.type is MetricType.STALE:
+            return _end(series, draft)
         if not draft.exists:
             raise NotFoundError(f"there is no stream {series.stream!r}")
         return self._observe(series, now, key, quiet, draft)
@@ -110,16 +131,20 @@ class Streams:
         if not draft.exists:
             if rules.ignores(series.stream, series.labels):
                 return Receipt(Outcome(), 0, "ignored")
-            if type(series.batch) is Parts and not series.batch.creates:
+            if not series.creates:
                 return Receipt(Outcome(), 0, "learning")
             sent = {"labels": series.labels, "counter": series.counter}
-            self._create(draft, Settings(sent=sent), now)
+            self._create(draft, Settings(sent=sent | _unit(series)), now)
         stream = draft.stream
         if rules.ignores(stream.id, stream.config.labels):
             return Receipt(Outcome(), stream.ledger.count, "ignored")
         if stream.settings.rules_version < rules.version and stream.configure({}, rules):
             draft.rewrite()
         if series.type is not stream.intake.type and counters.take_type(stream, series.type):
+            draft.rewrite()
+        if series.unit and "unit" not in stream.settings.sent:  # metadata may come later
+            stream.settings.sent = stream.settings.sent | _unit(series)
+            stream.config = stream.settings.config()
             draft.rewrite()
         return self._receipt(draft, draft.observe(series.batch, now, key), now, quiet)
 
@@ -151,6 +176,12 @@ class Streams:
         for signal in outcome.signals:
             if isinstance(signal, Changed):
                 signal.lane, signal.muted_until = "history" if quiet else "held", muted_until
+
+    def would_keep(self, series: Series) -> bool:
+        """Whether it would get a stream, if it had none."""
+        has_room = self._catalog.streams < self._most
+        is_ignored = self._shared.rules.ignores(series.stream, series.labels)
+        return has_room and series.creates and not is_ignored
 
     def _create(self, draft: Draft, settings: Settings, now: int) -> None:
         if self._catalog.streams >= self._most:
@@ -253,6 +284,16 @@ class Streams:
             raise job.result
         result: T = job.result
         return result
+
+
+def _unit(series: Series) -> dict[str, str]:
+    return {"unit": series.unit} if series.unit else {}
+
+
+def _end(markers: Series, draft: Draft) -> Receipt:
+    if draft.exists and not draft.error and markers.batch.times is not None:
+        draft.end(int(markers.batch.times.max()))
+    return Receipt(Outcome(), 0, "stale")
 
 
 def _digest(key: str) -> int:

@@ -39,10 +39,14 @@ _SEAT = np.dtype(
         ("left", "i8"),  # values that it may still take
         ("until", "i8"),  # the time from which it may take none
         ("arrival", "i8"),  # of the last value
+        ("last_value_at", "i8"),
+        ("time", "i8"),  # of the last value
+        ("start", "i8"),  # since when its totals have counted
         ("waiting", "i8"),  # points, in the arrays that follow
         ("zone", "i4"),
         ("type", "u1"),
         ("counter", "?"),
+        ("awaited", "?"),  # its silence is told, so it matters when its values went missing
     ],
     align=True,
 )
@@ -60,6 +64,8 @@ class Taken:
 def fits(stream: Stream) -> bool:
     detector = stream.watchers[0].detector
     if len(stream.watchers) > 1 or not isinstance(detector, Auto) or stream.ledger.silent:
+        return False
+    if stream.ledger.stale is not None:
         return False
     return not (detector.handover and detector.handover.held)  # due with the next value
 
@@ -91,9 +97,16 @@ class Bank:
             self._grow()
         seat = self._free.pop()
         zone = self._zones.setdefault(detector.config.timezone, len(self._zones))
-        limits = most, until, ledger.last_arrival or 0
-        kind = stream.intake.type, stream.config.counter
-        self._seats[seat] = stream.intake.addresses, detector.addresses, *limits, 0, zone, *kind
+        intake, arrival = stream.intake, ledger.last_arrival or 0
+        addresses, start = (intake.addresses, detector.addresses), ledger.starts
+        times = (
+            arrival,
+            ledger.missing_since or arrival,
+            intake.last_time,
+            start.last if start else 0,
+        )
+        kind = intake.type, stream.config.counter, stream.config.silence_after is not None
+        self._seats[seat] = *addresses, most, until, *times, 0, zone, *kind
         self._seated[seat] = stream, detector
         return seat
 
@@ -113,6 +126,7 @@ class Bank:
             history.append(self._points[seat, :count], [self._traces[seat, :count]])
             ledger.count += count
             ledger.touched = ledger.last_arrival = self.arrival(seat)
+            ledger.last_value_at = self._seats["last_value_at"].item(seat)
             self._seats["waiting"][seat] = 0
 
     def leave(self, seat: int) -> None:
@@ -128,6 +142,11 @@ class Bank:
             fit = (table["left"][at] > 0) & (times < table["until"][at])
             fit &= (types == table["type"][at]) | (types == MetricType.NONE)
             fit &= table["arrival"][at] <= now  # a replay goes by the last value's arrival
+            fit &= np.isfinite(samples.values[places]) | ~table["awaited"][at]
+            if samples.starts is not None:  # the engine sees to one that says something
+                starts, delta = samples.starts[places], table["type"][at] == MetricType.DELTA
+                usual = np.where(delta, starts <= table["time"][at], starts == table["start"][at])
+                fit &= usual | (starts == 0)
             table["left"][at[~fit]] = 0
             if fit.any():
                 self._take_round(at[fit], places[fit], samples, now, taken)
@@ -150,6 +169,9 @@ class Bank:
         self._points[at, waiting], self._traces[at, waiting] = points, traces
         table["waiting"][at], table["arrival"][at] = waiting + 1, now
         table["left"][at] -= 1
+        table["time"][at] = points["time"]
+        counts = np.isfinite(samples.values[places]) | (table["type"][at] == MetricType.FOLDED)
+        table["last_value_at"][at[counts | (table["last_value_at"][at] == 0)]] = now
         taken.calm[places] = True
         for seat in at[waiting + 1 == _LAG].tolist():
             self.settle(seat)

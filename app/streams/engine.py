@@ -4,6 +4,7 @@ The result depends on the arguments alone, and not on how observations are split
 stream is updated in place, since copying it would cost far more than one observation does.
 """
 
+import math
 import threading
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
@@ -15,7 +16,7 @@ from app.errors import BadInputError
 from app.ingest.batch import Batch, Parts
 from app.ingest.metric_types import MetricType
 from app.ingest.times import format_time
-from app.streams import counters, meaning, reporting
+from app.streams import counters, meaning, reporting, stale, starts
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
@@ -91,32 +92,50 @@ def observe(stream: Stream, batch: Batch, now: int, key: int = 0) -> Outcome:
             if needs_times(watcher.spec):
                 cause = "are needed, because this stream's false_alarm_every is a duration"
                 raise BadInputError(cause, "times")
-    outcome, start = Outcome(), 0
-    if size == 1 and _took_next(stream, batch, now, outcome):
-        outcome.accepted = start = 1
+    outcome = Outcome()
+    for piece in (batch,) if batch.starts is None else starts.pieces(stream, batch, now):
+        if len(piece.values) == 1 and _took_next(stream, piece, now, outcome):
+            outcome.accepted += 1
+        else:
+            _take(stream, piece, now, outcome)
+    outcome.duplicate = size - outcome.accepted - outcome.late - outcome.future
+    if outcome.accepted and key:
+        ledger.keys = [*ledger.keys[1 - KEYS_REMEMBERED :], key]
+    return outcome
+
+
+def _take(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> None:
+    ledger, start, size = stream.ledger, 0, len(batch.values)
     while start < size:
-        part = batch[start : start + _SLICE] if start or size > _SLICE else batch
-        points, values, late, future, span, turned = stream.intake.admit(
-            part, now, stream.config.counter
-        )
-        start += turned or _SLICE
+        end = start + _next_slice(stream, batch.values[start : start + _SLICE])
+        part, counter = batch[start:end] if start or end < size else batch, stream.config.counter
+        points, values, late, future, span, turned = stream.intake.admit(part, now, counter)
+        start = start + turned if turned else end
         outcome.accepted += len(values)
         outcome.late += late
         outcome.future += future
         if len(values):
-            if ledger.silent:
+            sent = part.values if counter else values  # a rate is missing across a restart
+            has_value = stream.lives_on_missing or bool(np.isfinite(sent).any())
+            ledger.arrived(now, has_value)
+            if ledger.silent and has_value:
                 ledger.silent = False
                 reporting.speaks_again(stream)
             timed = batch.times is not None
             _feed(stream, _Accepted(points, values, span, timed, batch.unit), now, outcome)
+            outcome.signals += stale.retell(stream)
         if turned:
             counters.watch_as(stream, stream.intake.looks_like_counter)
-    outcome.duplicate = size - outcome.accepted - outcome.late - outcome.future
-    if outcome.accepted:
-        ledger.touched = ledger.last_arrival = now
-        if key:
-            ledger.keys = [*ledger.keys[1 - KEYS_REMEMBERED :], key]
-    return outcome
+
+
+def _next_slice(stream: Stream, values: Floats) -> int:
+    """How many to take together. A slice ends where a silence does, or a stale stream's grace."""
+    ledger, size = stream.ledger, len(values)
+    if ledger.silent:
+        size = int(np.isfinite(values).argmax()) or size
+    if ledger.stale is not None:
+        size = min(size, max(ledger.stale.retell_at - ledger.count, 1))
+    return size
 
 
 def backtest(
@@ -133,7 +152,7 @@ def backtest(
 def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool:
     """The short way for what collectors send: one value, on time, for a lone detector."""
     watchers, ledger, slot = stream.watchers, stream.ledger, _scratch.slot
-    if len(watchers) > 1 or watchers[0].detector is None or ledger.silent:
+    if len(watchers) > 1 or watchers[0].detector is None or ledger.silent or ledger.stale:
         return False
     if not stream.intake.admit_next(batch, now, stream.config.counter, slot):
         return False
@@ -141,6 +160,7 @@ def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool
     changes = watchers[0].advance(slot.values, slot.trace, slot.seconds if timed else None)
     stream.history.append_slot(slot)
     ledger.count += 1
+    ledger.arrived(now, math.isfinite(batch.values.item()) or stream.lives_on_missing)
     if changes or (ledger.trouble is not None and ledger.trouble.active):
         tell_of_newest(stream, batch, slot.points, changes, now, outcome)
     return True

@@ -34,7 +34,7 @@ def silence_at(stream: Stream, uptime: Uptime) -> int | None:
     wait, last = stream.config.silence_after, stream.ledger.last_arrival
     if wait is None or last is None or stream.ledger.silent:
         return None
-    return uptime.deadline(last, wait)
+    return uptime.deadline(stream.ledger.missing_since or last, wait)
 
 
 def expiry_at(stream: Stream, uptime: Uptime) -> int | None:
@@ -53,7 +53,10 @@ def fall_silent(stream: Stream, now: int) -> Outcome:
     assert wait is not None
     assert ledger.last_arrival is not None
     ledger.silent = True
-    quiet = (now - ledger.last_arrival) / SECOND
+    since = ledger.missing_since or ledger.last_arrival
+    quiet = (now - since) / SECOND
+    is_sending = now - ledger.last_arrival < (now - since) / 2
+    what = "Only missing values have" if is_sending else "No data has"
     alarm = Alarm(
         id=alarm_id(stream, "silence", ledger.count),
         stream=stream.id,
@@ -64,13 +67,13 @@ def fall_silent(stream: Stream, now: int) -> Outcome:
         index=ledger.count - 1,
         time=format_time(now),
         start_index=ledger.count - 1,
-        start_time=format_time(ledger.last_arrival),
+        start_time=format_time(since),
         before=None,
         after=None,
         statistic=quiet,
         threshold=seconds(wait),
         raised_at=format_time(now),
-        message=f"No data has arrived for {spoken(quiet)}.",
+        message=f"{what} arrived for {spoken(quiet)}.",
         severity=1.0,
         ends=None,
     )

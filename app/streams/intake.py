@@ -294,6 +294,16 @@ class Intake:
         return bool(self._state[_LAST_TIME] != _NEVER)
 
     @property
+    def last_time(self) -> int:
+        """Before any other time, if there has been none."""
+        return int(self._state[_LAST_TIME])
+
+    @property
+    def step(self) -> int:
+        """The usual time between observations, or 0."""
+        return int(self._state[_STEP])
+
+    @property
     def first_time(self) -> int | None:
         """Of the first observation. Where that was not noted, the cadence gives it roughly."""
         first, last, step = self._state[[_FIRST_TIME, _LAST_TIME, _STEP]].tolist()
@@ -325,6 +335,11 @@ class Intake:
         self._floats[_TOTAL], self._state[_TOTAL_TIME] = math.nan, _NEVER
         self._state[_FELL_FROM] = self._state[_RISE:_VERDICT] = 0
         _rates(self._state, self._floats, points)
+
+    def count_from(self, time: int | None) -> None:
+        """The next total has grown from zero since this time; or by who knows how much."""
+        self._floats[_TOTAL] = math.nan if time is None else 0.0
+        self._state[_TOTAL_TIME], self._state[_FELL_FROM] = _NEVER if time is None else time, 0
 
     def continue_from(self, past: "Intake") -> None:
         """Take the start and the ticks of one that was given a longer past."""

@@ -61,6 +61,7 @@ def rehearse(stream: Stream, past: Batch, now: int) -> tuple[Stream, Lesson]:
     if isinstance(past, Parts):
         lesson.fold = Fold()
         lesson.past = lesson.fold.take(past, now)
+        lesson.fold.whole = False  # these were a classic histogram's, which will come in parts
     # An empty rulebook of a version below any leaves the stream's rules as they are.
     stand_in = Stream.new(stream.id, replace(stream.settings), Rulebook(version=-1), now)
     counters.take_type(stand_in, stream.intake.type)
@@ -97,6 +98,7 @@ def teach(stream: Stream, stand_in: Stream, lesson: Lesson, now: int) -> Taught:
         taught.rehearsed += outcome.signals
         # Nobody waits for it yet, so it is neither silent nor in trouble.
         stream.fold, ledger.last_arrival, ledger.trouble = stream.fold or lesson.fold, None, None
+        ledger.last_value_at = None
     for one in taught.raised:
         one.alarm["muted"] = True
     if taught.raised and ledger.last_alarm is None:
@@ -124,6 +126,8 @@ def _take_over(stream: Stream, stand_in: Stream, earlier: int, now: int) -> list
     ledger.open_alarms = stand_in.ledger.open_alarms
     for tick in ledger.open_alarms:  # an all-clear ends the alarm that people were told of
         ledger.open_alarms[tick] = [told.pop()] if told else ledger.open_alarms[tick]
+    if ledger.stale is not None:
+        ledger.stale.retell_at += gained
     if (trouble := ledger.trouble) is None:
         return []
     trouble.over_at = trouble.over_at and trouble.over_at + gained

@@ -47,6 +47,16 @@ def of_evidence(stream: Stream, alarm: Alarm, step: int, evidence: float | None)
     return signal
 
 
+def of_lasting(stream: Stream, alarm: Alarm) -> Signal:
+    """For a change that is still there at the stream's newest point."""
+    points = stream.history.last(CADENCE_POINTS).points
+    signal = _signal(stream, alarm, cadence(points, stream.intake.timed), None)
+    signal.time = signal.onset = int(points["time"][-1])
+    signal.index = signal.start_index = stream.ledger.count - 1
+    signal.stamp, signal.again = format_time(signal.time), True
+    return signal
+
+
 def _signal(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> Changed:
     config = stream.config
     group, metric = place_of(stream.id, config)

@@ -33,6 +33,7 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     weak: Alarm | None = None  # if it is only evidence: what stands in for the alarm in no log
     open_ended: bool = False  # nothing would tell if it came back
     flapping: bool = False
+    again: bool = False  # its alarm was told before the series went stale
     # Whom it may wake: anyone; nobody until a mute or a maintenance window ends; nobody ever.
     lane: Literal["live", "held", "history"] = "live"
     muted_until: int = 0  # by the server's clock
@@ -52,6 +53,7 @@ class Ended(msgspec.Struct, tag_field="kind"):
     stamp: str
     time: int
     index: int
+    stale: bool = False  # its sender said that the series has ended
 
 
 class Muted(msgspec.Struct, tag_field="kind"):

@@ -6,12 +6,14 @@ from typing import Any, Literal, Self
 import numpy as np
 
 import detectors
+from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
 from app.streams.alarm import Alarm
 from app.streams.config import Spec, StreamConfig, detector_config, needs_times
 from app.streams.folding import Fold
 from app.streams.history import History, Stretch
 from app.streams.intake import Intake, Points
+from app.streams.restarts import Starts
 from app.streams.rules import Rulebook
 from app.streams.trouble import Trouble
 from detectors.base import TRACE_WIDTH, Change, Detector, Floats
@@ -100,6 +102,14 @@ class Settings:
 
 
 @dataclass(slots=True)
+class Stale:
+    """The series was marked stale in the middle of a change."""
+
+    alarm: Alarm | None  # of that change
+    retell_at: int  # the count at which it is told again, if it lasts
+
+
+@dataclass(slots=True)
 class Ledger:
     """What has happened to a stream. Times are nanoseconds on the server's clock."""
 
@@ -114,6 +124,29 @@ class Ledger:
     # The ids of alarms that await an all-clear, by the tick that raised them.
     open_alarms: dict[int, list[str]] = field(default_factory=dict)
     trouble: Trouble | None = None
+    # The arrival of the last value that was not missing, or else of the first.
+    last_value_at: int | None = None
+    stale: Stale | None = None
+    starts: Starts | None = None
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether a change has yet to end, or a silence."""
+        lasts = self.trouble is not None and self.trouble.active
+        return lasts and (self.stale is None or self.silent)
+
+    @property
+    def missing_since(self) -> int | None:
+        """Set while missing values are all that arrives."""
+        since, last = self.last_value_at, self.last_arrival
+        return since if since is not None and last is not None and since < last else None
+
+    def arrived(self, now: int, has_value: bool) -> None:
+        if has_value:
+            self.last_value_at = now
+        elif self.last_value_at is None:
+            self.last_value_at = self.last_arrival or now
+        self.touched = self.last_arrival = now
 
 
 @dataclass(slots=True)
@@ -148,6 +181,11 @@ class Stream:
     def nbytes(self) -> int:
         held = sum(w.detector.nbytes for w in self.watchers if w.detector is not None)
         return held + self.history.nbytes
+
+    @property
+    def lives_on_missing(self) -> bool:
+        """A histogram's mean is missing whenever there were no events, and its sender is fine."""
+        return self.intake.type is MetricType.FOLDED
 
     def is_refit_due(self, count: int) -> bool:
         """Whether `count` more observations bring a step that takes milliseconds."""

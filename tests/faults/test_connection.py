@@ -7,12 +7,14 @@ import socket
 import pytest
 
 from app.errors import BadInputError, UnavailableError
+from app.store import keys
 from app.store.address import Address
-from app.store.connection import Connection
+from app.store.connection import Connection, Script
 from app.store.shared import Shared
 from tests.faults.cluster import Cluster
-from tests.support.processes import ROOT, Redis, Sentinel
+from tests.support.processes import ROOT, Redis, Sentinel, Service
 from tests.support.proxy import Proxy
+from tests.support.remote_write import SNAPPY, remote_write
 
 
 def connect(url):
@@ -65,6 +67,49 @@ def test_an_old_redis_is_refused_by_its_version(redis_server):
 
     with Proxy(redis_server.port, as_6) as old, pytest.raises(UnavailableError, match="too old"):
         connect(f"redis://{old.address}")
+
+
+@pytest.fixture(scope="module")
+def sharded(tmp_path_factory):
+    """As a managed service is: it says that it is no cluster, and refuses keys of two slots."""
+
+    def disguise(data):
+        return data.replace(b"cluster_enabled:1", b"cluster_enabled:0").replace(
+            b"redis_mode:cluster", b"redis_mode:managed"
+        )
+
+    with (
+        Cluster(tmp_path_factory.mktemp("sharded"), size=1) as cluster,
+        Proxy(cluster.nodes[0].port, edit=disguise) as proxy,
+    ):
+        yield f"redis://{proxy.address}"
+
+
+def test_shards_behind_one_address_take_a_collectors_first_write(sharded, tmp_path):
+    assert connect(sharded) == (False, [])
+    with Service(tmp_path, redis_url=sharded) as service:
+        for time in range(1, 4):
+            body = remote_write(*(({"__name__": f"m{n}"}, [(n, time)]) for n in range(40)))
+            service.ok("POST", "/api/v1/write", content=body, headers=SNAPPY)
+        assert [stream["count"] for stream in service.streams()] == [3] * 40
+
+
+def test_shards_that_are_added_later_cost_one_refusal(redis_server):
+    refusal = b"-ERR CROSSSLOT Keys in request don't hash to the same slot\r\n"
+
+    async def run(url):
+        redis, script = Connection(url), Script("existing")
+        await redis.call("PING")
+        assert redis.by_slot([0, 1], int) == [[0, 1]]
+        with pytest.raises(UnavailableError, match="CROSSSLOT"):
+            await redis.run(script, [keys.index(0), keys.index(1)], [])
+        assert redis.by_slot([0, 1], int) == [[0], [1]]
+        await redis.close()
+
+    with Proxy(
+        redis_server.port, edit=lambda data: refusal if data[:2] == b"*2" else data
+    ) as proxy:
+        asyncio.run(run(f"redis://{proxy.address}"))
 
 
 def test_a_mistake_about_sentinels_is_named(redis_server, tmp_path):

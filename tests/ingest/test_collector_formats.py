@@ -1,5 +1,3 @@
-import struct
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,12 +11,11 @@ from app.ingest.influx import parse_lines
 from app.ingest.naming import stream_id
 from app.ingest.prometheus import parse_remote_write
 from app.streams.config import StreamConfig
-from tests.support.remote_write import message, remote_write, snappy
+from tests.support.remote_write import STALE, message, remote_write, snappy
 
 seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
 UP = {"__name__": "up", "job": "node"}
 MINUS_ONE = b"\xff" * 9 + b"\x01"  # as a varint
-(STALE,) = struct.unpack("<d", struct.pack("<Q", 0x7FF0000000000002))
 
 
 def summary(parsed):

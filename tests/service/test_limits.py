@@ -77,10 +77,14 @@ def test_a_body_of_unstated_length_is_held_to_the_limit(capped):
 def test_past_the_most_streams_new_ones_wait_and_old_ones_go_on(capped):
     capped.send("big", [1])
     items = [{"stream": f"n{n}", "value": 1} for n in range(6)]
+    capped.ok("POST", "/v1/observations", items[1:4])
+    until(lambda: "4 of the 5 streams that --max-streams allows" in capped.log())
     reply = capped.http.post("/v1/observations", json=items)
     assert reply.status_code == 207
     assert [item.get("error", {}).get("status") for item in reply.json()] == [None] * 4 + [429] * 2
     assert capped.http.put(path_of("more"), json={}).status_code == 429
+    until(lambda: "5 of the 5 streams" in capped.log())
+    assert "knickpoint_streams_max 5.0" in capped.http.get("/metrics").text
     assert capped.send("n0", [2])["count"] == 2
     capped.ok("DELETE", path_of("n0"))
     until(lambda: capped.http.put(path_of("more"), json={}).is_success)

@@ -1,5 +1,7 @@
 import gzip
 import json
+import re
+import shlex
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from opentelemetry.sdk.metrics.view import ExponentialBucketHistogramAggregation
 from opentelemetry.sdk.resources import Resource
 
 from tests.support.processes import path_of
+from tests.support.recipes import recipe
 
 PROTOBUF = {"Content-Type": "application/x-protobuf"}
 START = 1_700_000_000 * 10**9
@@ -21,9 +24,9 @@ def history(service, stream):
     return service.ok("GET", f"{path_of(stream)}/history")
 
 
-def export(*metrics, **resource):
+def export(*metrics, scope="", **resource):
     attributes = [{"key": k, "value": {"stringValue": v}} for k, v in resource.items()]
-    scopes = [{"metrics": list(metrics)}]
+    scopes = [{"scope": {"name": scope}, "metrics": list(metrics)}]
     return {"resourceMetrics": [{"resource": {"attributes": attributes}, "scopeMetrics": scopes}]}
 
 
@@ -120,3 +123,72 @@ def test_a_refusal_is_a_status_in_the_requests_encoding(service):
     assert service.http.post("/v1/metrics", content="a 1").status_code == 415
     crowd = b"\x0a\x00" * 5_000_000
     assert service.http.post("/v1/metrics", content=crowd, headers=PROTOBUF).status_code == 413
+
+
+def test_snappy_is_named_as_an_encoding_that_is_not_read(service):
+    reply = service.http.post("/v1/metrics", headers=PROTOBUF | {"Content-Encoding": "snappy"})
+    assert (reply.status_code, "gzip" in Status.FromString(reply.content).message) == (415, True)
+
+
+def provider_for(exporter, resource=None):
+    reader = PeriodicExportingMetricReader(exporter, export_interval_millis=float("inf"))
+    return sdk.MeterProvider([reader], resource or Resource.create())
+
+
+def test_two_libraries_metrics_of_one_name_are_streams_of_their_own(service):
+    exporter = OTLPMetricExporter(f"{service.url}/v1/metrics")
+    provider = provider_for(exporter, Resource({"service.name": "two"}))
+    fast, slow = (provider.get_meter(name).create_histogram("took", "ms") for name in "ab")
+    rng = np.random.default_rng(0)
+    for turn in range(90):
+        fast.record(rng.normal(20 if turn < 80 else 400, 1))
+        slow.record(rng.normal(80, 1))
+        provider.force_flush()
+    provider.shutdown()
+    first = 'took:mean{instance="two",job="two"}'
+    second = first.replace("}", ',otel_scope_name="b"}')
+    assert [(a["type"], a["start_index"]) for a in service.alarms(first)][:1] == [("level", 80)]
+    assert history(service, second)["values"][1:90] == pytest.approx([80] * 89, abs=5)
+    assert len(service.streams(group="two")) == 6
+    assert service.alarms(first)[0]["unit"] in ("ms", "milliseconds")
+
+
+def test_an_id_stays_with_the_scope_that_had_it_first(service):
+    seconds = iter(range(99))
+
+    def send(*scopes):
+        documents = [
+            export(
+                {"name": "owned", "gauge": {"dataPoints": [point(second, asInt=ord(s))]}}, scope=s
+            )
+            for second in [next(seconds)]
+            for s in scopes
+        ]
+        merged = [one for document in documents for one in document["resourceMetrics"]]
+        assert service.ok("POST", "/v1/metrics", {"resourceMetrics": merged}) == {}
+        return {
+            s["id"]: history(service, s["id"])["values"] for s in service.streams(match="owned*")
+        }
+
+    labelled = 'owned{otel_scope_name="a"}'
+    assert send("b") == {"owned": [98]}
+    assert send("a") == {"owned": [98], labelled: [97]}
+    assert send("a", "b") == {"owned": [98] * 2, labelled: [97] * 2}
+    service.ok("DELETE", path_of("owned"))
+    assert send("a") == {labelled: [97] * 3}
+    assert send("c") == {"owned": [99], labelled: [97] * 3}
+
+
+def test_the_recipe_keeps_a_process_streams_and_their_rates_over_a_restart(service, monkeypatch):
+    for line in re.findall("export (.*)", recipe("collectors.md", "sh", service.url, place=1)):
+        monkeypatch.setenv(*shlex.split(line)[0].split("=", 1))
+    for orders in (200, 300, 400):  # each run exports once, so its total never falls
+        provider = provider_for(OTLPMetricExporter())
+        provider.get_meter("test").create_counter("recipe.orders").add(orders)
+        provider.force_flush()
+        provider.shutdown()
+    (stream,) = service.streams(match="recipe.orders*")
+    chart = history(service, stream["id"])
+    times = np.array([time.rstrip("Z") for time in chart["times"]], "datetime64[ns]")
+    seconds = np.diff(times) / np.timedelta64(1, "s")
+    assert chart["values"][1:] * seconds == pytest.approx([300, 400], 0.01)

@@ -1,10 +1,17 @@
 """Metadata, version 2.0 and histograms."""
 
+import itertools
+import time
+
+import httpx
 import numpy as np
 import pytest
+import yaml
 
 from tests.support import remote_write as wire
 from tests.support.processes import Redis, Service, path_of, until
+from tests.support.prometheus import Prometheus
+from tests.support.recipes import recipe
 from tests.support.remote_write import SNAPPY, VERSION_2, message_2, remote_write, snappy
 
 START = 1_700_000_000_000
@@ -148,3 +155,101 @@ def test_a_native_histogram_is_three_streams(service, stream, version, layout):
         assert write_2(service, request).headers[WRITTEN.format("Histograms")] == "3"
     for end, value in (("_count", 10), (":mean", 1.2), (":p95", 3)):
         assert values(service, stream + end) == [None, value, value]
+
+
+def native(name, scrape, time, **fields):
+    """The events of `classic` in finer buckets, where the 95th is halfway from 2 to 2 ** 1.5."""
+    request = wire.message(({"__name__": name}, []))
+    request.timeseries[0].histograms.add(
+        count_int=100 * scrape,
+        sum=120 * scrape,
+        timestamp=time,
+        schema=1,
+        positive_spans=[{"offset": 0, "length": 4}],
+        positive_deltas=[80 * scrape, -80 * scrape, 10 * scrape, 0],
+        **fields,
+    )
+    return snappy(request.SerializeToString())
+
+
+NATIVE_P95 = pytest.approx(1 + 2**0.5)
+
+
+def test_a_histogram_in_both_forms_has_the_native_ones_figures(replicas):
+    rng = np.random.default_rng(0)
+    for i in range(1, 16):
+        bodies = [remote_write(one) for one in classic("fold_both", [i])]
+        bodies += [native("fold_both", i, START + 10_000 * i)] * (i > 3)
+        for place in rng.permutation(len(bodies)):
+            write(replicas[rng.integers(2)], bodies[place])
+    found = values(replicas[0], "fold_both:p95")
+    assert found[5:] == [NATIVE_P95] * 10
+    assert all(value in (None, 3, NATIVE_P95) for value in found[:5])
+    assert values(replicas[0], "fold_both:mean")[2:] == [1.2] * 13
+    assert values(replicas[0], "fold_both_count")[1:] == [10] * 14
+
+
+def test_a_native_histogram_that_says_it_was_reset_counts_from_zero(service):
+    for scrape, hint in ((1, 0), (2, 0), (1, 1)):
+        write(
+            service, native("hinted", scrape, START + 10_000 * (scrape + 2 * hint), reset_hint=hint)
+        )
+    assert values(service, "hinted:p95") == [None, NATIVE_P95, NATIVE_P95]
+
+
+def test_the_recipe_has_prometheus_send_its_native_histograms(service, tmp_path):
+    (remote,) = yaml.safe_load(recipe("collectors.md", "yaml", service.url))["remote_write"]
+    remote["queue_config"]["batch_send_deadline"] = "100ms"
+    flags = "--enable-feature=native-histograms", "--web.enable-remote-write-receiver"
+    prometheus, name = Prometheus(tmp_path, *flags), "prometheus_http_request_duration_seconds"
+    prometheus.configure({"remote_write": [remote]})
+    scrapes = itertools.count(1)
+
+    def has_come():
+        body = native(name, next(scrapes), time.time_ns() // 10**6)
+        url = f"{prometheus.url}/api/v1/write"
+        httpx.post(url, content=body, headers=SNAPPY, trust_env=False).raise_for_status()
+        return service.http.get(path_of(f"{name}:p95")).json().get("count", 0) > 1
+
+    with prometheus:
+        until(has_come)
+    assert values(service, f"{name}:p95")[1] == NATIVE_P95
+
+
+def test_version_2_tells_of_what_is_late_or_ahead_whichever_worker_skips_it(replicas):
+    def send(*times):
+        series = [({"__name__": f"skewed{n}"}, [(1, t) for t in times], 2) for n in range(20)]
+        reply = write_2(replicas[0], message_2(*series))
+        return reply.status_code, int(reply.headers[WRITTEN.format("Samples")]), reply.text
+
+    ahead = time.time_ns() // 10**6 + 2 * 3_600_000
+    assert send(START) == send(START) == (204, 20, "")  # what is sent again is there
+    status, written, text = send(START + 1, ahead)
+    assert (status, written, "20 rejected" in text, "hour ahead" in text) == (400, 20, True, True)
+    status, written, text = send(START - 1)
+    assert (status, written, "before its last" in text) == (400, 0, True)
+
+
+def test_version_2_says_why_it_wrote_nothing_of_exemplars_alone(service):
+    request = message_2(({"__name__": "traced"}, [], wire.COUNTER))
+    request.timeseries[0].exemplars.add()
+    reply = write_2(service, request)
+    assert (reply.status_code, "send_exemplars" in reply.text) == (400, True)
+    request.timeseries[0].samples.add(value=1, timestamp=START)
+    assert write_2(service, request).status_code == 204
+
+
+def test_a_stream_takes_the_unit_of_its_senders_metadata(service):
+    def unit_after_a_jump(name):
+        service.send(name, [0] * 60 + [99] * 9, START // 1_000 + 9 + np.arange(69))
+        return service.alarms(name)[0]["unit"]
+
+    request = message_2(({"__name__": "heap_2"}, [(0, START)], wire.GAUGE))
+    request.timeseries[0].metadata[0].unit_ref = len(request.symbols)
+    request.symbols.append(b"bytes")
+    write_2(service, request)
+    family = {"name": b"heap_1", "type": wire.GAUGE, "unit": b"bytes"}
+    write(service, remote_write(({"__name__": "heap_1"}, [(0, START)])))
+    write(service, snappy(wire.WriteRequest(metadata=[family]).SerializeToString()))
+    write(service, remote_write(({"__name__": "heap_1"}, [(0, START + 1_000)])))
+    assert [unit_after_a_jump("heap_1"), unit_after_a_jump("heap_2")] == ["bytes"] * 2

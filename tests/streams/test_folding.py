@@ -1,6 +1,7 @@
 """A classic histogram's buckets, arriving apart."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,3 +26,13 @@ def test_a_bucket_that_is_gone_delays_the_rest_only_once():
     values = [value for some in found for value in some]
     np.testing.assert_array_equal(values, [math.nan, 3, math.nan] + [3.25] * 27)
     assert found[10:] == [[3.25]] * 20
+
+
+def test_the_classic_form_takes_over_five_minutes_after_the_native_one_stops():
+    fold, found = Fold(), []
+    for i in range(1, 15):
+        found += take(fold, i, *GROWTH) if i > 1 else []
+        if i < 4:
+            native = replace(parts(i, 1, 4, math.inf), whole=True)
+            found += fold.take(native, 60 * i * SECOND).values.tolist()
+    np.testing.assert_array_equal(found, [math.nan, 3.25, 3.25, math.nan] + [3] * 10)

@@ -17,11 +17,11 @@ class Proxy(Threaded):
     """Each new connection goes to the port `target`, which may be changed, as DNS changes.
 
     `cut(data)` sees each piece of a reply, and gives what to pass on before hanging up, or None to
-    let it through.
+    let it through. `edit(data)` gives what to pass on in its place.
     """
 
-    def __init__(self, target, cut=lambda data: None):
-        self.target, self._cut = target, cut
+    def __init__(self, target, cut=lambda data: None, edit=lambda data: data):
+        self.target, self._cut, self._edit = target, cut, edit
         self.lost = threading.Event()
         self._healed = threading.Event()
         self._marker, self._only_reply = None, False
@@ -67,7 +67,10 @@ class Proxy(Threaded):
             if source is server and (last := self._cut(data)) is not None:
                 client.sendall(last)
                 return
-            (server if source is client else client).sendall(data)
+            if source is client:
+                server.sendall(data)
+            else:
+                client.sendall(self._edit(data))
 
     def __exit__(self, *failure):
         self.heal()

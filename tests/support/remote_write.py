@@ -1,5 +1,7 @@
 """Remote write requests, built by the protobuf library from Prometheus' message definitions."""
 
+import struct
+
 import cramjam
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
@@ -13,7 +15,9 @@ _MESSAGES = {
         "exemplars": "Sample",
         "histograms": "Histogram",
     },
-    "Metadata": {"type": _Field.TYPE_INT32, "name": _Field.TYPE_BYTES},
+    "Metadata": {"type": _Field.TYPE_INT32, "name": _Field.TYPE_BYTES}
+    # 2.0 has unit_ref, and 1.0 unit
+    | {"help_ref": _Field.TYPE_UINT32, "unit_ref": _Field.TYPE_UINT32, "unit": _Field.TYPE_BYTES},
     "WriteRequest": {"timeseries": "TimeSeries", "reserved": "Label", "metadata": "Metadata"},
     "Span": {"offset": _Field.TYPE_SINT32, "length": _Field.TYPE_UINT32},
     "Histogram": {
@@ -48,6 +52,7 @@ _MESSAGES = {
     },
 }
 COUNTER, GAUGE = 1, 2
+(STALE,) = struct.unpack(">d", bytes.fromhex("7ff0000000000002"))
 SNAPPY = {"Content-Encoding": "snappy", "Content-Type": "application/x-protobuf"}
 VERSION_2 = SNAPPY | {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"}
 

@@ -57,6 +57,7 @@ for at = count + 2, #ARGV, 6 do
       if old ~= b then
         redis.call('HSET', key, 'stream:' .. a, b, 'kept', 1) -- so that the key is never emptied
         if b ~= '' then tally(key, b, 1) else redis.call('HDEL', key, 'stream:' .. a) end
+        if b == '' then redis.call('HDEL', key, 'scope:' .. a) end
         if old ~= '' then tally(key, old, -1) end
       end
     elseif kind == 'unindex' then
