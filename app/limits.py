@@ -29,4 +29,6 @@ ANNOTATIONS = 5_000
 ANNOTATIONS_SHOWN = 10  # of one incident
 ANNOTATION_CHARS = 500
 NOTE_CHARS = 2_000
+CHILD_BYTES = 2 * 2**30  # of a process that reads a file, or runs a backtest or an analysis
+READING_SECONDS, COMPUTING_SECONDS = 60, 300  # of a processor, for a file; for the other two
 BODIES_IN_FLIGHT_BYTES = 3 * BODY_BYTES  # in one worker

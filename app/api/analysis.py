@@ -1,11 +1,13 @@
 """The analysis routes. Each takes values from the request or a stored stream."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, TypeVar
 
+import msgspec
 import numpy as np
-from fastapi import APIRouter, Query, Response
-from pydantic import Field
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field, TypeAdapter
 
 from app import limits
 from app.analysis import options
@@ -15,16 +17,18 @@ from app.analysis.forecast import forecast_of
 from app.analysis.grid import Grid
 from app.analysis.heterogeneity import HeterogeneityReport, heterogeneity_of
 from app.analysis.shapes import shapes_of
-from app.api.bodies import LargeJsonRoute
+from app.api import bodies
+from app.api.children import while_connected
+from app.api.openapi import raw_body
 from app.api.params import reply
 from app.api.service import AnyService, Service
-from app.errors import BadInputError
+from app.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch, check_stream_id
 from app.ingest.json_body import Times, Values, batch_of
 from app.streams.config import Strict
 from app.streams.stream import Stream
 
-router = APIRouter(tags=["analysis"], route_class=LargeJsonRoute)
+router = APIRouter(tags=["analysis"])
 
 
 class Source(Strict):
@@ -38,6 +42,7 @@ class Source(Strict):
 
 
 Asked = TypeVar("Asked", bound=Source)
+Analysis = Callable[[Batch, Asked], tuple[Grid, object]]
 
 
 class HeterogeneityRequest(options.HeterogeneityOptions, Source):
@@ -64,55 +69,75 @@ async def design_a_variance_chart(
     return reply(await service.compute(lambda: design_of(query)))
 
 
-@router.post("/v1/analysis/heterogeneity", response_model=HeterogeneityReport)
-async def find_heterogeneity(body: HeterogeneityRequest, service: AnyService) -> Response:
+@router.post(
+    "/v1/analysis/heterogeneity",
+    response_model=HeterogeneityReport,
+    openapi_extra=raw_body(HeterogeneityRequest),
+)
+async def find_heterogeneity(request: Request, service: AnyService) -> Response:
     """How much each stretch of a series differs in structure from each other one."""
-    return await _analyse(service, body, heterogeneity_of)
+    return await _analyse(service, request, HeterogeneityRequest, heterogeneity_of)
 
 
-@router.post("/v1/analysis/decompose", response_model=DecompositionReport)
-async def decompose_a_series(body: DecomposeRequest, service: AnyService) -> Response:
+@router.post(
+    "/v1/analysis/decompose",
+    response_model=DecompositionReport,
+    openapi_extra=raw_body(DecomposeRequest),
+)
+async def decompose_a_series(request: Request, service: AnyService) -> Response:
     """A series as the sum of its trend, its oscillations and the rest."""
-    return await _analyse(service, body, decomposition_of)
+    return await _analyse(service, request, DecomposeRequest, decomposition_of)
 
 
-@router.post("/v1/analysis/shapes")
-async def shapes(body: ShapesRequest, service: AnyService) -> Response:
+@router.post("/v1/analysis/shapes", openapi_extra=raw_body(ShapesRequest))
+async def shapes(request: Request, service: AnyService) -> Response:
     """Cut a series into periods; find their `shapes`, `clusters` and the `changes` of shape."""
-    return await _analyse(service, body, shapes_of)
+    return await _analyse(service, request, ShapesRequest, shapes_of)
 
 
-@router.post("/v1/analysis/forecast")
-async def forecast(body: ForecastRequest, service: AnyService) -> Response:
+@router.post("/v1/analysis/forecast", openapi_extra=raw_body(ForecastRequest))
+async def forecast(request: Request, service: AnyService) -> Response:
     """The next `values` of a periodic series, with their `lower` and `upper` bounds."""
-    return await _analyse(service, body, forecast_of)
+    return await _analyse(service, request, ForecastRequest, forecast_of)
 
 
 async def _analyse(
-    service: Service, source: Asked, analysis: Callable[[Batch, Asked], tuple[Grid, object]]
+    service: Service, request: Request, shape: type[Asked], analysis: Analysis[Asked]
 ) -> Response:
-    """Reply with the analysis' report, made off the event loop. NaN becomes null."""
-    stored, field = None, "values" if source.stream is None else "stream"
-    if source.stream is not None:
-        if source.values is not None or source.times is not None:
-            raise BadInputError("cannot go with values or times", "stream")
+    """Reply with the analysis' report. A large body is left for the child process to parse."""
+    body, stored = await bodies.read_body(request.scope, request.receive), None
+    if len(body) <= bodies.BIG and (stream := _parse(body, shape).stream) is not None:
         await service.ready()
-        stored = await service.streams.read(check_stream_id(source.stream), _recent)
-    elif source.values is None:
+        stored = await service.streams.read(check_stream_id(stream), _recent)
+    running = service.compute_apart(partial(_report, body, shape, analysis, stored))
+    return Response(await while_connected(request.receive, running), media_type="application/json")
+
+
+def _parse(body: bytes, shape: type[Asked]) -> Asked:
+    source = bodies.parse(body, TypeAdapter(shape))
+    if source.stream is None and source.values is None:
         raise BadInputError("is required, or else stream", "values")
+    if source.stream is not None and (source.values is not None or source.times is not None):
+        raise BadInputError("cannot go with values or times", "stream")
+    return source
 
-    def run() -> Response:
-        batch = batch_of(source.values or [], source.times) if stored is None else stored
-        try:
-            return reply(analysis(batch, source)[1])
-        except BadInputError as error:
-            raise BadInputError(
-                error.cause, field if error.field == "values" else error.field
-            ) from None
-        except ValueError as error:
-            raise BadInputError(str(error), field) from error
 
-    return await service.compute(run)
+def _report(
+    body: bytes, shape: type[Asked], analysis: Analysis[Asked], stored: Batch | None
+) -> bytes:
+    """As JSON, in which NaN is null."""
+    source = _parse(body, shape)
+    if source.stream is not None and stored is None:
+        raise TooLargeError(f"may be {bodies.BIG // 1024} KiB at most if it names a stream", "body")
+    field = "values" if stored is None else "stream"
+    batch = batch_of(source.values or [], source.times) if stored is None else stored
+    try:
+        return msgspec.json.encode(analysis(batch, source)[1])
+    except BadInputError as error:
+        place = field if error.field == "values" else error.field
+        raise BadInputError(error.cause, place) from None
+    except ValueError as error:
+        raise BadInputError(str(error), field) from error
 
 
 def _recent(stream: Stream) -> Batch:

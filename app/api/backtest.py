@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any, NotRequired
 
+import msgspec
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
 from app.api import bodies
-from app.api.csv_body import read_body
+from app.api.children import while_connected
+from app.api.csv_body import is_file, read_body, read_own
 from app.api.observations import Skipped
 from app.api.openapi import raw_body
-from app.api.params import reply
 from app.api.service import AnyService
 from app.api.views import Chart, stream_chart
 from app.errors import BadInputError
@@ -94,25 +96,40 @@ async def backtest(
 ) -> Response:
     """The alarms and incidents of a new stream, or of a file's numeric columns as one group."""
     body = await bodies.read_body(request.scope, request.receive)
+    scope, query = request.scope, request.query_params.items()
+    options = {name: text for name, text in query if name not in _OWN_PARAMETERS}
+    work = partial(_report, body, is_file(scope, body), options, detectors, counter, points)
+    is_short = len(body) <= bodies.BIG and read_own(scope, body, _parse) is not None
+    running = service.compute(work) if is_short else service.compute_apart(work)
+    return Response(await while_connected(request.receive, running), media_type="application/json")
 
-    def work() -> Response:
-        query = {k: v for k, v in request.query_params.items() if k not in _OWN_PARAMETERS}
-        given = read_body(request.scope, body, query, lambda: bodies.parse(body, _BODY))
-        said: dict[str, object] = {"notes": []}
-        if isinstance(given, Table):
-            chosen = {} if counter is None else {"counter": counter}
-            config = StreamConfig.model_validate({"detectors": _specs(detectors), **chosen})
-            columns, configs = given.columns, configs_for(given, config, given.notes)
-            said = {"notes": given.notes, "summary": given.summary()}
-        else:
-            if detectors is not None or counter:
-                field = "counter" if counter else "detectors"
-                raise BadInputError("goes in the body, when that is JSON", field)
-            columns = {"backtest": batch_of(given.values, given.times)}
-            configs = {"backtest": StreamConfig(detectors=given.detectors, counter=given.counter)}
-        return reply(_run(columns, configs, points) | said)
 
-    return await service.compute(work)
+def _parse(body: bytes) -> Backtest:
+    return bodies.parse(body, _BODY)
+
+
+def _report(
+    body: bytes,
+    as_file: bool,
+    options: dict[str, str],
+    detectors: str | None,
+    counter: bool | None,
+    points: int,
+) -> bytes:
+    given = read_body(body, as_file, options, _parse)
+    said: dict[str, object] = {"notes": []}
+    if isinstance(given, Table):
+        chosen = {} if counter is None else {"counter": counter}
+        config = StreamConfig.model_validate({"detectors": _specs(detectors), **chosen})
+        columns, configs = given.columns, configs_for(given, config, given.notes)
+        said = {"notes": given.notes, "summary": given.summary()}
+    else:
+        if detectors is not None or counter:
+            field = "counter" if counter else "detectors"
+            raise BadInputError("goes in the body, when that is JSON", field)
+        columns = {"backtest": batch_of(given.values, given.times)}
+        configs = {"backtest": StreamConfig(detectors=given.detectors, counter=given.counter)}
+    return msgspec.json.encode(_run(columns, configs, points) | said)
 
 
 def _specs(text: str | None) -> Specs:

@@ -129,8 +129,6 @@ class JsonRoute(APIRoute):
     Any Content-Type will do, so that a bare `curl -d` works.
     """
 
-    limit = limits.SETTINGS_BYTES
-
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
@@ -138,16 +136,12 @@ class JsonRoute(APIRoute):
             if self.body_field is None:
                 return await handle(request)
             scope = request.scope
-            body = checked_json(await read_body(scope, request.receive, self.limit))
+            body = checked_json(await read_body(scope, request.receive, limits.SETTINGS_BYTES))
             others = [item for item in scope["headers"] if item[0] != b"content-type"]
             scope["headers"] = [*others, (b"content-type", b"application/json")]
             return await handle(_ReadRequest(scope, body))
 
         return read_first
-
-
-class LargeJsonRoute(JsonRoute):
-    limit = limits.BODY_BYTES
 
 
 class _ReadRequest(Request):

@@ -1,6 +1,8 @@
 """Sending observations."""
 
 import re
+from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any, NotRequired
 
 from fastapi import APIRouter, Request, Response
@@ -11,14 +13,15 @@ from typing_extensions import TypedDict
 
 from app import limits
 from app.api import bodies
-from app.api.csv_body import is_file, read_body
+from app.api.children import while_connected
+from app.api.csv_body import is_file, parse_observations, read_observations, read_own
 from app.api.openapi import IDEMPOTENCY_KEY, QUIET, raw_body
 from app.api.params import StreamId, reply, stream_in_path
 from app.api.problems import Problem, problem_of
 from app.api.service import AnyService, Service
 from app.errors import BadInputError, TooLargeError, UnavailableError
 from app.ingest.batch import Batch, Series, check_stream_id
-from app.ingest.files import Table
+from app.ingest.files import is_binary
 from app.ingest.json_body import Observations, StreamObservations
 from app.store.streams import Receipt
 from app.streams.alarm import Alarm
@@ -27,8 +30,8 @@ router = APIRouter(tags=["observations"])
 
 ROUTE = "/v1/streams/{id}/observations"
 PATH = re.compile(ROUTE.replace("{id}", "([^/]+)"))
+_IN_A_THREAD = 2**21  # bytes of JSON, whose parser keeps the interpreter to itself
 _FLAG = TypeAdapter(bool)
-_ONE = TypeAdapter(Observations)
 _MANY: TypeAdapter[list[StreamObservations]] = TypeAdapter(
     Annotated[list[StreamObservations], Field(fail_fast=True)]
 )
@@ -80,28 +83,28 @@ def _is_quiet(scope: Scope) -> bool:
         raise BadInputError("must be true or false", "quiet") from None
 
 
-def _read_one(scope: Scope, body: bytes) -> tuple[Batch, list[str]]:
+async def _read(
+    service: Service, scope: Scope, receive: Receive, body: bytes
+) -> tuple[Batch, list[str]]:
+    """The usual request is not worth a thread, nor a short text a process."""
+    batch = None
+    if len(body) <= bodies.BIG:
+        batch = read_own(scope, body, parse_observations)
+    elif len(body) <= _IN_A_THREAD:
+        batch = await service.read(lambda: read_own(scope, body, parse_observations))
+    if batch is not None:
+        return batch, []
     query = {k: v for k, v in QueryParams(scope["query_string"]).items() if k != "quiet"}
-    read = read_body(scope, body, query, lambda: bodies.parse(body, _ONE))
-    return (read.only()[1], read.notes) if isinstance(read, Table) else (read.batch(), [])
-
-
-def _read_small(scope: Scope, body: bytes) -> Batch | None:
-    """The usual request, which is not worth a thread. None if it needs a closer look."""
-    if len(body) > bodies.BIG or is_file(scope, body):  # a small file may inflate
-        return None
-    try:
-        return bodies.parse(body, _ONE).batch()
-    except BadInputError:
-        return None
+    read = partial(read_observations, body, is_file(scope, body), query)
+    if len(body) <= bodies.BIG and not is_binary(body):
+        with suppress(TooLargeError):
+            return await service.read(partial(read, most_values=bodies.BIG))
+    return await while_connected(receive, service.read_apart(read))
 
 
 async def observe(service: Service, encoded_id: str, scope: Scope, receive: Receive) -> Response:
     stream = stream_in_path(encoded_id)
-    body = await bodies.read_body(scope, receive)
-    batch, notes = _read_small(scope, body), list[str]()
-    if batch is None:
-        batch, notes = await service.read(lambda: _read_one(scope, body))
+    batch, notes = await _read(service, scope, receive, await bodies.read_body(scope, receive))
     (result,) = await service.observe([Series(stream, batch)], _key(scope), _is_quiet(scope))
     if isinstance(result, Exception):
         raise result

@@ -3,16 +3,17 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 
-from app import metrics
+from app import limits, metrics
 from app.api import rulefile
+from app.api.children import Children
 from app.delivery.courier import Courier
 from app.delivery.dispatcher import Dispatcher
 from app.delivery.feed import Feed
@@ -81,6 +82,8 @@ class Service:
         self._readers = ThreadPoolExecutor(2, "parsing")
         self._collectors_readers = ThreadPoolExecutor(2, "collecting")
         self._computers, self._computing = ThreadPoolExecutor(2, "computing"), 0
+        self._children = Children()
+        self._reading_apart, self._computing_apart = asyncio.Semaphore(2), asyncio.Semaphore(2)
 
     async def ready(self) -> None:
         """Wait until requests can be served, or raise why they cannot."""
@@ -139,14 +142,29 @@ class Service:
         """Parse a collector's body, and not behind any other kind."""
         return await asyncio.get_running_loop().run_in_executor(self._collectors_readers, parse)
 
+    async def read_apart(self, parse: Callable[[], T]) -> T:
+        """Read a file in a child process. The function must pickle."""
+        async with self._reading_apart:
+            return await self._children.run(parse, limits.READING_SECONDS)
+
     async def compute(self, work: Callable[[], T]) -> T:
-        """Run a backtest or an analysis off the event loop, a few at a time."""
+        """Run a short computation in a thread, a few at a time."""
+        async with self._admitted():
+            return await asyncio.get_running_loop().run_in_executor(self._computers, work)
+
+    async def compute_apart(self, work: Callable[[], T]) -> T:
+        """Run a backtest or an analysis in a child process. The function must pickle."""
+        async with self._admitted(), self._computing_apart:
+            return await self._children.run(work, limits.COMPUTING_SECONDS)
+
+    @asynccontextmanager
+    async def _admitted(self) -> AsyncIterator[None]:
         if self._computing >= _MOST_COMPUTING:
             raise TooManyError("too many backtests and analyses are under way: try again shortly")
         self._computing += 1
         try:
             await self._compiled.wait()
-            return await asyncio.get_running_loop().run_in_executor(self._computers, work)
+            yield
         finally:
             self._computing -= 1
 
@@ -176,6 +194,7 @@ class Service:
         # Again until it takes: wait_for, also in libraries, can swallow a cancellation.
         while running := [task for task in self._tasks if task.cancel()]:
             await asyncio.wait(running, timeout=0.1)
+        self._children.close()
         await self._peers.close()
         await asyncio.gather(self.courier.close(), self._keeper.close())
         await self.redis.close()

@@ -1,15 +1,22 @@
 """Real use fits within the limits, and what does not is refused without harm."""
 
 import resource
+import select
 import threading
+import time
 import zlib
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import numpy as np
+import psutil
 import pytest
 
 from app import limits
+from tests.ingest.workbooks import COSTLY, made, row
 from tests.support.alarms import steps
 from tests.support.processes import Service, body, path_of, until
+from tests.support.remote_write import SNAPPY, remote_write
 
 WRITE = "/v1/streams/big/observations"
 ROUTES = [
@@ -99,3 +106,30 @@ def test_a_long_backtest_does_not_stall_ingest(capped):
     while backtest.is_alive():
         writes += capped.send("big", [23])["accepted"]
     assert writes > 20
+
+
+def children(service):
+    found = psutil.Process(service.process.pid).children()
+    return sorted(found, key=psutil.Process.create_time)[1:]  # the first keeps the private Redis
+
+
+@pytest.mark.parametrize("name", COSTLY)
+def test_a_small_workbook_that_would_cost_much_gets_its_answer(capped, name):
+    build, status, cause = COSTLY[name]
+    reply = capped.http.post(WRITE, content=build(), timeout=30)
+    assert (reply.status_code, cause in reply.text) == (status, True)
+
+
+def test_files_and_backtests_keep_no_collector_waiting_and_stop_when_abandoned(capped):
+    slow, paths = made(row(b"<c/>" * 99) * 150_000), [WRITE, "/v1/backtest"] * 3
+    with ExitStack() as stack:
+        uploads = [stack.enter_context(closing(HTTPConnection(capped.url[7:]))) for _ in paths]
+        for upload, path in zip(uploads, paths, strict=True):
+            upload.request("POST", path, slow)
+        busy = until(lambda: len(found := children(capped)) == 4 and found)
+        sample = remote_write(({"__name__": "big"}, [(23, time.time_ns() // 10**6)]))
+        capped.ok("POST", "/api/v1/write", content=sample, headers=SNAPPY)
+        capped.ok("POST", WRITE, content="23", headers={"Content-Type": "text/csv"})
+        assert select.select([upload.sock for upload in uploads], [], [], 0)[0] == []
+    until(lambda: not any(child.is_running() for child in busy))
+    until(lambda: not children(capped))

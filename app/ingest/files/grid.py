@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import BadInputError, TooLargeError
+from app.ingest.files.allowance import Allowance
 from app.ingest.files.cells import is_missing
 
 Cells = NDArray[Any]  # of TEXT
@@ -100,19 +101,19 @@ class Column:
             yield start, self.cells[start : start + _CHUNK].tolist()
 
 
-def gather(rows: Iterable[Row], most_cells: int | None) -> Grid:
+def gather(rows: Iterable[Row], left: Allowance) -> Grid:
     """Pad rows to one width, and stop as soon as they are too many."""
     blocks: list[Cells] = []
     lines: list[Integers] = []
     pending: list[str] = []
     pending_lines: list[int] = []
-    width, height = 1, 0
+    width, height, kept = 1, 0, 0
 
     def flush() -> None:
-        nonlocal height
+        nonlocal height, kept
         height += len(pending_lines)
-        if most_cells is not None and height * width > most_cells:
-            raise too_many_cells(most_cells)
+        left.keep(height * width - kept)
+        kept = height * width
         try:
             blocks.append(np.strings.strip(np.array(pending, TEXT)).reshape(-1, width))
         except UnicodeEncodeError as error:
@@ -123,6 +124,10 @@ def gather(rows: Iterable[Row], most_cells: int | None) -> Grid:
 
     for line, row in rows:
         if len(row) != width:
+            if len(row) > width:
+                left.go_through(len(row) - width)
+                if not any(row[width:]):
+                    del row[width:]
             while len(row) > width and not row[-1]:
                 row.pop()
             if len(row) > MOST_COLUMNS:
@@ -143,10 +148,6 @@ def gather(rows: Iterable[Row], most_cells: int | None) -> Grid:
         cells[top : top + len(block), : block.shape[1]] = block
         top += len(block)
     return Grid(cells, np.concatenate(lines))
-
-
-def too_many_cells(most: int) -> TooLargeError:
-    return TooLargeError(f"the file has more than {most:,} cells; send it in parts")
 
 
 def count(number: int, thing: str) -> str:

@@ -8,12 +8,10 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
 
-from app import limits
 from app.errors import BadInputError, TooLargeError
+from app.ingest.files.allowance import Allowance
 from app.ingest.files.format.logs import is_log, log_records
 from app.ingest.files.format.parquet import read_parquet
 from app.ingest.files.format.records import (
@@ -25,7 +23,7 @@ from app.ingest.files.format.records import (
 )
 from app.ingest.files.format.text import decode, read_delimited
 from app.ingest.files.format.workbook import read_workbook
-from app.ingest.files.grid import Grid, listed, too_many_cells
+from app.ingest.files.grid import Grid, listed
 from app.ingest.files.layout.sections import split_tables
 from app.ingest.files.options import ReadOptions
 
@@ -40,31 +38,9 @@ _BINARY = re.compile(
 )
 _HIDDEN = re.compile(r"(^|/)(\.[^/]|__MACOSX/)")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
-_CELLS_A_VALUE = 4  # room for times and text beside the values
 _MOST_TABLES = 10_000
+_ZIP_ENTRY, _PIECES_AN_ENTRY = b"PK\x01\x02", 100  # what listing one costs
 _DEEPEST = 3  # a gzipped file in a gzipped zip
-
-
-@dataclass(slots=True)
-class _Allowance:
-    """What is left of the limits, which all the parts of a file share. None is no limit."""
-
-    cells: int | None
-    unpacked: int | None
-
-    def unpack(self, file: io.BufferedIOBase | IO[bytes]) -> bytes:
-        if self.unpacked is None:
-            return file.read()
-        data = file.read(self.unpacked + 1)
-        self.spend(len(data))
-        return data
-
-    def spend(self, size: int) -> None:
-        if self.unpacked is not None:
-            self.unpacked -= size
-            if self.unpacked < 0:
-                most = limits.BODY_BYTES // 2**20
-                raise TooLargeError(f"the file unpacks to more than {most} MiB")
 
 
 def is_binary(data: bytes) -> bool:
@@ -83,24 +59,22 @@ def read_folder(folder: Path, options: ReadOptions) -> list[Grid]:
         }
     except OSError as error:
         raise BadInputError(f"cannot read {error.filename!r}: {error.strerror}") from None
-    if runs := read_runs(_json_among(files), None):
+    if runs := read_runs(_json_among(files), Allowance()):
         return [runs]
-    return _several(files, {}, "folder", options, _Allowance(None, None), _DEEPEST)
+    return _several(files, {}, "folder", options, Allowance(), _DEEPEST)
 
 
 def read_grids(data: bytes, options: ReadOptions, most_values: int | None = None) -> list[Grid]:
-    if most_values is None:
-        return _grids(data, options, _Allowance(None, None), _DEEPEST)
-    most_cells = _CELLS_A_VALUE * most_values
-    grids = _grids(data, options, _Allowance(most_cells, limits.BODY_BYTES), _DEEPEST)
-    if len(grids) > _MOST_TABLES:
+    left = Allowance(most_values)
+    grids = _grids(data, options, left, _DEEPEST)
+    if left.is_limited and len(grids) > _MOST_TABLES:
         raise TooLargeError(f"the file has more than {_MOST_TABLES:,} tables; send it in parts")
-    if sum(grid.cells.size for grid in grids) > most_cells:
-        raise too_many_cells(most_cells)
+    if sum(grid.cells.size for grid in grids) > left.most_cells:
+        raise left.too_many_cells()
     return grids
 
 
-def _grids(data: bytes, options: ReadOptions, left: _Allowance, depth: int) -> list[Grid]:
+def _grids(data: bytes, options: ReadOptions, left: Allowance, depth: int) -> list[Grid]:
     if depth < 0:
         raise BadInputError("the file is packed again and again; unpack it first")
     for name, (mark, opened) in _COMPRESSORS.items():
@@ -113,17 +87,16 @@ def _grids(data: bytes, options: ReadOptions, left: _Allowance, depth: int) -> l
     if data.startswith(_OLD_EXCEL):
         raise BadInputError("the file is an old or locked Excel workbook; save it as xlsx or CSV")
     if data.startswith(_ZIP):
+        left.go_through(_PIECES_AN_ENTRY * data.count(_ZIP_ENTRY))
         archive = _opened(data)
         if "[Content_Types].xml" not in archive.namelist():
             return _members(archive, options, left, depth)
-        left.spend(sum(member.file_size for member in archive.infolist()))
-        grids = [read_workbook(data, options.sheet, left.cells)]
+        left.spend_bytes(sum(member.file_size for member in archive.infolist()))
+        grids = [read_workbook(archive, options.sheet, left)]
     elif data.startswith(_PARQUET):
-        grids = [read_parquet(data, left.cells, left.spend)]
+        grids = [read_parquet(data, left)]
     else:
-        grids = _of_text(data, options, left.cells)
-    if left.cells is not None:
-        left.cells -= sum(grid.cells.size for grid in grids)
+        grids = _of_text(data, options, left)
     laid_out = len(grids) == 1 and grids[0].names is None and options.header is None
     return split_tables(grids[0]) if laid_out else grids
 
@@ -136,22 +109,24 @@ def _opened(data: bytes) -> zipfile.ZipFile:
         raise BadInputError(cause) from None
 
 
-def _of_text(data: bytes, options: ReadOptions, most_cells: int | None) -> list[Grid]:
+def _of_text(data: bytes, options: ReadOptions, left: Allowance) -> list[Grid]:
     notes: list[str] = []
     text = decode(data, options.encoding, notes)
+    left.go_through(text.count("\n"))
     if options.separator is None and is_json(document := without_assignment(text)):
-        grids = read_records(document, most_cells)
+        grids = read_records(document, left)
     elif options.separator is None and is_log(text):
-        grids = [grid_of_records(log_records(text), most_cells)]
+        left.go_through(text.count("="))
+        grids = [grid_of_records(log_records(text), left)]
     else:
-        grids = [read_delimited(text, options, most_cells)]
+        grids = [read_delimited(text, options, left)]
     for grid in grids:
         grid.notes[:0] = notes
     return grids
 
 
 def _members(
-    archive: zipfile.ZipFile, options: ReadOptions, left: _Allowance, depth: int
+    archive: zipfile.ZipFile, options: ReadOptions, left: Allowance, depth: int
 ) -> list[Grid]:
     members = [m for m in archive.infolist() if m.file_size and not _HIDDEN.search(m.filename)]
     if len(members) > _MOST_TABLES:
@@ -164,7 +139,7 @@ def _members(
             files[member.filename] = _unpacked(archive, member, left)
         except BadInputError as error:
             refused[member.filename] = error
-    if len(files) > 1 and (runs := read_runs(_json_among(files), left.cells)):
+    if len(files) > 1 and (runs := read_runs(_json_among(files), left)):
         return [runs]
     return _several(files, refused, "zip", options, left, depth)
 
@@ -178,7 +153,7 @@ def _several(
     refused: dict[str, BadInputError],
     holder: str,
     options: ReadOptions,
-    left: _Allowance,
+    left: Allowance,
     depth: int,
 ) -> list[Grid]:
     """The files' tables. Those that are no data, such as a licence, are left out."""
@@ -201,12 +176,12 @@ def _several(
     return grids
 
 
-def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo, left: _Allowance) -> bytes:
+def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo, left: Allowance) -> bytes:
     if member.flag_bits & 1:
         raise BadInputError("it is locked with a password; unpack it first")
     # The library unpacks the other methods in steps of no bounded size.
     plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-    if left.unpacked is not None and not plain:
+    if left.is_limited and not plain:
         raise BadInputError("it is packed by an unusual method; use deflate")
     try:
         with archive.open(member) as file:

@@ -1,12 +1,13 @@
 """A Parquet file as a grid."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from app.errors import BadInputError, TooLargeError
-from app.ingest.files.grid import MOST_COLUMNS, TEXT, Cells, Grid, listed, too_many_cells
+from app.ingest.files.allowance import FREE_CHARS, Allowance
+from app.ingest.files.grid import MOST_COLUMNS, TEXT, Cells, Grid, Integers, listed
 
 if TYPE_CHECKING:
     import pyarrow
@@ -17,36 +18,37 @@ _DELTAS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 _LONGEST_CELL = 256  # one stored text can fill any number of cells
 
 
-def read_parquet(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> Grid:
-    """`spend` is told how many bytes are about to be unpacked, and may refuse them."""
+def read_parquet(data: bytes, left: Allowance) -> Grid:
     try:
         import pyarrow
     except ImportError:
         cause = "reading Parquet needs the extra 'parquet': pip install 'knickpoint[parquet]'"
         raise BadInputError(cause) from None
     try:
-        return _read(data, most_cells, spend)
+        return _read(data, left)
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         cause = " ".join(str(error).split())
         raise BadInputError(f"the file is not readable Parquet ({cause!r:.100})") from None
 
 
-def _read(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> Grid:
+def _read(data: bytes, left: Allowance) -> Grid:
     import pyarrow
     from pyarrow import parquet
 
     about = parquet.read_metadata(pyarrow.BufferReader(data))
     if about.num_columns > MOST_COLUMNS:
         raise TooLargeError(f"the file has more than {MOST_COLUMNS:,} columns")
-    _check_size(about.num_rows * about.num_columns, most_cells)
-    spend(sum(max(about.row_group(at).total_byte_size, 0) for at in range(about.num_row_groups)))
+    left.expect(about.num_rows * about.num_columns)
+    groups = map(about.row_group, range(about.num_row_groups))
+    left.spend_bytes(sum(max(group.total_byte_size, 0) for group in groups))
     names: list[str] = []
-    blocks, size = [], 0
-    for table in _tables(data, about, spend if most_cells is not None else None):
-        _check_size(size := size + table.num_rows * table.num_columns, most_cells)
+    blocks = []
+    for table in _tables(data, about, left):
+        left.keep(table.num_rows * max(table.num_columns, 1))
         names = ["index" if name == "__index_level_0__" else name for name in table.column_names]
         if names:
-            blocks.append(np.stack([_cells(c.combine_chunks()) for c in table.columns], axis=1))
+            columns = [_cells(column.combine_chunks(), left) for column in table.columns]
+            blocks.append(np.stack(columns, axis=1))
     if not blocks:
         raise BadInputError("the file has no rows of plain values")
     cells = np.concatenate(blocks)
@@ -57,14 +59,7 @@ def _read(data: bytes, most_cells: int | None, spend: Callable[[int], None]) -> 
     return grid
 
 
-def _check_size(cells: int, most: int | None) -> None:
-    if most is not None and cells > most:
-        raise too_many_cells(most)
-
-
-def _tables(
-    data: bytes, about: "FileMetaData", spend: Callable[[int], None] | None
-) -> Iterator["pyarrow.Table"]:
+def _tables(data: bytes, about: "FileMetaData", left: Allowance) -> Iterator["pyarrow.Table"]:
     """The columns of plain values, some rows at a time."""
     import pyarrow
     from pyarrow import parquet
@@ -78,14 +73,13 @@ def _tables(
     texts = {leaf.path for leaf in plain if leaf.physical_type == "BYTE_ARRAY"} - set(deltas)
     file = parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=list(texts))
     rows = _BATCH_CELLS // max(len(plain), 1)
-    if spend and deltas:  # each text may be as long as all that is stored of its column
+    if left.is_limited and deltas:  # each text may be as long as all that is stored of its column
         rows = min(rows, max(1, _BATCH_BYTES // sum(deltas.values())))
     for batch in file.iter_batches(rows, columns=[leaf.path for leaf in plain], use_threads=False):
         table = pyarrow.Table.from_batches([batch])
         while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
             table = table.flatten()
-        if spend:
-            spend(sum(table[name].nbytes for name in table.column_names if name in deltas))
+        left.spend_bytes(sum(table[name].nbytes for name in table.column_names if name in deltas))
         yield table
 
 
@@ -100,14 +94,17 @@ def _delta_encoded(about: "FileMetaData") -> dict[str, int]:
     return sizes
 
 
-def _cells(array: "pyarrow.Array") -> Cells:
+def _cells(array: "pyarrow.Array", left: Allowance) -> Cells:
     import pyarrow
     from pyarrow import compute, types
 
     if types.is_dictionary(array.type):
-        words = np.append(_cells(array.dictionary), np.array([""], TEXT))
+        words = np.append(_cells(array.dictionary, left), np.array([""], TEXT))
         places = array.indices.cast(pyarrow.int64()).fill_null(len(words) - 1)
-        return words[np.asarray(places, np.int64)]
+        rows: Integers = np.asarray(places, np.int64)
+        lengths = np.strings.str_len(words)[rows]
+        left.spend_bytes(int(lengths[lengths > FREE_CHARS].sum()))
+        return words[rows]
     if types.is_timestamp(array.type) and array.type.tz:
         array = array.cast(pyarrow.timestamp(array.type.unit, "UTC"))
     try:

@@ -8,6 +8,7 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 
 from app.errors import BadInputError, TooLargeError
+from app.ingest.files.allowance import Allowance
 from app.ingest.files.format.benchmarks import ROW_NAMES, is_run, run_records
 from app.ingest.files.format.nested import Found, find_series, holds_series
 from app.ingest.files.format.nodes import DECODER, Node, flat
@@ -20,7 +21,6 @@ from app.ingest.files.grid import (
     gather,
     listed,
     tidy,
-    too_many_cells,
     where,
 )
 
@@ -43,17 +43,15 @@ def is_json(text: str) -> bool:
     return _START.match(text) is not None and _BRACKETED_TIME.match(text) is None
 
 
-def read_records(text: str, most_cells: int | None) -> list[Grid]:
-    # Decoded JSON takes many times its size, so it is measured first.
-    if most_cells is not None and sum(map(text.count, ",[{")) > most_cells:
-        raise too_many_cells(most_cells)
+def read_records(text: str, left: Allowance) -> list[Grid]:
+    _measure(sum(map(text.count, ",[{")), left)
     try:
         document: Node = DECODER.decode(text)
     except (ValueError, RecursionError):
-        return _read_documents(text, most_cells) or _read_lines(text, most_cells)
-    if found := find_series(document, most_cells is not None):
-        return _grids(found, most_cells)
-    grid = grid_of_records(enumerate(_items(document), 1), most_cells)
+        return _read_documents(text, left) or _read_lines(text, left)
+    if found := find_series(document, left.is_limited):
+        return _grids(found, left)
+    grid = grid_of_records(enumerate(_items(document), 1), left)
     if len(grid.lines) == 1 and grid.cells.size > _MOST_FIELDS_ALONE:
         raise BadInputError(
             "the JSON holds no series that can be told by its structure; write one record for "
@@ -62,7 +60,13 @@ def read_records(text: str, most_cells: int | None) -> list[Grid]:
     return [grid]
 
 
-def _read_documents(text: str, most_cells: int | None) -> list[Grid]:
+def _measure(items: int, left: Allowance) -> None:
+    """Decoded JSON takes many times its size, so it is counted first."""
+    left.expect(items)
+    left.go_through(items)
+
+
+def _read_documents(text: str, left: Allowance) -> list[Grid]:
     """Files one after another, as `cat` or `jq` prints them. Empty if they are plain JSON Lines."""
     documents: list[tuple[int, Node]] = []
     start, line = len(text) - len(text.lstrip()), 1
@@ -81,23 +85,22 @@ def _read_documents(text: str, most_cells: int | None) -> list[Grid]:
         start, line = end, line + text.count("\n", start, end)
     if all(is_run(document) for _, document in documents):
         runs = [(f"no. {at}", document) for at, (_, document) in enumerate(documents, 1)]
-        return [_grid_of_runs(runs, most_cells)]
-    return _of_documents(documents, most_cells)
+        return [_grid_of_runs(runs, left)]
+    return _of_documents(documents, left)
 
 
-def _of_documents(documents: list[tuple[int, Node]], most_cells: int | None) -> list[Grid]:
+def _of_documents(documents: list[tuple[int, Node]], left: Allowance) -> list[Grid]:
     """Each is a record, or holds a series."""
     items = [document for _, document in documents]
-    found = find_series(items, most_cells is not None) if holds_series(items[0]) else []
-    return _grids(found, most_cells) or [grid_of_records(documents, most_cells)]
+    found = find_series(items, left.is_limited) if holds_series(items[0]) else []
+    return _grids(found, left) or [grid_of_records(documents, left)]
 
 
-def read_runs(files: dict[str, bytes], most_cells: int | None) -> Grid | None:
+def read_runs(files: dict[str, bytes], left: Allowance) -> Grid | None:
     """None unless each file is a benchmark tool's result."""
     runs = []
     for name in sorted(files, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name)):
-        if most_cells is not None and sum(map(files[name].count, b",[{")) > most_cells:
-            raise too_many_cells(most_cells)
+        _measure(sum(map(files[name].count, b",[{")), left)
         try:
             document = DECODER.decode(files[name].decode("utf-8-sig"))
         except (ValueError, RecursionError):
@@ -107,26 +110,26 @@ def read_runs(files: dict[str, bytes], most_cells: int | None) -> Grid | None:
         runs.append((name, document))
     if len(runs) <= len(files) / 2:
         return None
-    grid = _grid_of_runs(runs, most_cells)
+    grid = _grid_of_runs(runs, left)
     if broken := sorted(files.keys() - dict(runs).keys()):
         grid.notes.append(f"Left out {listed(broken)} as not valid JSON.")
     return grid
 
 
-def _grid_of_runs(runs: list[tuple[str, Node]], most_cells: int | None) -> Grid:
-    return replace(grid_of_records(run_records(runs), most_cells), row_names=ROW_NAMES)
+def _grid_of_runs(runs: list[tuple[str, Node]], left: Allowance) -> Grid:
+    return replace(grid_of_records(run_records(runs), left), row_names=ROW_NAMES)
 
 
-def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
+def _read_lines(text: str, left: Allowance) -> list[Grid]:
     broken: list[int] = []
     records = _records(text, broken)
     head = list(islice(records, 1))
     records = chain(head, records)
     if head and holds_series(head[0][1]):  # a series a line
         documents = list(records)
-        grids, read = _of_documents(documents, most_cells), len(documents)
+        grids, read = _of_documents(documents, left), len(documents)
     else:
-        grids = [grid_of_records(records, most_cells)]
+        grids = [grid_of_records(records, left)]
         read = len(grids[0].lines)
     if len(broken) > max(1, read // 20) or (broken and not read):
         raise BadInputError(f"line {broken[0]:,} is not valid JSON; write one record a line")
@@ -136,10 +139,10 @@ def _read_lines(text: str, most_cells: int | None) -> list[Grid]:
     return grids
 
 
-def _grids(found: list[Found], most_cells: int | None) -> list[Grid]:
+def _grids(found: list[Found], left: Allowance) -> list[Grid]:
     grids = []
     for series in found:
-        grid = grid_of_records(enumerate(series.records, 1), most_cells, series.deep)
+        grid = grid_of_records(enumerate(series.records, 1), left, series.deep)
         grid.prefix = tidy("/".join(series.labels))
         grid.title = grid.prefix or series.name
         grid.banner = series.banner
@@ -147,13 +150,11 @@ def _grids(found: list[Found], most_cells: int | None) -> list[Grid]:
             name: series.units.get(name, series.units.get("", "")) for name in grid.names or ()
         }
         grids.append(grid)
-        if most_cells is not None:
-            most_cells -= grid.cells.size
     return grids
 
 
 def grid_of_records(
-    records: Iterable[tuple[int, Node]], most_cells: int | None, deep: bool = False
+    records: Iterable[tuple[int, Node]], left: Allowance, deep: bool = False
 ) -> Grid:
     places: dict[str, int] = {}
 
@@ -168,7 +169,7 @@ def grid_of_records(
                 row[place] = cell
             yield line, row
 
-    grid = gather(rows(), most_cells)
+    grid = gather(rows(), left)
     grid.names = [*places, ""][: grid.cells.shape[1]]
     return grid
 

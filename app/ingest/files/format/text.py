@@ -9,6 +9,7 @@ from statistics import median_high
 
 from app.errors import BadInputError, TooLargeError
 from app.ingest.file_options import flag
+from app.ingest.files.allowance import Allowance
 from app.ingest.files.cells import is_data, is_date, is_missing, number_in
 from app.ingest.files.grid import Grid, Row, gather
 from app.ingest.files.options import NONE, ReadOptions
@@ -85,14 +86,14 @@ def lines_of(text: str) -> Iterator[str]:
         start = end
 
 
-def read_delimited(text: str, options: ReadOptions, most_cells: int | None) -> Grid:
-    if most_cells is not None and 2 * text.count("\n") > most_cells:
-        raise TooLargeError(f"the file has more than {most_cells // 2:,} lines; send it in parts")
+def read_delimited(text: str, options: ReadOptions, left: Allowance) -> Grid:
+    if left.is_limited and text.count("\n") > (most := left.most_cells // 2):
+        raise TooLargeError(f"the file has more than {most:,} lines; send it in parts")
     declared = _DECLARED.match(text)  # Excel's own hint
     if declared:
         text = text[declared.end() - 1 :]
     separator = options.separator or (declared[1] if declared else _find_separator(text, options))
-    grid = gather(_rows(lines_of(text), separator), most_cells)
+    grid = gather(_rows(lines_of(text), separator), left)
     grid.separator = separator
     return grid
 
