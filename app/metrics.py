@@ -20,6 +20,9 @@ REJECTED = Counter("knickpoint_series_rejected", "Series of a batch that could n
 ALARMS = Counter("knickpoint_alarms", "Alarms raised.", ["type"])
 INCIDENT_EVENTS = Counter("knickpoint_incident_events", "Events of incidents.", ["event"])
 DELIVERIES = Counter("knickpoint_webhook_attempts", "Attempts to deliver a message.", ["result"])
+RELOADS = Counter(
+    "knickpoint_rules_reloads", "Times that the rules file was read again.", ["result"]
+)
 REQUESTS = Histogram(
     "knickpoint_request_duration_seconds",
     "Time until a reply's headers are sent.",

@@ -3,6 +3,7 @@
 from detectors.auto import Auto, AutoConfig
 from detectors.base import Change, Detector, Status
 from detectors.cusum import Cusum, CusumConfig, design_cusum
+from detectors.limit import Limit, LimitConfig
 from detectors.registry import create, load
 from detectors.saved import StateError
 from detectors.shape import Shape, ShapeConfig, analyse_shapes, compare_shapes, forecast
@@ -15,6 +16,8 @@ __all__ = [
     "Cusum",
     "CusumConfig",
     "Detector",
+    "Limit",
+    "LimitConfig",
     "Shape",
     "ShapeConfig",
     "Ssa",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from detectors import saved
+from detectors.words import Sentence
 
 Floats = NDArray[np.float64]
 ChangeType = Literal["level", "variance", "trend", "pattern", "spike"]
@@ -46,7 +47,7 @@ class Config(BaseModel):
 class Change:
     """One change. Indices count from 0 over every value given, missing ones too."""
 
-    type: ChangeType
+    type: ChangeType | Literal["limit"]
     direction: Direction
     index: int  # the value that raised it
     start_index: int  # the first value of the new regime
@@ -67,6 +68,7 @@ class Change:
     evidence: float | None = None  # what it adds to its group's suspicion, if the detector knows
     weak: bool = False  # it is only such evidence, and no alarm
     others_open: bool = False  # on an all-clear: another change of this detector's still lasts
+    sentence: Sentence | None = None  # the summary, with its figures apart, to give them a unit
 
     def __post_init__(self) -> None:
         if not self.severity:
@@ -75,13 +77,18 @@ class Change:
 
     @property
     def message(self) -> str:
+        return self.message_in(None)
+
+    def message_in(self, unit: str | None) -> str:
+        """The message, for values in "bytes", "seconds", "ratio", "percent" or any other word."""
+        summary = self.sentence.text(unit) if self.sentence and unit else self.summary
         if self.when:
-            return f"{self.summary}, {self.when}."
+            return f"{summary}, {self.when}."
         ago = self.index - self.start_index
         if ago == 0:
-            return f"{self.summary}."
+            return f"{summary}."
         verb = "" if self.type == "spike" else "starting "
-        return f"{self.summary}, {verb}{ago:,} observation{'s' * (ago > 1)} ago."
+        return f"{summary}, {verb}{ago:,} observation{'s' * (ago > 1)} ago."
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,6 +149,10 @@ class Detector(ABC, Generic[C]):
 
     def adopt(self) -> None:
         """Take the present behaviour for normal, and give no all-clear for what led to it."""
+
+    def forget_alarms(self) -> None:
+        """Nobody has heard what it raised so far, so none of that is owed an all-clear."""
+        self.adopt()
 
     def save(self) -> bytes:
         """The config and all that was learnt, for `load`."""

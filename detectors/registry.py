@@ -7,10 +7,17 @@ from detectors import saved
 from detectors.auto import Auto
 from detectors.base import Config, Detector
 from detectors.cusum import Cusum
+from detectors.limit import Limit
 from detectors.shape import Shape
 from detectors.ssa import Ssa
 
-KINDS: dict[str, type[Detector[Any]]] = {"auto": Auto, "ssa": Ssa, "cusum": Cusum, "shape": Shape}
+KINDS: dict[str, type[Detector[Any]]] = {
+    "auto": Auto,
+    "ssa": Ssa,
+    "cusum": Cusum,
+    "shape": Shape,
+    "limit": Limit,
+}
 
 
 def _class_of(kind: object) -> type[Detector[Any]]:

@@ -27,7 +27,7 @@ def step_notes(grid: Grid, consequence: str) -> list[str]:
     values, width = values[places], len(places) // 4
     while width >= _FEWEST:
         if step := _step(values, width):
-            moved = words.moved("The level", step.before, step.after)
+            moved = words.moved("The level", step.before, step.after).text()
             return [f"{moved} at {grid.when(places[step.at])}. {consequence}"]
         width //= 2
     return []

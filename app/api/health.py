@@ -12,6 +12,7 @@ from app import metrics
 from app.api.service import AnyService
 from app.errors import KnickpointError
 from app.incidents import IncidentView
+from app.sources import views
 from app.store.incidents import DELIVERED
 from app.text import one_line
 
@@ -31,8 +32,10 @@ _MOST_LISTED = 100
 class _Gauges(Collector):
     """Read from Redis at each scrape, so any worker gives the same."""
 
-    def __init__(self, values: list[int], incidents: list[IncidentView]) -> None:
-        self._values, self._incidents = values, incidents
+    def __init__(
+        self, values: list[int], incidents: list[IncidentView], sources: list[views.SourceView]
+    ) -> None:
+        self._values, self._incidents, self._sources = values, incidents, sources
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         for (name, text), value in zip(_GAUGES.items(), self._values, strict=False):
@@ -45,6 +48,7 @@ class _Gauges(Collector):
             group = "" if alone else one_line(incident["group"])  # no metric names a stream
             severity.add_metric([incident["id"], incident["state"], group], incident["severity"])
         yield severity
+        yield from views.gauges(self._sources)
 
 
 @router.get("/healthz")
@@ -63,11 +67,12 @@ async def ready(service: AnyService) -> dict[str, str]:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def read_metrics(service: AnyService) -> Response:
     """Prometheus metrics."""
-    values, incidents = [0], []
+    values, incidents, sources = [0], [], []
     with suppress(KnickpointError):
         backlogs = await service.webhooks.backlogs(await service.webhooks.all())
         pending, failed = sum(b.pending for b in backlogs), sum(b.failed for b in backlogs)
         incidents = (await service.incidents.find([DELIVERED], _MOST_LISTED, newest=True)).incidents
+        sources = views.source_views(service.shared.sources, await service.source_progress.all())
         values = [
             1,
             service.catalog.streams,
@@ -76,5 +81,5 @@ async def read_metrics(service: AnyService) -> Response:
             failed,
             await service.incidents.count(DELIVERED),
         ]
-    text = metrics.exposition() + generate_latest(_Gauges(values, incidents))
+    text = metrics.exposition() + generate_latest(_Gauges(values, incidents, sources))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

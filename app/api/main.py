@@ -31,6 +31,7 @@ from app.api import (
     past,
     problems,
     rules,
+    sources,
     streams,
     webhooks,
 )
@@ -39,7 +40,7 @@ from app.api.service import Service
 from app.settings import Settings
 
 _ROUTES = (
-    *(observations, streams, alarms, incidents, annotations, maintenance, webhooks, rules),
+    *(observations, streams, alarms, incidents, annotations, maintenance, webhooks, rules, sources),
     *(backtest, analysis),
     *(collectors, otlp, past, demo, health, page),
 )
@@ -49,6 +50,7 @@ _ROUTES = (
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     service.start()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.reload_rules)
     if parent := multiprocessing.parent_process():
         # A worker whose supervisor was killed would otherwise keep the port for ever.
         def orphaned() -> None:

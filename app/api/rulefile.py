@@ -1,10 +1,13 @@
 """The rules document, as a file and as the body of `PUT /v1/rules`."""
 
 import logging
+import os
+import re
 import time
 from hashlib import sha256
 from pathlib import Path
 
+import httpx
 import yaml
 from pydantic import Field, ValidationError
 
@@ -14,13 +17,16 @@ from app.delivery.guard import Guard
 from app.delivery.spec import WebhookSpec
 from app.errors import BadInputError
 from app.incidents.maintenance import Window, WindowSpec
+from app.sources.spec import Sources
 from app.store.maintenance import Maintenance
-from app.store.shared import Shared
+from app.store.shared import Declared, Shared
 from app.streams.config import Strict
 from app.streams.rules import Rule
 from app.validation import first_fault
 
 log = logging.getLogger(__name__)
+
+_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")  # PromQL's ${1} is none
 
 
 class RulesDocument(Strict):
@@ -28,7 +34,7 @@ class RulesDocument(Strict):
     webhooks: list[WebhookSpec] | None = Field(
         None, max_length=limits.WEBHOOKS, description="Left out, those declared before stay."
     )
-
+    sources: Sources | None = Field(None, description="Left out, those declared before stay.")
     maintenance: list[WindowSpec] | None = Field(
         None, max_length=limits.WINDOWS, description="Left out, those declared before stay."
     )
@@ -45,11 +51,12 @@ class RulesDocument(Strict):
 
     def check(self, guard: Guard) -> None:
         self.windows()
-        for place, webhook in enumerate(self.webhooks or ()):
-            try:
-                guard.check_host(webhook.host)
-            except BadInputError as error:
-                raise BadInputError(error.cause, f"webhooks[{place}].url") from None
+        for name, entries in (("webhooks", self.webhooks), ("sources", self.sources)):
+            for place, entry in enumerate(entries or ()):
+                try:
+                    guard.check_host(httpx.URL(entry.url).raw_host.decode())
+                except BadInputError as error:
+                    raise BadInputError(error.cause, f"{name}[{place}].url") from None
 
     async def store(
         self, shared: Shared, courier: Courier, maintenance: Maintenance, file_digest: str = ""
@@ -59,13 +66,23 @@ class RulesDocument(Strict):
             await courier.declare(self.webhooks or ())
         if self.maintenance is not None or file_digest:
             await maintenance.declare(self.windows())
-        await shared.set_rules(self.rules, file_digest)
+        declared, sources = None, self.sources or ()
+        if self.sources is not None or (file_digest and shared.sources):
+            declared = Declared(
+                [source.model_dump(mode="json", exclude_unset=True) for source in sources],
+                [query.rule().chosen() for source in sources for query in source.queries],
+            )
+        await shared.set_rules(self.rules, file_digest, declared)
 
 
 def read(path: Path) -> RulesDocument:
     """A YAML or JSON file. Errors give the place and not the text, which may hold a secret."""
     try:
-        return RulesDocument.model_validate(yaml.safe_load(path.read_bytes()) or {})
+        return RulesDocument.model_validate(_expanded(yaml.safe_load(path.read_bytes()) or {}))
+    except BadInputError as error:
+        cause = str(error)
+    except RecursionError:
+        cause = "holds itself, or is nested too deeply"
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
     except yaml.MarkedYAMLError as error:
@@ -78,10 +95,29 @@ def read(path: Path) -> RulesDocument:
     raise BadInputError(cause, str(path))
 
 
-async def apply(path: Path, shared: Shared, courier: Courier, maintenance: Maintenance) -> None:
-    """Only if the file has changed, so that a restart keeps what was set over the API."""
+def _expanded(item: object, place: str = "") -> object:
+    """With each `${NAME}` filled in: after parsing, so that a secret stays one piece of text."""
+
+    def variable(found: re.Match[str]) -> str:
+        if found[1]:
+            return found[0][1:]
+        if found[2] not in os.environ:
+            raise BadInputError(f"needs the variable {found[2]}, which is not set", place[1:])
+        return os.environ[found[2]]
+
+    if isinstance(item, dict):
+        return {key: _expanded(value, f"{place}.{key}") for key, value in item.items()}
+    if isinstance(item, list):
+        return [_expanded(value, f"{place}[{at}]") for at, value in enumerate(item)]
+    return _VARIABLE.sub(variable, item) if isinstance(item, str) else item
+
+
+async def apply(
+    path: Path, shared: Shared, courier: Courier, maintenance: Maintenance, anew: bool
+) -> None:
+    """Unless `anew`, only a changed file, so that a restart keeps what was set over the API."""
     document = read(path)
     digest = sha256(document.model_dump_json(exclude_unset=True).encode()).hexdigest()
-    if digest != await shared.file_digest():
+    if anew or digest != await shared.file_digest():
         await document.store(shared, courier, maintenance, digest)
         log.info("applied %d rules from %s", len(document.rules), path)

@@ -24,6 +24,7 @@ from app.errors import KnickpointError, TooManyError, UnavailableError
 from app.ingest.batch import Series
 from app.ingest.samples import Samples
 from app.settings import Settings
+from app.sources.scheduler import Scheduler
 from app.store.cache import trim_heap
 from app.store.catalog import Catalog
 from app.store.connection import Connection
@@ -36,6 +37,7 @@ from app.store.maintenance import Maintenance
 from app.store.peers import Peers, Served, Skipped
 from app.store.scopes import Scopes
 from app.store.shared import BEAT_EVERY, Shared
+from app.store.sources import SourceProgress
 from app.store.streams import Receipt, Result, Streams
 from app.store.webhooks import Webhooks
 from app.streams.warm import compile_detectors
@@ -74,6 +76,10 @@ class Service:
         sender = Sender(Guard(settings.webhook_allow), settings.public_url)
         self.courier = Courier(
             self.alarms, self.incidents, self.webhooks, sender, seconds(settings.webhook_retry_for)
+        )
+        self.source_progress = SourceProgress(self.redis)
+        self._sources = Scheduler(
+            self.shared, self.source_progress, self.streams, sender.guard, self.observe, self.spawn
         )
         self._compiled, self._joined = asyncio.Event(), asyncio.Event()
         self._obstacle: KnickpointError = UnavailableError("Redis has not answered yet")
@@ -189,6 +195,10 @@ class Service:
         )
         self.spawn(self._repeat("the incident engine", self._dispatch, 0))
         self.spawn(self._repeat("webhook delivery", self._deliver, 0.01))
+        self.spawn(self._repeat("the sources", self._once_ready(self._sources.tend), 0.25))
+
+    def reload_rules(self) -> None:
+        self.spawn(self._once_ready(partial(self._apply_rules, anew=True))())
 
     async def stop(self) -> None:
         # Again until it takes: wait_for, also in libraries, can swallow a cancellation.
@@ -230,7 +240,7 @@ class Service:
                 failure = None
                 await asyncio.sleep(pause)
 
-    def _once_ready(self, chore: Chore) -> Chore:
+    def _once_ready(self, chore: Chore) -> Callable[[], Coroutine[None, None, None]]:
         async def waiting() -> None:
             await self._joined.wait()
             await self._compiled.wait()
@@ -256,11 +266,24 @@ class Service:
         await self.families.refresh()
         await self.maintenance.refresh()
         if self.settings.rules is not None:
-            await rulefile.apply(self.settings.rules, self.shared, self.courier, self.maintenance)
+            await self._apply_rules(anew=False)
         await self.catalog.sweep(0)
         for warning in await self.redis.warnings():
             log.warning("%s", warning)
         self._joined.set()
+
+    async def _apply_rules(self, anew: bool) -> None:
+        """A file that has gone wrong since the server started leaves the rules as they are."""
+        if (path := self.settings.rules) is None:
+            return log.warning("there is no file to reload: the server has no --rules")
+        try:
+            await rulefile.apply(path, self.shared, self.courier, self.maintenance, anew)
+        except KnickpointError as error:
+            if isinstance(error, UnavailableError) and not anew:
+                raise
+            metrics.RELOADS.labels("failed").inc()
+            return log.error("the rules stay as they were: %s", error)
+        return metrics.RELOADS.labels("applied").inc(anew)
 
     async def _sweep(self) -> None:
         more = True

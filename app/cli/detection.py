@@ -18,7 +18,7 @@ Detectors = Annotated[
     typer.Option(
         "--detector",
         metavar="KIND|JSON",
-        help="auto (the default), ssa, cusum, shape, or a config as JSON. May be repeated.",
+        help="auto (the default), ssa, cusum, shape, limit, or a config as JSON. May be repeated.",
     ),
 ]
 FalseAlarmEvery = Annotated[

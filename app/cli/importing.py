@@ -14,15 +14,20 @@ from app.cli.source import printable, tell
 from app.errors import BadInputError, KnickpointError
 
 if TYPE_CHECKING:
-    from app.cli.prometheus_source import Labels, Source
+    from app.cli.prometheus_source import Source
     from app.incidents import IncidentView
     from app.ingest.past import Past, SeriesPast
+    from app.sources.prometheus import Labels
     from app.streams.past import Imported
     from knickpoint import Client
 
 commands = typer.Typer()
 _sources = typer.Typer(help="Teach streams their past.", no_args_is_help=True)
 commands.add_typer(_sources, name="import")
+
+Headers = Annotated[
+    list[str] | None, typer.Option("--header", help="'NAME: VALUE', to send to Prometheus.")
+]
 
 _REQUEST_SAMPLES, _REQUEST_SERIES = 100_000, 50  # so that a break costs little
 _MOST_SHOWN = 20
@@ -39,9 +44,7 @@ def prometheus(
             help="NAME=VALUE, as remote write adds. Default: those it is configured with."
         ),
     ] = None,
-    header: Annotated[
-        list[str] | None, typer.Option(help="NAME=VALUE, to send to Prometheus.")
-    ] = None,
+    header: Headers = None,
     url: Url = LOCAL,
     token: Annotated[str | None, token_option("KNICKPOINT_WRITE_TOKEN")] = None,
 ) -> None:
@@ -51,41 +54,39 @@ def prometheus(
     from app.streams.past import Imported
 
     end = time.time_ns() // 10**6
-    start, total = end - _milliseconds(since), Imported()
-    external = _pairs(external_label, "--external-label")
-    source = Source(source_url, _pairs(header, "--header"))
-    with source.http, connect(url, token) as client:
+    start, total = end - milliseconds(since, "--since"), Imported()
+    external = _external(external_label)
+    with Source(source_url, header) as source, connect(url, token) as client:
         try:
             found = [labels for one in match for labels in source.series(one, start, end)]
             if not found:
                 raise BadInputError(f"selects no series in the last {since}", "--match")
             external = external or _external_labels(source)
             _send(client, Past(families=source.families()), total)
-            for series in _requests(_read(source, found, external, start, end)):
+            for series in _requests(_read(source, found, external, start, end, total)):
                 _send(client, Past(series), total)
         except KnickpointError as error:
             sys.exit(f"Error: {printable(str(error))}")
         finally:  # also after Ctrl-C or an error, so that the user knows what was stored
-            tell(f"Prometheus warns: {warning}" for warning in sorted(source.warnings))
             _report(total, finished=sys.exception() is None)
     _show_incidents(total, since)
     if total.rejected:
         sys.exit(1)
 
 
-def _milliseconds(since: str) -> int:
+def milliseconds(duration: str, flag: str) -> int:
     from app.durations import seconds
 
     try:
-        return max(round(seconds(since) * 1_000), 1)
+        return max(round(seconds(duration) * 1_000), 1)
     except ValueError as error:
-        raise BadInputError(str(error), "--since") from None
+        raise BadInputError(str(error), flag) from None
 
 
-def _pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
+def _external(texts: list[str] | None) -> dict[str, str]:
     pairs = [text.partition("=") for text in texts or ()]
     if not all(name and equals and (name + value).isprintable() for name, equals, value in pairs):
-        raise BadInputError("must be NAME=VALUE", flag)
+        raise BadInputError("must be NAME=VALUE", "--external-label")
     return {name: value for name, _, value in pairs}
 
 
@@ -112,9 +113,15 @@ def _siblings(found: list["Labels"]) -> list[list["Labels"]]:
 
 
 def _read(
-    source: "Source", found: list["Labels"], external: "Labels", start: int, end: int
+    source: "Source",
+    found: list["Labels"],
+    external: "Labels",
+    start: int,
+    end: int,
+    total: "Imported",
 ) -> Iterator[list["SeriesPast"]]:
     from app.ingest.past import SeriesPast
+    from app.sources.prometheus import PartialError
 
     names: dict[str | None, set[str]] = {}
     for labels in found:
@@ -128,13 +135,19 @@ def _read(
             most = limits.VALUES // len(group)
             series: list[SeriesPast] = []
             for labels in group:
-                samples = source.samples(labels, names[labels.get("__name__")], start, end)
+                try:
+                    samples = source.samples(labels, names[labels.get("__name__")], start, end)
+                except PartialError as error:  # a later import would not fill the hole
+                    total.rejected.append(f"{labels.get('__name__')}: the server {error.cause}")
+                    series = []
+                    break
+                empty += not len(samples)
                 if len(samples) > most and not series:
                     tell([f"Only the last {most:,} samples of {labels.get('__name__')} are taken."])
                 if len(samples):
                     series.append(SeriesPast(external | labels, samples[-most:].tobytes()))
             yield series
-            empty, done = empty + len(group) - len(series), done + len(group)
+            done += len(group)
             bar.advance(task, len(group))
             if bar.disable and time.monotonic() > told + 10:
                 told = time.monotonic()

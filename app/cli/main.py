@@ -8,7 +8,19 @@ import typer
 from typer.core import TyperGroup
 
 from app import VERSION
-from app.cli import annotate, demo, design, importing, scan, send, serve, shapes, ssa, watch
+from app.cli import (
+    annotate,
+    demo,
+    design,
+    importing,
+    scan,
+    send,
+    serve,
+    shapes,
+    ssa,
+    suggest,
+    watch,
+)
 from app.errors import KnickpointError
 
 
@@ -31,7 +43,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (serve, demo, scan, send, importing, watch, annotate, design, ssa, shapes):
+for module in (serve, demo, scan, send, suggest, importing, watch, annotate, design, ssa, shapes):
     cli.add_typer(module.commands)
 
 

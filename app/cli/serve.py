@@ -1,4 +1,4 @@
-"""`knickpoint serve`."""
+"""`knickpoint serve`, and `knickpoint check` for its rules."""
 
 import os
 from pathlib import Path
@@ -23,7 +23,7 @@ def serve(
     data_dir: Annotated[Path | None, _flag("The private Redis' files.", "knickpoint-data")] = None,
     fsync: Annotated[str | None, _flag("Its fsync: always, everysec or no.", "everysec")] = None,
     workers: Annotated[int | None, _flag("Worker processes.", 1)] = None,
-    rules: Annotated[Path | None, _flag("A YAML file of rules and webhooks.")] = None,
+    rules: Annotated[Path | None, _flag("A YAML file of rules. SIGHUP reloads it.")] = None,
     public_url: Annotated[str | None, _flag("The page's address, for links in webhooks.")] = None,
     log_format: Annotated[str | None, _flag("plain or json.", "plain")] = None,
     allow_unauthenticated: Annotated[
@@ -50,3 +50,18 @@ def serve(
     from app.cli.server import run
 
     run()
+
+
+@commands.command()
+def check(file: Annotated[Path, typer.Argument(help="A rules file.")]) -> None:
+    """Check a rules file, with no service."""
+    from app.api import rulefile
+    from app.cli.server import read_settings
+    from app.delivery.guard import Guard
+    from app.ingest.files.grid import count
+
+    document = rulefile.read(file)
+    document.check(Guard(read_settings().webhook_allow))
+    queries = sum(len(source.queries) for source in document.sources or ())
+    parts = count(len(document.rules), "rule"), count(len(document.webhooks or ()), "webhook")
+    print(f"{file} is right: {queries:,} quer{'y' if queries == 1 else 'ies'}, {', '.join(parts)}.")

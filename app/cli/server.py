@@ -1,6 +1,7 @@
 """Starts the private Redis if one is needed, then the workers."""
 
 import logging
+import multiprocessing
 import os
 import resource
 import signal
@@ -12,6 +13,7 @@ from typing import Any
 
 import uvicorn
 from pydantic import ValidationError
+from uvicorn.supervisors import multiprocess
 
 from app import logs
 from app.errors import BadInputError, UnavailableError
@@ -39,12 +41,16 @@ def _names(setting: str) -> str:
     return f"--{setting.replace('_', '-')} (KNICKPOINT_{setting.upper()})"
 
 
-def _settings() -> Settings:
+def read_settings() -> Settings:
     try:
-        settings = Settings()
+        return Settings()
     except ValidationError as error:
         fault = first_fault(error.errors())
         raise BadInputError(fault.cause, _names(str(fault.field))) from None
+
+
+def _settings() -> Settings:
+    settings = read_settings()
     if not (is_loopback(settings.host) or settings.has_token or settings.allow_unauthenticated):
         raise BadInputError(
             f"anyone who can reach {settings.host} could read and change everything: set "
@@ -81,7 +87,19 @@ def _allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
+def _pass_on_hangups() -> None:
+    """A worker reloads the rules on SIGHUP. Uvicorn would restart each, and lose its cache."""
+
+    def pass_on(*_: object) -> None:
+        if pids := [worker.pid for worker in multiprocessing.active_children() if worker.pid]:
+            os.kill(min(pids), signal.SIGHUP)
+
+    multiprocess.SIGNALS.pop(signal.SIGHUP, None)
+    signal.signal(signal.SIGHUP, pass_on)
+
+
 def run() -> None:
+    _pass_on_hangups()
     settings = _settings()
     logs.configure(settings.log_format)
     _allow_many_connections()

@@ -38,7 +38,7 @@ class Attempt:
 
 
 @cache
-def _tls() -> SSLContext:
+def tls() -> SSLContext:
     context = httpx.create_ssl_context()
     context.load_default_certs()  # the system's too, where a company's own authority is
     return context
@@ -47,7 +47,7 @@ def _tls() -> SSLContext:
 def new_client() -> httpx.AsyncClient:
     """One for each endpoint, since connections are pooled by address and not by name."""
     # A proxy from the environment would choose the address itself, past the guard.
-    return httpx.AsyncClient(verify=_tls(), trust_env=False, timeout=TIMEOUT)
+    return httpx.AsyncClient(verify=tls(), trust_env=False, timeout=TIMEOUT)
 
 
 class Sender:

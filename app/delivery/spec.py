@@ -46,12 +46,13 @@ def _secret(text: str) -> str:
     return text
 
 
+Url = Annotated[str, Field(max_length=4_096), AfterValidator(_url)]
 HeaderName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,128}$"), AfterValidator(_header)]
 HeaderValue = Annotated[str, Field(pattern=r"^[!-~]([ -~]*[!-~])?$", max_length=8_192)]
 
 
 class WebhookSpec(Strict):
-    url: Annotated[str, Field(max_length=4_096), AfterValidator(_url)]
+    url: Url
     format: Literal["json", "slack", "alertmanager", "pagerduty"] = "json"
     events: Literal["alarms", "incidents"] | None = Field(
         None, description="Default: `alarms`, but PagerDuty takes only `incidents`."
@@ -125,11 +126,15 @@ class WebhookSpec(Strict):
 
 
 def shown_url(webhook: Webhook) -> str:
+    return masked(webhook.url, ends_in_secret=webhook.format == "slack")
+
+
+def masked(text: str, ends_in_secret: bool = False) -> str:
     """The URL without the parts that usually hold a secret."""
-    url = urlsplit(webhook.url)
+    url = urlsplit(text)
     user, _, host = url.netloc.rpartition("@")
     path = url.path
-    if webhook.format == "slack":
+    if ends_in_secret:
         path = f"{path.rstrip('/').rpartition('/')[0]}/***"
     query = "&".join(f"{name}=***" for name, _ in parse_qsl(url.query))
     return url._replace(netloc=f"***@{host}" if user else host, path=path, query=query).geturl()

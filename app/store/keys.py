@@ -78,6 +78,7 @@ WORKERS = b"kp:{log}:workers"  # sorted set: the workers' names, by when each wa
 WEBHOOKS = b"kp:{log}:webhooks"  # hash: id to record
 WINDOWS = b"kp:{log}:windows"  # hash: a maintenance window's id to its record
 ANNOTATIONS = b"kp:{log}:annotations"  # hash: id to record
+SOURCES = b"kp:{log}:sources"  # hash: each query's progress, and the lease on running them
 FAMILIES = b"kp:{log}:families"  # set: each name and type that Prometheus' metadata has given
 UNITS = b"kp:{log}:units"  # set: each name and unit, likewise
 JOURNAL = b"kp:{log}:journal"  # Redis stream: what the incident engine has yet to take

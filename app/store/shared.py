@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import msgspec
+
 from app.store import keys, records
 from app.store.connection import Connection, Script
 from app.streams.idle import Uptime
@@ -15,10 +17,18 @@ _READY = Script("ready")
 _SET_RULES = Script("rules")
 
 
+class Declared(msgspec.Struct):
+    """The sources, and a rule for each of their queries, as JSON values."""
+
+    sources: list[object]
+    rules: list[object]
+
+
 class Shared:
     def __init__(self, redis: Connection) -> None:
         self._redis = redis
         self.rules = Rulebook()
+        self.sources: list[object] | None = None  # as the rules declare them, if they ever have
 
     async def check(self) -> None:
         """Raise unless Redis answers and this release can use what it holds."""
@@ -40,13 +50,24 @@ class Shared:
         return Uptime(now + since * 10**6, now + grace * 10**6)
 
     async def load_rules(self) -> None:
-        record, version = await self._redis.call("HMGET", keys.SERVICE, "rules", "rules-version")
-        stored = records.read(record, list[dict[str, Any]], "the rules") if record else []
-        self.rules = Rulebook([Rule.model_validate(rule) for rule in stored], int(version or 0))
+        fields = "rules", "sources", "rules-version"
+        rules, sources, version = await self._redis.call("HMGET", keys.SERVICE, *fields)
+        stored = records.read(rules, list[dict[str, Any]], "the rules") if rules else []
+        declared = records.read(sources, Declared, "the sources") if sources else None
+        self.rules = Rulebook(
+            list(map(Rule.model_validate, stored)),
+            int(version or 0),
+            list(map(Rule.model_validate, declared.rules if declared else ())),
+        )
+        self.sources = declared.sources if declared else None
 
-    async def set_rules(self, rules: Sequence[Rule], file_digest: str = "") -> None:
+    async def set_rules(
+        self, rules: Sequence[Rule], file_digest: str = "", sources: Declared | None = None
+    ) -> None:
+        """With no `sources`, those declared before stay."""
         record = records.write([rule.chosen() for rule in rules])
-        await self._redis.run(_SET_RULES, [keys.SERVICE], [record, file_digest])
+        declared = records.write(sources) if sources else b""
+        await self._redis.run(_SET_RULES, [keys.SERVICE], [record, file_digest, declared])
         await self.load_rules()
 
     async def file_digest(self) -> str:

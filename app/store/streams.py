@@ -12,9 +12,10 @@ import numpy as np
 
 from app.errors import NotFoundError, TooManyError, UnavailableError
 from app.incidents.maintenance import covered_until
-from app.ingest.batch import Series
+from app.ingest.batch import Batch, Series
 from app.ingest.metric_types import MetricType
 from app.ingest.samples import Samples
+from app.ingest.times import FURTHEST, SECOND
 from app.store.bulk import Told
 from app.store.catalog import Catalog
 from app.store.draft import Draft
@@ -22,7 +23,9 @@ from app.store.keeper import Job, Keeper
 from app.store.maintenance import Maintenance
 from app.store.shared import Shared
 from app.streams import counters, idle
+from app.streams.config import StreamConfig
 from app.streams.engine import Outcome
+from app.streams.odd_member import OddMembers
 from app.streams.signals import Changed, Muted
 from app.streams.stream import Settings, Stream
 
@@ -146,7 +149,14 @@ class Streams:
             stream.settings.sent = stream.settings.sent | _unit(series)
             stream.config = stream.settings.config()
             draft.rewrite()
-        return self._receipt(draft, draft.observe(series.batch, now, key), now, quiet)
+        outcome = draft.observe(series.batch, now, key)
+        if outcome.raised and (series.batch.unit or isinstance(series.batch, OddMembers)):
+            draft.rewrite()  # replaying the bare values would word its last alarm otherwise
+        if stream.ledger.held_limit and outcome.accepted and not quiet:
+            stream.ledger.held_limit = False
+            draft.signals.append(Muted(stream.id, stream.ledger.muted_until))
+            draft.rewrite()
+        return self._receipt(draft, outcome, now, quiet)
 
     def _receipt(self, draft: Draft, outcome: Outcome, now: int, quiet: bool) -> Receipt:
         if outcome.raised or outcome.signals:
@@ -176,6 +186,9 @@ class Streams:
         for signal in outcome.signals:
             if isinstance(signal, Changed):
                 signal.lane, signal.muted_until = "history" if quiet else "held", muted_until
+                if quiet and signal.type == "limit":  # a disk that is still full must page
+                    signal.lane, signal.muted_until = "held", FURTHEST
+                    stream.ledger.held_limit = True
 
     def would_keep(self, series: Series) -> bool:
         """Whether it would get a stream, if it had none."""
@@ -276,6 +289,34 @@ class Streams:
         jobs = [Job(name, work, _READ_POINTS, reschedule=True) for name in stream_ids]
         await self._keeper.run(jobs)
         return sum(job.result is True for job in jobs)
+
+    async def report_silence(
+        self, stream_id: str, config: StreamConfig, since: int, message: str
+    ) -> None:
+        """Raise a silence that the service has noticed itself, unless the stream is in one."""
+
+        def work(draft: Draft) -> None:
+            now = time.time_ns()
+            if not draft.exists:  # even past the limit on streams, which may be what is told
+                draft.create(Settings(put=config.chosen()), self._shared.rules, now)
+                draft.observe(Batch(np.ones(1), np.array([since])), now, 0)
+            if not draft.stream.ledger.silent:
+                wait = max((now - since) / SECOND, 1)
+                outcome = idle.raise_silence(draft.stream, now, since, wait, message)
+                self._hush(draft, outcome, now)
+                draft.raised += outcome.raised
+                draft.signals += outcome.signals
+                draft.rewrite()
+
+        await self._one(stream_id, work, _SLOW)
+
+    async def end_silence(self, stream_id: str) -> None:
+        def work(draft: Draft) -> None:
+            if draft.exists and draft.stream.ledger.silent:
+                now = time.time_ns()
+                draft.observe(Batch(np.ones(1), np.array([now])), now, 0)
+
+        await self._one(stream_id, work, _SLOW)
 
     async def _one(self, stream_id: str, work: Callable[[Draft], T], points: int) -> T:
         job = Job(stream_id, work, points)

@@ -17,7 +17,7 @@ from app.ingest.batch import Batch
 from app.ingest.metric_types import MetricType
 from app.ingest.samples import Samples
 from app.ingest.times import FURTHEST
-from app.streams import engine
+from app.streams import angles, engine
 from app.streams.engine import Outcome
 from app.streams.intake import POINT, Points, admit_each
 from app.streams.stream import Stream
@@ -65,7 +65,7 @@ def fits(stream: Stream) -> bool:
     detector = stream.watchers[0].detector
     if len(stream.watchers) > 1 or not isinstance(detector, Auto) or stream.ledger.silent:
         return False
-    if stream.ledger.stale is not None:
+    if stream.ledger.stale is not None or angles.are_in(stream):
         return False
     return not (detector.handover and detector.handover.held)  # due with the next value
 

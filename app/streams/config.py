@@ -9,6 +9,7 @@ from app.durations import Duration, DurationText, seconds
 from detectors.auto import AutoConfig
 from detectors.base import LONGEST_RUN, SHORTEST_RUN, Config, FalseAlarmEvery
 from detectors.cusum import CusumConfig
+from detectors.limit import LimitConfig
 from detectors.shape import ShapeConfig
 from detectors.ssa import SsaConfig
 
@@ -43,15 +44,19 @@ class ShapeSpec(ShapeConfig):
     false_alarm_every: Run = _default(ShapeConfig)  # type: ignore[assignment]
 
 
-Spec = Annotated[AutoSpec | SsaSpec | CusumSpec | ShapeSpec, Field(discriminator="kind")]
+Spec = Annotated[
+    AutoSpec | SsaSpec | CusumSpec | ShapeSpec | LimitConfig, Field(discriminator="kind")
+]
 
 
 def needs_times(spec: Spec) -> bool:
-    return isinstance(spec.false_alarm_every, str)
+    return not isinstance(spec, LimitConfig) and isinstance(spec.false_alarm_every, str)
 
 
 def detector_config(spec: Spec, step: float | None = None) -> Config:
     """The detector's own config, for observations `step` seconds apart."""
+    if isinstance(spec, LimitConfig):
+        return spec
     fields = spec.model_dump(exclude_unset=True) | {"kind": spec.kind}
     if isinstance(spec.false_alarm_every, str):
         assert step is not None

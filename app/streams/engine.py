@@ -16,12 +16,13 @@ from app.errors import BadInputError
 from app.ingest.batch import Batch, Parts
 from app.ingest.metric_types import MetricType
 from app.ingest.times import format_time
-from app.streams import counters, meaning, reporting, stale, starts
+from app.streams import angles, counters, meaning, reporting, stale, starts
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
 from app.streams.history import Stretch
 from app.streams.intake import FIRST_LOOK, Points, Slot
+from app.streams.odd_member import OddMembers
 from app.streams.rules import Rulebook
 from app.streams.signals import Signal
 from app.streams.stream import CADENCE_POINTS, Settings, Stream
@@ -33,7 +34,6 @@ _SLICE = 32_768  # bounds the memory that a huge batch needs
 _CHART_LEAD = 256  # the fewest points an alarm's chart shows before the change
 _PATTERN_LEAD = 1_024  # enough for a few periods of the old shape
 _CHART_MOST = 4_096
-_UNITLESS = ("period", "likeness", "heterogeneity")  # measures
 
 
 @dataclass(slots=True)
@@ -64,8 +64,11 @@ class _Accepted(NamedTuple):
     points: Points
     values: Floats
     span: int  # in ticks
-    timed: bool
-    unit: str  # of the values, or empty
+    batch: Batch  # that they came in
+
+    @property
+    def timed(self) -> bool:
+        return self.batch.times is not None
 
 
 class _Scratch(threading.local):
@@ -121,8 +124,9 @@ def _take(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> None:
             if ledger.silent and has_value:
                 ledger.silent = False
                 reporting.speaks_again(stream)
-            timed = batch.times is not None
-            _feed(stream, _Accepted(points, values, span, timed, batch.unit), now, outcome)
+            if angles.are_in(stream):
+                points["value"] = values = angles.unwrapped(values, stream)
+            _feed(stream, _Accepted(points, values, span, batch), now, outcome)
             outcome.signals += stale.retell(stream)
         if turned:
             counters.watch_as(stream, stream.intake.looks_like_counter)
@@ -154,9 +158,11 @@ def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool
     watchers, ledger, slot = stream.watchers, stream.ledger, _scratch.slot
     if len(watchers) > 1 or watchers[0].detector is None or ledger.silent or ledger.stale:
         return False
+    if angles.are_in(stream):
+        return False
     if not stream.intake.admit_next(batch, now, stream.config.counter, slot):
         return False
-    timed = batch.times is not None
+    timed = batch.times is not None or watchers[0].goes_by_arrival
     changes = watchers[0].advance(slot.values, slot.trace, slot.seconds if timed else None)
     stream.history.append_slot(slot)
     ledger.count += 1
@@ -171,7 +177,7 @@ def tell_of_newest(
 ) -> None:
     """Report what a lone detector made of a batch of one, which is the history's last point."""
     found = [(stream.watchers[0].origin + change.index, 0, change) for change in changes]
-    new = _Accepted(point, point["value"], 1, batch.times is not None, batch.unit)
+    new = _Accepted(point, point["value"], 1, batch)
     _tell(stream, new, found, now, outcome)
 
 
@@ -185,16 +191,16 @@ def _feed(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
 
 def _feed_until_started(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
     """One point at a time, so that a waiting detector starts at the same one in any batching."""
-    points, values, span, timed, unit = new
+    points, values, span, batch = new
     head = int(points["tick"][0] - points["tick"][-1]) + span
-    _detect(stream, _Accepted(points[:1], values[:1], head, timed, unit), now, outcome)
+    _detect(stream, _Accepted(points[:1], values[:1], head, batch), now, outcome)
     recent = stream.history.last(CADENCE_POINTS).points
     for watcher in stream.watchers:
         if watcher.detector is None:
             watcher.start(recent[recent["tick"] >= watcher.origin], timed=True)
     stream.fit_history()
     if len(points) > 1:
-        _feed(stream, _Accepted(points[1:], values[1:], span - head, timed, unit), now, outcome)
+        _feed(stream, _Accepted(points[1:], values[1:], span - head, batch), now, outcome)
 
 
 def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
@@ -225,10 +231,8 @@ def _tell(
             if _is_premature(stream, place, change):
                 continue
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
-            raised = _raise(stream, place, change, recent, int(start), int(at), now)
+            raised = _raise(stream, place, change, new, recent, int(start), int(at), now)
             alarm, step = raised.alarm, reporting.cadence(recent.points[: at + 1], new.timed)
-            if new.unit and not (change.measure in _UNITLESS or stream.config.counter):
-                alarm["message"] += f" Figures are in {new.unit}."
             outcome.signals += reporting.of_calm(stream, points, alarm["index"])
             if change.weak:
                 outcome.signals.append(reporting.of_evidence(stream, alarm, step, change.evidence))
@@ -253,7 +257,14 @@ def _is_premature(stream: Stream, place: int, change: Change) -> bool:
 
 
 def _raise(
-    stream: Stream, place: int, change: Change, recent: Stretch, start: int, at: int, now: int
+    stream: Stream,
+    place: int,
+    change: Change,
+    new: _Accepted,
+    recent: Stretch,
+    start: int,
+    at: int,
+    now: int,
 ) -> Raised:
     """Turn a change, from `recent[start]` to `recent[at]`, into an alarm."""
     kind, first = stream.watchers[place].spec.kind, stream.ledger.count - len(recent)
@@ -261,7 +272,10 @@ def _raise(
     name = alarm_id(stream, place, sort, change.index, change.start_index, first + at)
     ends = _pair(stream, stream.watchers[place].origin, change, name)
     change = replace(change, index=first + at, start_index=first + start)
-    message = change.message
+    unit, member = meaning.unit_of(stream.id, stream.config, new.batch.unit, new.timed), None
+    if isinstance(new.batch, OddMembers):
+        change, member = new.batch.told(change, int(recent.points["time"][at]))
+    message = change.message_in(unit)
     if stream.config.counter:
         message = f"{message} Figures are the counter's rate."
     alarm = Alarm(
@@ -284,7 +298,9 @@ def _raise(
         severity=float(change.severity),
         ends=ends,
     )
-    meaning.describe(alarm, stream.config)
+    meaning.describe(alarm, stream.config, unit)
+    if member:
+        alarm["member"] = member
     if change.measure:
         alarm["measure"] = change.measure
     if change.period:

@@ -49,14 +49,18 @@ def next_deadline(stream: Stream, uptime: Uptime) -> int | None:
 
 def fall_silent(stream: Stream, now: int) -> Outcome:
     """Raise the one alarm of a silence. It points at the last observation."""
-    ledger, wait = stream.ledger, stream.config.silence_after
+    last, wait = stream.ledger.last_arrival, stream.config.silence_after
     assert wait is not None
-    assert ledger.last_arrival is not None
+    assert last is not None
+    since = stream.ledger.missing_since or last
+    what = "Only missing values have" if now - last < (now - since) / 2 else "No data has"
+    message = f"{what} arrived for {spoken((now - since) / SECOND)}."
+    return raise_silence(stream, now, since, wait, message)
+
+
+def raise_silence(stream: Stream, now: int, since: int, wait: float | str, message: str) -> Outcome:
+    ledger, quiet = stream.ledger, (now - since) / SECOND
     ledger.silent = True
-    since = ledger.missing_since or ledger.last_arrival
-    quiet = (now - since) / SECOND
-    is_sending = now - ledger.last_arrival < (now - since) / 2
-    what = "Only missing values have" if is_sending else "No data has"
     alarm = Alarm(
         id=alarm_id(stream, "silence", ledger.count),
         stream=stream.id,
@@ -73,7 +77,7 @@ def fall_silent(stream: Stream, now: int) -> Outcome:
         statistic=quiet,
         threshold=seconds(wait),
         raised_at=format_time(now),
-        message=f"{what} arrived for {spoken(quiet)}.",
+        message=message,
         severity=1.0,
         ends=None,
     )

@@ -18,6 +18,7 @@ from app.streams.rules import Rulebook
 from app.streams.signals import Changed, Ended, Signal
 from app.streams.stream import Stream
 from app.streams.trouble import SILENCE
+from detectors import Limit
 
 
 @dataclass(slots=True)
@@ -103,6 +104,9 @@ def teach(stream: Stream, stand_in: Stream, lesson: Lesson, now: int) -> Taught:
         one.alarm["muted"] = True
     if taught.raised and ledger.last_alarm is None:
         ledger.last_alarm = taught.raised[-1].alarm
+    for watcher in stream.watchers:
+        if isinstance(watcher.detector, Limit) and not (ledger.trouble and ledger.trouble.shifts):
+            watcher.detector.forget_alarms()  # a bound that is past must page yet
     taught.learnt = ledger.count - count
     return taught
 

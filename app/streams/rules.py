@@ -42,10 +42,16 @@ class Rule(Options):
 
 
 class Rulebook:
-    """The rules in force. The first that selects a stream is the one that applies."""
+    """The rules in force. The first that selects a stream is the one that applies.
 
-    def __init__(self, rules: Sequence[Rule] = (), version: int = 0) -> None:
+    Over it go the options of the source's query that the stream comes from.
+    """
+
+    def __init__(
+        self, rules: Sequence[Rule] = (), version: int = 0, queries: Sequence[Rule] = ()
+    ) -> None:
         self.rules = rules
+        self._queries = queries  # each with a query's name for `streams`, and its own labels
         self.version = version
         self._any_ignored = any(rule.ignore for rule in rules)
 
@@ -65,5 +71,7 @@ class Rulebook:
         return False
 
     def options(self, stream: str, labels: Mapping[str, str]) -> dict[str, Any]:
-        rule = self._first(stream, labels)
-        return {k: v for k, v in rule.chosen().items() if k in _OPTIONS} if rule else {}
+        name = stream.partition("{")[0]
+        own = (q for q in self._queries if q.streams == name and q.labels.items() <= labels.items())
+        layers = filter(None, (self._first(stream, labels), next(own, None)))
+        return {k: v for rule in layers for k, v in rule.chosen().items() if k in _OPTIONS}

@@ -32,6 +32,11 @@ class Watcher:
     origin: int  # the tick of the first value it saw
     detector: Detector[Any] | None = None  # None while it waits for the stream's cadence
 
+    @property
+    def goes_by_arrival(self) -> bool:
+        """Whether the time of arrival will do, for an observation that has no other."""
+        return self.spec.kind == "limit"
+
     def advance(self, values: Floats, trace: Floats, times: Floats | None) -> list[Change]:
         """The detector's changes, and any evidence that it has for the stream's group."""
         assert self.detector is not None
@@ -46,6 +51,7 @@ class Watcher:
         if self.detector is None:
             return [], np.full((len(values), TRACE_WIDTH), np.nan)
         trace = np.empty((span, TRACE_WIDTH))
+        timed = timed or self.goes_by_arrival
         times = points["time"] / SECOND if timed else None
         if span == len(values):
             return self.advance(values, trace, times), trace
@@ -68,7 +74,7 @@ class Watcher:
         span = int(past["tick"][-1]) + 1 - self.origin
         trace = self.feed(past, past["value"].copy(), span, timed)[1]
         if self.detector is not None:
-            self.detector.adopt()  # nothing was told, so nothing is owed an all-clear
+            self.detector.forget_alarms()
         return trace
 
     def adjusted(self, spec: Spec, past: Points) -> "Watcher | None":
@@ -128,6 +134,7 @@ class Ledger:
     last_value_at: int | None = None
     stale: Stale | None = None
     starts: Starts | None = None
+    held_limit: bool = False  # history raised one, which pages if it lasts into live data
 
     @property
     def is_changed(self) -> bool:

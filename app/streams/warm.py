@@ -26,6 +26,7 @@ def compile_detectors() -> None:
         {"kind": "ssa"},
         {"kind": "cusum"},
         {"kind": "shape", "period": _PERIOD},
+        {"kind": "limit", "above": 2, "within": 100},
     ]
     config = StreamConfig.model_validate({"detectors": specs})
     backtest(Batch(values, steps * SECOND), config, now=len(steps) * SECOND)

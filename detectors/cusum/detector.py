@@ -101,6 +101,7 @@ class Cusum(Detector[CusumConfig]):
         now, side = self._now, self._now[name]
         index, before = int(now["seen"]) - 1, self._noise(side["count"], side["squares"])
         after = math.sqrt((side["squares"] + now["last_square"]) / (side["count"] + 1))
+        sentence = words.moved("Noise", before, after)
         return Change(
             type="variance",
             direction="up" if name == "rise" else "down",
@@ -110,7 +111,8 @@ class Cusum(Detector[CusumConfig]):
             after=after,
             statistic=float(side["sum"]),
             threshold=float(side["threshold"]),
-            summary=words.moved("Noise", before, after),
+            summary=sentence.text(),
+            sentence=sentence,
         )
 
     def status(self) -> Status:

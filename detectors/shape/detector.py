@@ -174,7 +174,7 @@ class Shape(Detector[ShapeConfig]):
 
     def _start_anew(self, new: Ints, groups: Ints) -> Change:
         regime, period = self._regime, self.config.period
-        before, after, summary = report.describe(regime, new, groups, self._family, period)
+        before, after, sentence = report.describe(regime, new, groups, self._family, period)
         regime.keep_last(len(regime) - int(new.min()))
         self._centres, self._until_regroup = regime.centres(), 0
         return Change(
@@ -186,7 +186,8 @@ class Shape(Detector[ShapeConfig]):
             after=after,
             statistic=self._score,
             threshold=self._threshold,
-            summary=summary,
+            summary=sentence.text(),
+            sentence=sentence,
             measure="value",
             period=period,
         )

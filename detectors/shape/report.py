@@ -32,7 +32,7 @@ def confirm(directions: Floats, lengths: Floats, latest: Ints, count: int, windo
 
 def describe(
     regime: Regime, new: Ints, groups: Ints, family: Family, period: int
-) -> tuple[float, float, str]:
+) -> tuple[float, float, words.Sentence]:
     """The values before and after where the profile moved most, and a sentence about them."""
     start = new.min()
     earlier = np.bincount(groups[:start], minlength=groups.max() + 1)
@@ -50,5 +50,5 @@ def describe(
     first, last = bin_edges(period, len(before))[place : place + 2]
     steps = f"step {last:,}" if last == first + 1 else f"steps {first + 1:,} to {last:,}"
     was, now = float(before[place]), float(after[place])
-    moved = words.moved("the usual value", was, now)
-    return was, now, f"The cycle changed shape: at {steps} of {period:,} {moved}"
+    what = f"The cycle changed shape: at {steps} of {period:,} the usual value"
+    return was, now, words.moved(what, was, now)

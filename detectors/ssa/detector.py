@@ -197,7 +197,8 @@ class Ssa(Detector[SsaConfig]):
             after=account.after,
             statistic=float(now["score"]),
             threshold=float(now["threshold"]),
-            summary=account.summary,
+            summary=account.sentence.text(),
+            sentence=account.sentence,
             measure=account.measure,
         )
 

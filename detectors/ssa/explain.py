@@ -14,6 +14,7 @@ from detectors.base import ChangeType, Floats
 from detectors.ssa import subspace
 from detectors.ssa.model import Model
 from detectors.ssa.oscillation import waves
+from detectors.words import Sentence
 
 # What each account must gain, in twice the log-likelihood: more where it has more freedom.
 _STOPPED, _LEVEL, _SAME_PERIOD, _NEW_PERIOD = 2.0, 4.0, 6.0, 9.0
@@ -27,7 +28,7 @@ class Account(NamedTuple):
     type: ChangeType
     before: float
     after: float
-    summary: str
+    sentence: Sentence
     measure: str | None = None
 
 
@@ -60,8 +61,8 @@ def explain(recent: Floats, model: Model, reach: int) -> Account:
     if n < _FEWEST:
         found = model.level + model.scale * float(values[0])
         expected = model.level + model.scale * float(lines[0].sum())
-        told, wanted = words.pair(found, expected)
-        summary = f"The oscillation broke: {told} came where {wanted} was expected"
+        figures = words.pair(found, expected)
+        summary = Sentence("The oscillation broke: {} came where {} was expected", figures)
         return Account(n, "pattern", expected, found, summary, "value")
     before, after = model.scale * model.noise, model.scale * math.sqrt(squares[n - 1] / n)
     accounts = [(cost, Account(n, "variance", before, after, words.moved("Noise", before, after)))]
@@ -76,7 +77,7 @@ def explain(recent: Floats, model: Model, reach: int) -> Account:
         target, frequency = rest + lines[:, j], float(model.frequencies[j])
         amplitude = float(amplitudes[j])
         cost, n = best(np.cumsum(target**2), _STOPPED)
-        summary = f"The oscillation of period {words.number(1 / frequency)} died away"
+        summary = Sentence(f"The oscillation of period {words.number(1 / frequency)} died away")
         stopped = Account(n, "pattern", model.scale * amplitude, 0.0, summary, "amplitude")
         accounts.append((cost, stopped))
 
@@ -87,7 +88,7 @@ def explain(recent: Floats, model: Model, reach: int) -> Account:
         cost, n = best(_sine_errors(target, _grid(count)).min(axis=0), _NEW_PERIOD)
         before, after = 1 / frequency, 1 / _frequency_of(target[:n])
         cost += _ALSO_AMPLITUDE * _differs(amplitude, _amplitude(target[:n], 1 / after))
-        summary = words.moved("Period", before, after) + " observations"
+        summary = Sentence(words.moved("Period", before, after).text() + " observations")
         accounts.append((cost, Account(n, "pattern", before, after, summary, "period")))
     return min(accounts, key=lambda account: account[0])[1]
 
@@ -145,5 +146,5 @@ def _same_period(values: Floats, frequency: float, amplitude: float, scale: floa
     if _differs(before, after):
         summary = words.moved("Amplitude", before, after)
         return Account(n, "pattern", before, after, summary, "amplitude")
-    summary = f"The oscillation of period {words.number(1 / frequency)} fell out of step"
+    summary = Sentence(f"The oscillation of period {words.number(1 / frequency)} fell out of step")
     return Account(n, "pattern", 1 / frequency, 1 / _frequency_of(values), summary, "period")

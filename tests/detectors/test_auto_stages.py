@@ -13,7 +13,6 @@ from detectors.auto import clock, layout, robust
 from detectors.auto.episodes import returns
 from detectors.auto.episodes.episode import Episode
 from detectors.auto.explain import locate, rhythm
-from detectors.auto.explain.messages import duration
 from detectors.auto.features import charts, days, measure, peaks, schedule
 from detectors.auto.features.statistics import WIDTH, Distance, place
 from detectors.auto.forecast import calendar, correlation, profile, regime, scores, states
@@ -21,6 +20,7 @@ from detectors.auto.forecast.model import Forecast, Model
 from detectors.auto.forecast.search import Search
 from detectors.auto.score import network
 from detectors.auto.state import State
+from detectors.words import duration
 from tests.support.streams import DAY, HOUR, MONDAY, noise, since, sine
 
 

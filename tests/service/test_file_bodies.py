@@ -30,7 +30,7 @@ def test_every_format_gives_the_alarms_of_plain_values(service, stream, kind):
 
 def test_options_work_on_json_and_the_unit_is_in_the_message(service):
     reply = service.ok("POST", "/v1/backtest", NESTED, params={"unit": "kW"})
-    assert reply["alarms"][0]["message"].endswith(" Figures are in kW.")
+    assert reply["alarms"][0]["message"].count(" kW") == 2
     assert reply["summary"].startswith(f"Read {len(VALUES)} rows from 2023-11-14 22:13:20")
 
 

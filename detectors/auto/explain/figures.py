@@ -1,6 +1,6 @@
 """The figures of a change, taken from the values themselves, and its sentence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from detectors.auto import robust
 from detectors.auto.explain.finding import Finding
 from detectors.auto.state import Learnt
 from detectors.base import ChangeType, Floats
+from detectors.words import Figure, Sentence
 
 _LEAST_RATIO = 1.25  # two measures of noise or slope that are closer than this are no change
 _PART_WAY = 0.7  # of the others' distance: a first value that was read while it changed
 _YOUNG_SLOPE = 256  # values behind it
 _FEW = 32  # values: of so few, a bend or a swing may be part of a season
-_UNITS_OF_TIME = ((1.0, "a second"), (60.0, "a minute"), (3_600.0, "an hour"), (86_400.0, "a day"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,7 @@ class Figures:
     after: float
     shift: float  # how far it has moved the values
     level: float  # where they were
-    summary: str
+    sentence: Sentence
     measure: str | None = None
     period: float | None = None
 
@@ -88,8 +88,8 @@ def _spike(learnt: Learnt, found: Finding) -> Figures:
     departures = robust.zeroed(found.departures[-found.age :])
     at = int(np.abs(departures).argmax()) - found.age
     before, after = expected(learnt, found.expected[at]), float(found.past.rows["value"][at])
-    old, new = words.pair(before, after)
-    summary = f"{'Spike' if after > before else 'Dip'} to {new} where about {old} was expected"
+    what = "Spike" if after > before else "Dip"
+    summary = Sentence(what + " to {1} where about {0} was expected", words.pair(before, after))
     return Figures("spike", before, after, after - before, before, summary)
 
 
@@ -101,15 +101,15 @@ def _level(learnt: Learnt, found: Finding) -> Figures | None:
     after = min(max(float(values.mean()), float(values.min())), float(values.max()))
     if (after - before) * found.shift <= 0:
         return None
-    summary = words.moved("Level", before, after) + percent(learnt, before, after)
+    summary = words.moved("Level", before, after, percent(learnt, before, after))
     state = learnt.state
     if state.model.swing and not found.from_last:
-        old, new = words.pair(before, after)
         when = (
             "time" if state.calendar.day.used or state.calendar.week.used else "point of its cycle"
         )
-        summary = f"Level {'rose' if after > before else 'fell'} to {new}"
-        summary += f"{percent(learnt, before, after)} where {old} is usual at this {when}"
+        verb = "rose" if after > before else "fell"
+        template = f"Level {verb} to {{1}}{{remark}} where {{0}} is usual at this {when}"
+        summary = replace(summary, template=template)
     return Figures("level", before, after, after - before, before, summary)
 
 
@@ -125,18 +125,17 @@ def _trend(learnt: Learnt, found: Finding) -> Figures | None:
         return None  # what has just started, such as a heap or a load average, levels off
     cadence, size, per = state.position.cadence, 1.0, "an observation"
     if cadence:
-        seconds, per = next(
-            (pair for pair in _UNITS_OF_TIME if pair[0] >= cadence), _UNITS_OF_TIME[-1]
-        )
+        seconds, per = words.unit_of_time(cadence)
         size = seconds / cadence
-    pace, was = (words.number(abs(slope) * size, 2) for slope in (after, before))
+    paces = tuple(Figure(float(abs(slope) * size), 2) for slope in (after, before))
     ways = ["rising" if slope > 0 else "falling" for slope in (after, before)]
     if not before:
-        summary = f"Values began {ways[0]} by about {pace} {per}"
+        template = f"Values began {ways[0]} by about {{0}} {per}"
     elif abs(after) < 0.2 * abs(before):
-        summary = f"Values stopped {ways[1]}, as they had by about {was} {per}"
+        template = f"Values stopped {ways[1]}, as they had by about {{1}} {per}"
     else:
-        summary = f"Values are {ways[0]} by about {pace} {per}, after {ways[1]} by {was}"
+        template = f"Values are {ways[0]} by about {{0}} {per}, after {ways[1]} by {{1}}"
+    summary = Sentence(template, paces)
     level = expected(learnt, found.expected[-found.age])
     return Figures("trend", before, after, float(rise * found.age * unit), level, summary)
 
@@ -149,8 +148,8 @@ def _stuck(learnt: Learnt, found: Finding) -> Figures:
     state, value = learnt.state, float(found.past.rows["value"][-1])
     usual = found.departures[: -found.age][~found.past.rows["aside"][: -found.age]]
     before = max(robust.spread(usual), state.model.noise * state.regime.loudness) * state.frame.unit
-    summary = f"The value is stuck at {words.number(value, 6)}, where it used to vary"
-    summary += f" by about {words.number(before, 2)}"
+    sizes = Figure(value, 6), Figure(float(before), 2)
+    summary = Sentence("The value is stuck at {}, where it used to vary by about {}", sizes)
     return Figures("variance", float(before), 0.0, -before, value, summary)
 
 
@@ -197,7 +196,9 @@ def _noise(learnt: Learnt, found: Finding) -> Figures | None:
     before, after = learnt.graph.likeness(age)
     if after > before or not _differ(before, after):
         return None
-    summary = f"The shape changed: {after:.0%} of it resembles what came before, not {before:.0%}"
+    summary = Sentence(
+        f"The shape changed: {after:.0%} of it resembles what came before, not {before:.0%}"
+    )
     swing = robust.spread(found.past.values) * state.frame.unit
     return Figures("pattern", before, after, swing, level, summary, "likeness", period)
 

@@ -17,18 +17,12 @@ from detectors.auto.features.peaks import HIGH
 from detectors.auto.forecast.calendar import DAY
 from detectors.auto.state import Learnt
 from detectors.base import MOST_SEVERE, Change, ChangeType, Direction
+from detectors.words import Sentence, duration
 
 _SEVERE = 2.5  # times the usual peak, for a severity of 1
 _WITHOUT_NOISE = 2.0  # the severity of a change in a stream with no noise to measure it by
 _SLIGHT = 2.5  # the severity from which a step is evidence by its size alone
 _ROUNDING = 0.05  # seconds that the sum of the gaps between times may be short by
-_DURATIONS = (("day", DAY), ("hour", 3_600.0), ("minute", 60.0), ("second", 1.0))
-
-
-def duration(seconds: float) -> str:
-    name, size = next((unit for unit in _DURATIONS if seconds >= 2 * unit[1]), _DURATIONS[-1])
-    count = round(seconds / size) or float(f"{seconds:.2g}")
-    return f"{count:,g} {name}{'s' * (count != 1)}"
 
 
 class Cause(NamedTuple):
@@ -58,7 +52,8 @@ class Messages:
             *(facts.type, direction, index, start, facts.before, facts.after),
             statistic=severity,
             threshold=1.0,
-            summary=facts.summary,
+            summary=facts.sentence.text(),
+            sentence=facts.sentence,
             when=when and f"{'at' if facts.type == 'spike' else 'since'} {when}",
             measure=facts.measure,
             period=facts.period,
@@ -76,13 +71,15 @@ class Messages:
         heard = self.config.wants("spike", direction) or self.config.wants("level", direction)
         if not heard or abs(value - usual) < self.config.least_change(usual):
             return None
-        old, new = words.pair(usual, value)
+        template = "Unusual value of {1} where about {0} was expected"
+        sentence = Sentence(template, words.pair(usual, value))
         when = self.clock_time(state.position.time)
         return Change(
             *("spike", direction, *self._indices(1), usual, value),
             statistic=self._severity(departure * state.frame.unit),
             threshold=1.0,
-            summary=f"Unusual value of {new} where about {old} was expected",
+            summary=sentence.text(),
+            sentence=sentence,
             when=when and f"at {when}",
             reasons=cause.reasons,
             evidence=cause.evidence,
@@ -106,17 +103,18 @@ class Messages:
         before, after, measure = episode.size * unit, episode.normal * unit, None
         if kind_of == "level":
             kind, (before, after) = "level", self._levels(episode, age, lasted)
-            summary = f"Level is back to normal at {words.pair(before, after)[1]}"
+            sentence = Sentence("Level is back to normal at {1}", words.pair(before, after))
             if episode.as_trend:  # the figures of a trend are slopes
                 kind, before, after = "trend", (before - after) / max(lasted, 1), 0.0
         elif kind_of == "pattern":
-            kind, measure, summary = "pattern", "heterogeneity", "The earlier cycle is back"
+            kind, measure = "pattern", "heterogeneity"
+            sentence = Sentence("The earlier cycle is back")
             before, after = episode.size, episode.normal
         elif kind_of == "stuck":
-            summary = "The value is moving again"
+            sentence = Sentence("The value is moving again")
         else:
-            old, new = words.pair(before, after)
-            summary = f"Noise is back to normal at about {new}, from {old}"
+            sizes = words.pair(before, after)
+            sentence = Sentence("Noise is back to normal at about {1}, from {0}", sizes)
         direction: Direction = "down" if episode.side > 0 else "up"
         seconds = self.learnt.history.time_of(age) - episode.time
         length = duration(seconds) if seconds > 0 else f"{lasted:,} observation{'s' * (lasted > 1)}"
@@ -124,7 +122,8 @@ class Messages:
             *(kind, direction, *self._indices(age), float(before), float(after)),
             statistic=1.0,
             threshold=1.0,
-            summary=summary,
+            summary=sentence.text(),
+            sentence=sentence,
             ends=int(episode.alarm),
             withheld=not self.config.wants(kind, direction),
             when=f"after {length}",

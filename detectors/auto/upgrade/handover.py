@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any, Self
 
+import msgspec
 import numpy as np
 
 from detectors import saved
@@ -12,6 +13,7 @@ from detectors.auto.episodes.table import Phase
 from detectors.auto.explain.finding import LOOKBACK, look_back
 from detectors.auto.explain.messages import Cause
 from detectors.base import SCORE, THRESHOLD, Change, Floats
+from detectors.words import Figure, Sentence
 
 # How many values the old one might still have taken to tell a change that lasts, or that is over.
 _SLOWEST, _SLOWEST_IF_OVER = 64, 16
@@ -152,4 +154,5 @@ class Handover:
 
 def _change(fields: list[Any]) -> Change:
     change = Change(*fields)
-    return replace(change, reasons=tuple(change.reasons))
+    sentence = msgspec.convert(change.sentence, tuple[str, tuple[Figure, ...], str] | None)
+    return replace(change, reasons=tuple(change.reasons), sentence=sentence and Sentence(*sentence))
