@@ -51,12 +51,13 @@ class RulesDocument(Strict):
 
     def check(self, guard: Guard) -> None:
         self.windows()
-        for name, entries in (("webhooks", self.webhooks), ("sources", self.sources)):
-            for place, entry in enumerate(entries or ()):
-                try:
-                    guard.check_host(httpx.URL(entry.url).raw_host.decode())
-                except BadInputError as error:
-                    raise BadInputError(error.cause, f"{name}[{place}].url") from None
+        urls = {f"webhooks[{at}].url": one.url for at, one in enumerate(self.webhooks or ())}
+        urls |= {f"sources[{at}].url": one.url for at, one in enumerate(self.sources or ())}
+        for field, url in urls.items():
+            try:
+                guard.check_host(httpx.URL(url).raw_host.decode())
+            except BadInputError as error:
+                raise BadInputError(error.cause, field) from None
 
     async def store(
         self, shared: Shared, courier: Courier, maintenance: Maintenance, file_digest: str = ""

@@ -80,7 +80,7 @@ class QueryApi:
             verify=tls(),
             # A proxy from the environment would choose the address itself, past the guard.
             trust_env=guard is None and not is_loopback(address.host),
-            transport=guard and GuardedTransport(guard),
+            transport=GuardedTransport(guard) if guard else None,
         )
 
     async def close(self) -> None:
@@ -121,7 +121,7 @@ class QueryApi:
             raise PartialError(_line(": ".join(["gave a partial answer", *warnings[:1]])), self.url)
         return reply.data
 
-    async def _request(self, path: str, query: Labels) -> tuple[httpx.Response, bytearray]:
+    async def _request(self, path: str, query: Labels) -> tuple[httpx.Response, bytes]:
         if len(query.get("query", "")) > _LONGEST_GET:
             request = self._http.stream("POST", path, params=self._params, data=query)
         else:
@@ -133,7 +133,7 @@ class QueryApi:
                 if len(body) > limits.REPLY_BYTES:
                     cause = f"gave a reply of over {limits.REPLY_BYTES >> 20} MiB, the limit"
                     raise TooMuchError(cause, self.url)
-        return reply, body
+        return reply, bytes(body)
 
     def _failure(self, reply: httpx.Response, body: bytes) -> Exception:
         try:

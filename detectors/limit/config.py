@@ -18,7 +18,7 @@ class LimitConfig(Config):
     above: float | None = Field(None, ge=-LARGEST, le=LARGEST, description="Alarm above this.")
     below: float | None = Field(None, ge=-LARGEST, le=LARGEST, description="Alarm below this.")
     for_: float | str = Field(
-        0, alias="for", description='How long it must be past, or back: seconds, or as "2m".'
+        0.0, alias="for", description='How long it must be past, or back: seconds, or as "2m".'
     )
     within: float | str | None = Field(
         None, description='Also alarm when the trend will reach a bound this soon, as "3d".'

@@ -53,7 +53,7 @@ class Limit(Detector[LimitConfig]):
         self._episodes = [_Episode() for _ in sides]
 
     def advance(self, values: Floats, trace: Floats, times: Floats | None = None) -> list[Change]:
-        changes, at = [], 0
+        changes, at = list[Change](), 0
         state = self._stream, self._bounds, self._points
         while at < len(values):
             at = loop.run(*state, values, _NO_TIMES if times is None else times, trace, at)
@@ -93,10 +93,15 @@ class Limit(Detector[LimitConfig]):
         opens, episode.worst = episode.alarm is None, phase
         if opens:
             episode.alarm, episode.since, episode.value = index, since, value
+        direction: Direction = "up" if is_upper else "down"
         before, after = (limit, value) if phase == loop.PAST else (value, limit)
         return Change(
-            *("limit", "up" if is_upper else "down", index, max(start, index - _LOOKBACK)),
-            *(before, after, float(phase), 1.0, sentence.text()),
+            *("limit", direction, index, max(start, index - _LOOKBACK)),
+            before=before,
+            after=after,
+            statistic=float(phase),
+            threshold=1.0,
+            summary=sentence.text(),
             sentence=sentence,
             severity=_SEVERITY[phase],
             opens=opens,
@@ -118,7 +123,7 @@ class Limit(Detector[LimitConfig]):
             ends=episode.alarm,
             when=f"after {words.duration(float(lasted))}",
             measure="value",
-            others_open=any(other.alarm is not None for other in self._episodes),
+            others_open=bool(self._bounds["phase"].any()),
         )
 
     def adopt(self) -> None:
@@ -127,7 +132,9 @@ class Limit(Detector[LimitConfig]):
 
     def forget_alarms(self) -> None:
         """A bound that is still past or ahead is told with the next value."""
-        self._episodes = [_Episode() for _ in self._episodes]
+        bounds, self._episodes = self._bounds, [_Episode() for _ in self._episodes]
+        is_past = bounds["phase"] == loop.PAST
+        bounds["crossed"][is_past], bounds["phase"] = bounds["since"][is_past], loop.CLEAR
 
     def status(self) -> Status:
         phase = int(self._bounds["phase"].max())

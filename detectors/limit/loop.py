@@ -31,8 +31,7 @@ BOUND = np.dtype(
     ]
 )
 
-_REACH = 8.0  # times the fall that was seen: the furthest that a trend is carried on
-_LENIENT = 1.5  # times the horizon and the reach, for a bound that is already ahead
+_LENIENT = 1.5  # the forecast's lenience, for a bound that is already ahead
 _HALTED = 1 / 3  # of the horizon with no forecast, after which the trend has stopped
 _AS_GOOD_AS_THERE = 1 / 16  # of the horizon: stopping this close to the bound is no all-clear
 _CLEANED = 1.1  # times the first forecast's headroom
@@ -97,7 +96,6 @@ def _cross(now: np.void, side: np.void, headroom: float) -> None:
     if now["time"] - side["crossed"] >= now["hold"]:
         side["since"], side["crossed"] = side["crossed"], math.nan
         side["phase"] = PAST if is_past else AHEAD if side["pace"] else CLEAR
-        side["forecast_at"] = now["time"]
 
 
 @kernel
@@ -105,14 +103,13 @@ def _look_ahead(now: np.void, side: np.void, points: Floats, headroom: float) ->
     within, lenience = now["within"], _LENIENT if side["phase"] == AHEAD else 1.0
     if not within or headroom <= 0:
         return
-    horizon = within * lenience
-    pace, left = trend.forecast(points, side["sign"], side["bound"], horizon, _REACH * lenience)
+    pace, left = trend.forecast(points, side["sign"], side["bound"], within, lenience)
     if pace:
         if side["phase"] == CLEAR:
             side["phase"], side["first_headroom"] = AHEAD, headroom
         side["pace"], side["left"], side["forecast_at"] = pace, left, now["time"]
     elif side["phase"] == AHEAD:
         has_halted = now["time"] - side["forecast_at"] > _HALTED * within
-        enough = side["pace"] * (_AS_GOOD_AS_THERE * within if has_halted else horizon)
+        enough = side["pace"] * within * (_AS_GOOD_AS_THERE if has_halted else lenience)
         if headroom > min(enough, _CLEANED * side["first_headroom"]):
             side["phase"], side["pace"] = CLEAR, 0.0

@@ -13,13 +13,15 @@ from detectors.base import Floats
 from detectors.compiled import kernel
 
 POINTS_IN_HORIZON = 1_024  # values are averaged over this share of `within`
-_RECENT, _OLD, _BLOCK = 256, 256, 32  # points; of each block of older ones, the two extremes stay
+_RECENT, _OLD, _BLOCK = 256, 384, 32  # points; of each block of older ones, the two extremes stay
 CAPACITY = _OLD + _RECENT + _BLOCK
 
 _PARTS = 6
-_STEADY = 0.5  # of the mean fall from part to part, which each must show
+_STEADY = 0.75  # of the mean fall from part to part, which each must show
+_REACH = 8.0  # times the fall so far: the furthest that a trend is carried on
 _NOISE_POINTS, _NOISES = 64, 2.0  # the fall must be this many second differences of the last points
-_DEEPER = 0.1  # than an earlier fall, before this one is news
+_DEEPER = 0.5  # than an earlier fall, before this one is news
+_SPARE = 0.1  # of its depth, that such a fall must leave
 
 
 @kernel
@@ -47,16 +49,17 @@ def _thin(points: Floats) -> int:
 
 @kernel
 def forecast(
-    points: Floats, sign: float, bound: float, horizon: float, reach: float
+    points: Floats, sign: float, bound: float, within: float, lenience: float
 ) -> tuple[float, float]:
-    """The headroom used a second, and the seconds left; or 0 and infinity if over `horizon`.
+    """The headroom used a second, and the seconds left; or 0 and infinity if over `within`.
 
-    The headroom is `sign * (bound - value)`. It may be at most `reach` times the fall so far.
+    The headroom is `sign * (bound - value)`. A `lenience` above 1 eases each condition by so much.
     """
     now, current = points[-1, 0], sign * (bound - points[-1, 1])
     lows = np.empty((len(points), 3))
-    best, pace, left = _STEADY, 0.0, math.inf
-    length = horizon / POINTS_IN_HORIZON
+    horizon, reach = within * lenience, _REACH * lenience
+    best, pace, left = _STEADY / lenience, 0.0, math.inf
+    length = within / POINTS_IN_HORIZON
     while length * _PARTS <= now - points[0, 0]:
         length *= math.sqrt(2)
         if _find_lows(points, sign, bound, length, _PARTS, lows) < _PARTS:
@@ -67,7 +70,8 @@ def forecast(
         # After a clean-up unlike the one before, the last low is history.
         headroom = current if current > lows[1, 2] else lows[0, 1]
         step, rate = fall / (_PARTS - 1), fall / (lows[0, 0] - lows[_PARTS - 1, 0])
-        if least <= best * step or headroom > min(reach * fall, horizon * rate):
+        is_undone = current >= lows[_PARTS - 1, 1]
+        if is_undone or least <= best * step or headroom > min(reach * fall, horizon * rate):
             continue
         count = _find_lows(points, sign, bound, length, math.inf, lows)
         if fall > _NOISES * _noise(points) and not _is_usual(lows, count, step):
@@ -120,6 +124,6 @@ def _is_usual(lows: Floats, count: int, slack: float) -> bool:
     depth = min(depth, 2 * recovery)
     spare = top - depth
     return bool(
-        spare > _DEEPER * depth > 0
+        spare > _SPARE * depth > 0
         and top - lows[0, 1] < depth + min(_DEEPER * depth + slack, spare / 2)
     )

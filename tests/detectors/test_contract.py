@@ -26,7 +26,10 @@ CONFIGS = {
     "cusum": {"kind": "cusum"},
     "cusum-given": {"kind": "cusum", "mean": 0, "variance": 0.5, "direction": "up"},
     "shape": {"kind": "shape", "period": PERIOD},
+    "limit": {"kind": "limit", "above": 2, "below": -2},
+    "limit-ahead": {"kind": "limit", "above": 2, "for": 0, "within": "30s"},
 }
+LEVELS = ("mean", "above", "below")  # settings that are in the stream's units
 
 
 @pytest.fixture(scope="module", params=CONFIGS)
@@ -44,6 +47,10 @@ def eventful():
     x[rng.integers(0, len(x), 20)] = np.nan
     x[3_200:3_240] = np.nan
     return x
+
+
+def moved(config, offset):
+    return config | {name: config[name] + offset for name in LEVELS if name in config}
 
 
 def run(detector, values):
@@ -106,18 +113,16 @@ def test_one_value_at_a_time_changes_nothing(config):
 
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e9, math.nan, math.inf])
 def test_a_constant_or_absent_stream_raises_nothing(config, value):
-    if "mean" in config and math.isfinite(value):
-        config = config | {"mean": value}
-    detector = detectors.create(config)
+    detector = detectors.create(moved(config, value if math.isfinite(value) else 0))
     assert detector.update(np.full(3_000, value)) == []
     assert_finite(detector, [])
 
 
 def test_an_offset_of_a_billion_moves_no_alarm(config):
     x = np.round(eventful() * 1024) / 1024  # so that the offset costs no digit
-    moved = config | {"mean": 1e9} if "mean" in config else config
     expected = [change.index for change in detectors.create(config).update(x)]
-    assert [change.index for change in detectors.create(moved).update(x + 1e9)] == expected
+    found = detectors.create(moved(config, 1e9)).update(x + 1e9)
+    assert [change.index for change in found] == expected
 
 
 @pytest.mark.parametrize("at", [0, 50, 600])

@@ -21,7 +21,6 @@ from detectors.words import Sentence, duration
 
 _SEVERE = 2.5  # times the usual peak, for a severity of 1
 _WITHOUT_NOISE = 2.0  # the severity of a change in a stream with no noise to measure it by
-_SLIGHT = 2.5  # the severity from which a step is evidence by its size alone
 _ROUNDING = 0.05  # seconds that the sum of the gaps between times may be short by
 
 
@@ -47,7 +46,7 @@ class Messages:
         severity, evidence = self._severity(facts.shift / found.past.scale[-1]), cause.evidence
         if facts.type == "level":  # the network saw only its start, which is like a spike's
             share = abs(facts.shift) / max(abs(facts.before), abs(facts.after), abs(facts.shift))
-            evidence = max(evidence, share * math.log(severity / _SLIGHT))
+            evidence = max(evidence, share**3 * math.log(severity))
         return Change(
             *(facts.type, direction, index, start, facts.before, facts.after),
             statistic=severity,
