@@ -106,7 +106,7 @@ def _look_ahead(now: np.void, side: np.void, points: Floats, headroom: float) ->
     pace, left = trend.forecast(points, side["sign"], side["bound"], within, lenience)
     if pace:
         if side["phase"] == CLEAR:
-            side["phase"], side["first_headroom"] = AHEAD, headroom
+            side["phase"], side["first_headroom"] = AHEAD, min(headroom, pace * left)
         side["pace"], side["left"], side["forecast_at"] = pace, left, now["time"]
     elif side["phase"] == AHEAD:
         has_halted = now["time"] - side["forecast_at"] > _HALTED * within

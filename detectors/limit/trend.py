@@ -69,7 +69,9 @@ def forecast(
             least = min(least, lows[part, 1] - lows[part - 1, 1])
         # After a clean-up unlike the one before, the last low is history.
         headroom = current if current > lows[1, 2] else lows[0, 1]
-        step, rate = fall / (_PARTS - 1), fall / (lows[0, 0] - lows[_PARTS - 1, 0])
+        # The oldest part may hold the bend at which the fall began.
+        step, since = fall / (_PARTS - 1), _PARTS - 2
+        rate = (lows[since, 1] - lows[0, 1]) / (lows[0, 0] - lows[since, 0])
         is_undone = current >= lows[_PARTS - 1, 1]
         if is_undone or least <= best * step or headroom > min(reach * fall, horizon * rate):
             continue

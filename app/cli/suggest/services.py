@@ -30,7 +30,7 @@ _FAULT_WORDS = "(?i).*(err|fail|timeout).*"
 _OUTCOMES = re.compile(f"(?i)ok|success(ful)?|{_FAULT_WORDS[4:]}")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class _Metric:
     """A counter, with what is needed to sum it by service."""
 

@@ -69,6 +69,11 @@ class Follower:
         back = -found.shift * self.level.side
         return table.is_away(self.level.phase) and 0 < back < _PAST_NORMAL * self.level.size
 
+    def is_still_returning(self, found: Finding, values: int) -> bool:
+        """A rolling deploy, or a rate over a window, takes a while to come back."""
+        lately = robust.present((found.past.values - found.past.season)[-values:])
+        return len(lately) > 1 and (lately[0] - lately[-1]) * self.level.side > self.level.size / 4
+
     def accept(self) -> None:
         self.episodes.expected_at = self.position.clock
         for episode in self.all:
@@ -153,12 +158,15 @@ class Follower:
         self, found: Finding, facts: Figures, alarm: Change | None, cause: Cause
     ) -> Change | None:
         level, age, continued = self.level, found.age, False
-        landed = robust.mean((found.past.values - found.past.season)[-min(age, 4 * SUDDEN) :])
+        values = (found.past.values - found.past.season)[-min(age, 4 * SUDDEN) :]
+        landed = robust.mean(values)
+        least = self.config.least_change(facts.level) / self.state.frame.unit
         if level.phase:
             distance = (landed - level.normal) * level.side
             near = returns.boundary(level, found.past.scale[-1])
+            near = max(near, level.size / 3 if self.model.wanders else min(least, level.size / 3))
             outwards = found.shift * level.side > 0
-            if not outwards and abs(distance) < max(near, self.model.wanders * level.size / 3):
+            if not outwards and abs(robust.mean(values[-SUDDEN:]) - level.normal) < near:
                 return self.level_back(age)
             continued = distance > 0 and self._goes_on(found, outwards)
         if level.phase == Phase.ACCEPTED and not continued:
@@ -172,7 +180,6 @@ class Follower:
         if level.too_small and alarm is None and found.shift * level.side > 0:
             alarm, continued = self._as_a_whole(cause), False
         change = None if continued else self._change(level, age, alarm)
-        least = self.config.least_change(facts.level) / self.state.frame.unit
         if level.phase == Phase.SILENT and level.size < least:
             level.too_small = least + level.ordinary / 3
         elif change:
