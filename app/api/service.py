@@ -79,7 +79,7 @@ class Service:
         )
         self.source_progress = SourceProgress(self.redis)
         self._sources = Scheduler(
-            self.shared, self.source_progress, self.streams, sender.guard, self.observe, self.spawn
+            self.shared, self.source_progress, self.streams, sender.guard, self, self.spawn
         )
         self._compiled, self._joined = asyncio.Event(), asyncio.Event()
         self._obstacle: KnickpointError = UnavailableError("Redis has not answered yet")

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import get_args
+from typing import Protocol, get_args
 
 from app.errors import KnickpointError, UnavailableError
 from app.ingest.batch import Series
+from app.ingest.samples import Samples
 from app.sources import results
 from app.sources.prometheus import Matrix, QueryApi, TooMuchError, TooSlowError, unix
 from app.sources.query import Lane, Query
@@ -18,7 +19,16 @@ from app.store.streams import Receipt
 
 log = logging.getLogger(__name__)
 
-Observe = Callable[[Sequence[Series], None, bool], Awaitable[list[Receipt | Exception]]]
+
+class Intake(Protocol):
+    """Where results go."""
+
+    async def observe(
+        self, series: Sequence[Series], *, quiet: bool
+    ) -> list[Receipt | Exception]: ...
+
+    async def collect(self, samples: Samples) -> object: ...
+
 
 _AT_ONCE = 4  # requests of one lane
 _ROUND_VALUES = 300_000  # so that the incident engine gets a round's signals in one page
@@ -34,9 +44,9 @@ class _Fetch:
 
 class Poller:
     def __init__(
-        self, api: QueryApi, queries: list[Query], observe: Observe, progress: SourceProgress
+        self, api: QueryApi, queries: list[Query], intake: Intake, progress: SourceProgress
     ) -> None:
-        self._api, self._queries, self._observe, self._progress = api, queries, observe, progress
+        self._api, self._queries, self._intake, self._progress = api, queries, intake, progress
 
     async def run(self) -> None:
         try:
@@ -111,10 +121,13 @@ class Poller:
 
     async def _store(self, answered: list[tuple[_Fetch, Result]], quiet: bool) -> None:
         series = [one for _, result in answered for one in result.series]
-        receipts = await asyncio.shield(self._observe(series, None, quiet))
+        receipts = await asyncio.shield(self._intake.observe(series, quiet=quiet))
         for receipt in receipts:
             if isinstance(receipt, UnavailableError):
                 raise receipt
+        for fetch, result in answered:
+            if ended := fetch.query.ended(fetch.steps, result):
+                await asyncio.shield(self._intake.collect(Samples.of_stale(ended)))
         for fetch, result in answered:
             own, receipts = receipts[: len(result.series)], receipts[len(result.series) :]
             fetch.query.stored(fetch.wanted, fetch.steps, result)

@@ -1,6 +1,6 @@
 """One query at work: which steps it needs next, and what its successes and failures come to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from app.durations import spoken
@@ -15,6 +15,7 @@ Lane = Literal["live", "history", "failing"]
 
 _FIRST_STEPS, _MOST_STEPS = 16, 720  # in one request
 _TRIES = 3  # for which the others of its source wait, to stay in the order of time
+_GONE = 5  # steps without a series, after which it has ended
 _LONGEST_PAUSE, _LONGEST_RETRY_AFTER = 30_000, 120
 _PATIENCE_STEPS, _LEAST_PATIENCE, _MOST_PATIENCE = 5, 10_000, 900_000
 
@@ -28,7 +29,8 @@ class Query:
     failures: int = 0  # in a row
     retry_at: int = 0
     most_steps: int = _FIRST_STEPS
-    read: int = 0  # series in its last answer
+    read: int = 0  # series in its last answer; 0 before the first
+    last_seen: dict[str, int] = field(default_factory=dict)  # by stream, in nanoseconds
 
     @property
     def key(self) -> str:
@@ -52,14 +54,27 @@ class Query:
             return Steps(last - self.source.history_steps * step, last, step)
         if self.is_quiet and progress.history_end is not None:
             last = progress.history_end
-        return Steps(progress.until + step, last, step) if progress.until < last else None
+        # A worker that takes over reads a little again, to know which series may have ended.
+        first = progress.until + step * (1 if self.read else -_GONE)
+        return Steps(first, last, step) if progress.until < last else None
+
+    def ended(self, steps: Steps, result: Result) -> dict[str, int]:
+        """The streams whose series have gone while others go on, and the time to say so at."""
+        for series in result.series:
+            assert series.batch.times is not None
+            self.last_seen[series.stream] = int(series.batch.times[-1])
+        since = (steps.last - _GONE * steps.step) * 10**6
+        gone = {name: time + 1 for name, time in self.last_seen.items() if time <= since}
+        return gone if result.latest else {}
 
     def stored(self, wanted: Steps, steps: Steps, result: Result) -> None:
         progress = self.progress
+        for name in self.ended(steps, result):
+            del self.last_seen[name]
         if progress.until is None:
             progress.history_end = wanted.last
-        progress.until, progress.series = steps.last, result.latest
-        self.failures, self.read = 0, result.read
+        progress.until, progress.series = max(steps.last, progress.until or 0), result.latest
+        self.failures, self.read = 0, result.read or 1
         if len(steps) == self.most_steps:
             self.most_steps = min(self.most_steps * 3 // 2 + 1, _MOST_STEPS)
 

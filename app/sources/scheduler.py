@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from app.delivery.guard import Guard
 from app.errors import NotFoundError
-from app.sources.poller import Observe, Poller
+from app.sources.poller import Intake, Poller
 from app.sources.prometheus import QueryApi
 from app.sources.query import Query
 from app.sources.spec import SourceSpec
@@ -27,11 +27,11 @@ class Scheduler:
         progress: SourceProgress,
         streams: Streams,
         guard: Guard,
-        observe: Observe,
+        intake: Intake,
         spawn: Spawn,
     ) -> None:
         self._shared, self._progress, self._streams = shared, progress, streams
-        self._guard, self._observe, self._spawn = guard, observe, spawn
+        self._guard, self._intake, self._spawn = guard, intake, spawn
         self._running: Sequence[object] | None = None  # the sources, as they are stored
         self._tasks: list[asyncio.Task[None]] = []
         self._queries: list[Query] = []
@@ -68,7 +68,7 @@ class Scheduler:
             ]
             self._queries += queries
             self._tasks.append(
-                self._spawn(Poller(api, queries, self._observe, self._progress).run())
+                self._spawn(Poller(api, queries, self._intake, self._progress).run())
             )
 
     async def _tell(self) -> None:

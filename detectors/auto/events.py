@@ -51,9 +51,7 @@ class Events:
         found = examine(self.learnt, leading[0] if leading else reasons.NONE)
         waited = self.state.position.clock - suspicion.since
         if found is None or (
-            found.is_shift
-            and self.follower.is_subsiding(found)
-            and (waited < _SUBSIDED or self.follower.is_still_returning(found, _SUBSIDED))
+            found.is_shift and waited < _SUBSIDED and self.follower.is_subsiding(found)
         ):
             wait = 1 if waited < SUDDEN else _WAIT
             suspicion.due = self.state.position.clock + wait * (1 + 8 * is_over_budget(self.state))

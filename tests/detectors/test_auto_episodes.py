@@ -204,3 +204,13 @@ def test_an_alarm_says_what_weighed_most():
     stuck, small = np.r_[noise(1_000), np.zeros(50)], noise(1_200) + since(1_000, 1_200)
     assert "repeated" in alarms(stuck, after=1_000)[0].reasons[0]
     assert "above the forecast" in alarms(small, after=1_000)[0].reasons[0]
+
+
+@mostly(0.9)
+def test_a_gradual_return_to_nearly_the_old_level_is_an_all_clear(seed):
+    """As a rolling deploy mends a latency that is a rate over five minutes."""
+    wander = np.convolve(noise(3_180, seed), np.exp(-np.arange(181) / 30), "valid") / 200
+    level = np.interp(np.arange(3_000), [2_000, 2_012, 2_500, 2_512], [1, 1.3, 1.3, 1.03])
+    values = np.convolve(level * (1 + wander), np.ones(5) / 5, "valid")
+    (clear,) = found(values, 2_400, min_change_percent=10)
+    assert (clear.ends is not None, clear.index < 2_560) == (True, True)

@@ -69,11 +69,6 @@ class Follower:
         back = -found.shift * self.level.side
         return table.is_away(self.level.phase) and 0 < back < _PAST_NORMAL * self.level.size
 
-    def is_still_returning(self, found: Finding, values: int) -> bool:
-        """A rolling deploy, or a rate over a window, takes a while to come back."""
-        lately = robust.present((found.past.values - found.past.season)[-values:])
-        return len(lately) > 1 and (lately[0] - lately[-1]) * self.level.side > self.level.size / 4
-
     def accept(self) -> None:
         self.episodes.expected_at = self.position.clock
         for episode in self.all:
@@ -166,7 +161,8 @@ class Follower:
             near = returns.boundary(level, found.past.scale[-1])
             near = max(near, level.size / 3 if self.model.wanders else min(least, level.size / 3))
             outwards = found.shift * level.side > 0
-            if not outwards and abs(robust.mean(values[-SUDDEN:]) - level.normal) < near:
+            ended = values[-SUDDEN:] if self.is_subsiding(found) else values  # past any ramp
+            if not outwards and abs(robust.mean(ended) - level.normal) < near:
                 return self.level_back(age)
             continued = distance > 0 and self._goes_on(found, outwards)
         if level.phase == Phase.ACCEPTED and not continued:
