@@ -94,7 +94,7 @@ def _alarm_config(query: Query) -> StreamConfig:
     return StreamConfig(
         labels=labels,
         group_by=["source"],
-        description="the query {query} of {source}" if "query" in labels else "the source {source}",
+        description="query '{query}' on {source}" if "query" in labels else "source {source}",
         importance="high",
         silence_after=None,  # whatever the rules say, since it gets a value only as it recovers
         expire_after=None,

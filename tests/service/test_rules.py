@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 
 import httpx
@@ -98,3 +99,42 @@ def test_several_workers_share_rules_add_up_their_metrics_and_log_json(tmp_path,
     assert {key: samples.get(key) for key in expected} == expected
     assert "private-name" not in text
     assert all(json.loads(line)["message"] for line in service.log().splitlines())
+
+
+def check(tmp_path, text, **variables):
+    (tmp_path / "rules.yml").write_text(text)
+    command, env = [*COMMAND, "check", "rules.yml"], environment() | variables
+    return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+
+
+def test_check_needs_no_service_and_shows_no_secret(tmp_path):
+    text = 'sources: [{url: "${URL}", queries: [{name: a, query: "$${kept} ${1}"}]}]'
+    right = check(tmp_path, text, URL="http://me:hunter2@127.0.0.1:1")
+    assert (right.returncode, "1 query" in right.stdout) == (0, True), right.stderr
+    unset, wrong = check(tmp_path, text), check(tmp_path, text, URL="hunter2")
+    assert (unset.returncode, wrong.returncode) == (1, 1)
+    assert "sources[0].url: needs the variable URL, which is not set" in unset.stderr
+    assert ("sources[0].url: must be" in wrong.stderr, "hunter2" in wrong.stderr) == (True, False)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_hangup_reloads_the_file_and_a_bad_one_changes_nothing(tmp_path, workers):
+    file, variable = tmp_path / "rules.yml", "${KNICKPOINT_TEAM}"
+    file.write_text("rules: []")
+
+    def groups():
+        return [rule["group"] for rule in service.ok("GET", "/v1/rules")["rules"]]
+
+    with Service(tmp_path, "--rules", file, workers=workers, team="a: [b") as service:
+        until(lambda: service.log().count("ready after") == workers)
+        service.ok("PUT", "/v1/rules", {"rules": [{"group": variable}]})
+        assert groups() == [variable]  # or the API would give away the server's secrets
+        file.write_text(f'rules: [{{group: "{variable}"}}]')
+        service.process.send_signal(signal.SIGHUP)
+        until(lambda: groups() == ["a: [b"])
+        file.write_text("rules: [{grup: c}]")
+        service.process.send_signal(signal.SIGHUP)
+        until(lambda: "rules[0].grup: is not a known field" in service.log())
+        assert groups() == ["a: [b"]
+        assert 'rules_reloads_total{result="failed"} 1' in service.http.get("/metrics").text
+        assert service.log().count("ready after") == workers

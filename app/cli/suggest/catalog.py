@@ -123,10 +123,10 @@ class Catalog:
         return Layout(service, member, scope, owners)
 
     def window(self, name: str) -> str:
-        """For `rate`: it must hold a few of the metric's samples."""
+        """For `rate`: three of the metric's samples. More would smear a step into a ramp."""
         found = self._evaluate(f"max(count_over_time({name}[30m]))")
         interval = 30 / max((value for _, value in found[0]) if found else [30])
-        return f"{max(5, 4 * round(interval))}m"
+        return f"{max(2, round(3 * interval))}m"
 
     def count(self, query: str) -> int:
         """How many series it usually gives."""

@@ -78,7 +78,7 @@ def _name_apart(suggestions: list[Suggestion]) -> None:
     uses = Counter(one.name for one in suggestions)
     for one in suggestions:
         if uses[one.name] > 1:
-            one.name = f"{re.sub('_(sum|count|total)$', '', one.metrics[0])[:100]}:{one.name}"
+            one.name = f"{re.sub('_(sum|count|total)$', '', one.metrics[-1])[:100]}:{one.name}"
 
 
 def _connection(catalog: Catalog) -> tuple[dict[str, object], list[str]]:

@@ -37,7 +37,7 @@ def _of_exporters(cluster: str) -> Iterator[Suggestion]:
         "So do its inodes.",
         f"node_filesystem_files_free{{{_REAL_DISK}}} / (node_filesystem_files > 0)"
         " unless node_filesystem_readonly == 1",
-        description="free inodes of {mountpoint} on {instance}",
+        description="share of free inodes of {mountpoint} on {instance}",
         unit="ratio",
         detectors=_limit(below=0.01, within=_WEEKEND),
     )
@@ -92,7 +92,7 @@ def _of_exporters(cluster: str) -> Iterator[Suggestion]:
         "restarts",
         "A container that crashes again and again.",
         f"max by ({workload}) (increase(kube_pod_container_status_restarts_total[30m]))",
-        description="{container} restarts in half an hour",
+        description="{container} restart count for half an hour",
         group_by=[*namespace, "container"],
         detectors=_limit(above=2.5),
     )
@@ -101,7 +101,7 @@ def _of_exporters(cluster: str) -> Iterator[Suggestion]:
         "A deployment that lacks more replicas, and for longer, than a rollout explains.",
         f"min by ({cluster}namespace, deployment) (kube_deployment_status_replicas_available"
         " / (kube_deployment_spec_replicas > 0))",
-        description="{deployment} available replicas",
+        description="{deployment} share of replicas available",
         group_by=[*namespace, "deployment"],
         unit="ratio",
         detectors=_limit(below=0.7, for_="15m"),
@@ -111,6 +111,7 @@ def _of_exporters(cluster: str) -> Iterator[Suggestion]:
         "A node that Kubernetes cannot use.",
         f'max by ({cluster}node) (kube_node_status_condition{{condition="Ready", status="true"}})',
         description="readiness of {node}",
+        unit="ratio",
         group_by=["node"],
         detectors=_limit(below=1, for_="10m"),
     )
@@ -133,7 +134,8 @@ def _of_targets(catalog: Catalog) -> Iterator[Suggestion]:
         "A host or a service that cannot be scraped.",
         f'up{{{pod}=""}}' if pod else "up",
         {
-            "description": "{job} on {instance} is down",
+            "description": "availability of {job} on {instance}",
+            "unit": "ratio",
             "importance": "high",
             "detectors": _limit(below=1, for_="2m"),
         },
@@ -146,7 +148,7 @@ def _of_targets(catalog: Catalog) -> Iterator[Suggestion]:
             "Pods come and go, so only the share of a service's that answer matters.",
             f"avg by ({', '.join(layout.by)}) ({selector})",
             {
-                "description": f"{{{layout.service or 'job'}}} pods that answer",
+                "description": f"{{{layout.service or 'job'}}} share of pods up",
                 "group_by": layout.group,
                 "unit": "ratio",
                 "importance": "high",
