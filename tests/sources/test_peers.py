@@ -1,5 +1,7 @@
 """A stream of peers tells of the odd one by name, and not of a deploy."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -46,9 +48,8 @@ def test_a_pod_that_is_slow_from_its_birth_is_named_within_15_minutes(count, see
     (alarm,) = alarms(pods(seed, count, odd=3))
     assert DEPLOY < alarm["index"] + 7 <= DEPLOY + 1 + 15  # the first 7 rows give no value
     assert alarm["member"] == "new-1"
-    words = alarm["message"].split()
-    assert words[:3] + words[4:10] == ["new-1", "is", "at", "ms", "while", "its", "peers", "are", "at"]
-    assert (float(words[3]), float(words[10])) == pytest.approx((300, 100), rel=0.15)
+    said = re.match(r"new-1 is at (\d+) ms while its peers are at ([\d.]+) ms", alarm["message"])
+    assert [float(figure) for figure in said.groups()] == pytest.approx([300, 100], rel=0.15)
 
 
 @pytest.mark.parametrize("count", [3, 4, 12, 24])

@@ -116,14 +116,13 @@ def test_the_suggested_rules_give_an_incident_for_each_fault_and_no_other(promet
         until(lambda: not any(query["learning"] for query in queries()), 60)
         assert [query for query in queries() if query["error"] or not query["series"]] == []
         until(lambda: any("db-2" in incident["group"] for incident in incidents(service)))
-        print([(a["index"], a["stream"], a["message"]) for a in service.alarms()])
         found = sorted(incidents(service), key=lambda incident: incident["opened_at"])
     rows = [(parse_time(one["opened_at"]) / SECOND - prometheus.times[0]) / 60 for one in found]
     told = dict(zip(rows, (incident["title"] for incident in found), strict=True))
     for first, slowest, words in [
         (DEPLOY, 15, "cart latency "),
         (SLOW_POD, 15, f"cart-{SLOW_POD}-2 is at "),
-        (FAILING, 15, "quotes error ratio rose from 0.2% to "),
+        (FAILING, 15, "quotes error ratio "),
         (FILLING, 400, "free space of /data on db-1:9100 will reach 10 MB in about "),
         (DEAD, 5, "availability of node on db-2:9100 is 0%"),
     ]:

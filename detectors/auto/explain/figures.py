@@ -130,13 +130,15 @@ def _trend(learnt: Learnt, found: Finding) -> Figures | None:
     paces = tuple(Figure(float(abs(slope) * size), 2) for slope in (after, before))
     ways = ["rising" if slope > 0 else "falling" for slope in (after, before)]
     if not before:
-        template = f"Values began {ways[0]} by about {{0}} {per}"
+        template = f"Values began {ways[0]} by about {{0}} {per}, to {{3}} where {{2}} was usual"
     elif abs(after) < 0.2 * abs(before):
         template = f"Values stopped {ways[1]}, as they had by about {{1}} {per}"
     else:
         template = f"Values are {ways[0]} by about {{0}} {per}, after {ways[1]} by {{1}}"
-    summary = Sentence(template, paces)
     level = expected(learnt, found.expected[-found.age])
+    lately = robust.present(found.past.rows["value"][-found.age :].copy())[-1 - found.age // 8 :]
+    usual = expected(learnt, found.expected[-1])
+    summary = Sentence(template, (*paces, *words.pair(usual, float(lately.mean()))))
     return Figures("trend", before, after, float(rise * found.age * unit), level, summary)
 
 
