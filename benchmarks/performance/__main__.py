@@ -7,7 +7,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks.performance import collectors, growth, latency, soak, throughput
+from benchmarks.performance import collectors, growth, latency, soak, sources, throughput
 
 ON_REAL_SERIES = {
     "real": throughput.real_streams,
@@ -25,6 +25,7 @@ GENERATED = {
     "age": growth.age,
     "sizes": growth.sizes,
     "start": growth.start,
+    "sources": sources.cost,
 }
 
 parser = argparse.ArgumentParser(usage=__doc__)

@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.processes import COMMAND, environment, path_of, until
 from tests.support.prometheus import Prometheus
+from tests.support.query_api import QueryServer
 from tests.support.remote_write import SNAPPY, remote_write
 
 SIZE, LIVE = 1_500, 400  # the last LIVE samples are not in Prometheus
@@ -117,3 +118,23 @@ def test_a_live_stream_gains_its_past_and_loses_nothing(service, prometheus):
 def test_a_bad_selector_is_explained(service, prometheus, selector, cause):
     result = run(service, prometheus.url, "--match", selector)
     assert (result.returncode, cause in result.stderr) == (1, True), result.stderr
+
+
+def test_a_partial_answer_is_not_stored_since_nothing_would_fill_its_hole(service):
+    labels = {"__name__": "past_partial"}
+
+    def answer(path):
+        if path.endswith("query"):
+            result = [{"metric": labels, "values": [[int(TIMES[-1]), "1"]]}]
+            return 200, {"data": {"result": result}, "warnings": ["store-2 is away"]}
+        config = {"yaml": "global: {external_labels: {site: north}}\nseparator: ="}
+        return 200, {"data": {"series": [labels], "config": config}.get(path.split("/")[-1], {})}
+
+    with QueryServer(other=answer) as server:
+        flags = "--match", "past_partial", "--header", "Authorization: Basic dTpwdw=="
+        result = run(service, server.url, *flags)
+    assert result.returncode == 1
+    assert "past_partial: the server gave a partial answer: store-2 is away" in result.stderr
+    assert "site=north" in result.stderr
+    assert service.streams(match="past_partial*") == []
+    assert server.headers[0]["Authorization"] == "Basic dTpwdw=="

@@ -19,18 +19,21 @@ def matrix(series, **more):
 
 
 class QueryServer(Threaded):
-    """`answer(query, times)` gives a status and a body."""
+    """`answer(query, times)` gives a range query's status and body, and `other(path)` the rest."""
 
-    def __init__(self, answer):
+    def __init__(self, answer=None, other=None):
         self.headers = []
         outer = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 outer.headers.append(self.headers)
-                asked = dict(parse_qsl(urlsplit(self.path).query))
-                start, end, step = (float(asked[name]) for name in ("start", "end", "step"))
-                status, body = answer(asked["query"], np.arange(start, end + step / 2, step))
+                url = urlsplit(self.path)
+                if "step" in (asked := dict(parse_qsl(url.query))):
+                    start, end, step = (float(asked[name]) for name in ("start", "end", "step"))
+                    status, body = answer(asked["query"], np.arange(start, end + step / 2, step))
+                else:
+                    status, body = other(url.path)
                 self.send_response(status)
                 self.end_headers()
                 self.wfile.write(json.dumps(body).encode())
