@@ -53,10 +53,14 @@ SLOWEST_ALARM = 8  # reaches: a small change is told late, and joins by when it 
 # What comes first in it.
 EARLY = 2.0  # a lead of one reach multiplies a stream's weight by e to this
 EARLIEST, LATEST = -0.5, 1.0  # reaches, past which a further lead or lag makes no difference
+FEW_RANK = 0.5  # the least weight in a small group, where even the lightest alarm pages
 SPIKE_RANK = 0.5  # times a spike's weight: what is over already is seldom the cause
 
 # Which annotations it lists: from the longer of this and a reach before its onset.
 ANNOTATION_SECONDS = 3_600
+
+# What is like an incident that was not worth a page.
+NOISE_SIZE, NOISE_LENGTH = 2.0, 3.0  # times its size and its length
 
 # What is told again.
 GREW_BY = 2.0  # times the streams that were told

@@ -62,6 +62,7 @@ class TimelineItem(TypedDict):
     stream_count: int
     severity: float
     note: str | None
+    by: str | None
 
 
 class Incident(TypedDict):
@@ -83,10 +84,14 @@ class Incident(TypedDict):
     importance: Literal["high", "normal"]
     runbook: str | None
     annotations: list[Annotation]
+    acknowledged_after: float | None  # seconds
+    noise: bool  # it is marked as not worth a page
+    held_by: str | None  # the marked incident that it is like
     cursor: NotRequired[str]
     timeline: NotRequired[list[TimelineItem]]  # when one incident is read
     event: NotRequired[Literal["opened", "grew", "acknowledged", "resolved"]]  # in a watch
     note: NotRequired[str | None]
+    by: NotRequired[str | None]
 
 
 @dataclass

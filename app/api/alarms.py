@@ -1,5 +1,6 @@
 """Reading the alarm log, in pages or live."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
@@ -8,15 +9,28 @@ from typing_extensions import TypedDict
 
 from app.api import events
 from app.api.params import Cursor, LabelFilter, Limit, Moment, Newest, OfStream, period, reply
-from app.api.service import AnyService, ReadyService
+from app.api.service import AnyService, ReadyService, Service
 from app.api.views import Chart, chart
+from app.errors import NotFoundError, UnreadableError
 from app.ingest.times import parse_time
 from app.store.log import START
 from app.streams.alarm import Alarm, AlarmType
 from app.streams.engine import chart_of_evidence
 from app.streams.rules import selects
+from app.streams.signals import Resolution
+from app.streams.stream import Stream
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
+
+
+_LATER = 100  # alarms of its stream, among which to look for an alarm's all-clear
+_ENGINE_WAIT = 3.0
+
+
+class AlarmDetail(Alarm):
+    ended_at: str | None  # null while it lasts
+    resolution: Resolution | None  # how it ended, if that is known
+    incident: str | None  # the id of the one that it is part of
 
 
 class AlarmPage(TypedDict):
@@ -76,10 +90,42 @@ async def follow_alarms(
     return await events.follow(service, service.feed, last_event_id or after, muted, stream)
 
 
-@router.get("/{id}", response_model=Alarm)
+def _lasts(alarm: Alarm, stream: Stream) -> bool:
+    ledger, trouble = stream.ledger, stream.ledger.trouble
+    if trouble is None or not ledger.is_changed or ledger.created > parse_time(alarm["raised_at"]):
+        return False
+    return trouble.began <= parse_time(alarm["time"])
+
+
+async def _ending(service: Service, alarm: Alarm) -> tuple[str | None, Resolution | None]:
+    """Its stream says whether it lasts, as it does for its own state and for its incident."""
+    if alarm["ends"] or "cursor" not in alarm:  # an all-clear, or mere evidence
+        return alarm["time"], None
+    later = (await service.alarms.read(alarm["cursor"], _LATER, alarm["stream"])).items
+    ending = await service.incidents.ending(alarm["id"])
+    clears = [one for one in later if one["ends"]]
+    for clear in clears:
+        if clear["ends"] == alarm["id"]:
+            return clear["time"], "recovered"
+    if ending is None:
+        with suppress(NotFoundError, UnreadableError):
+            if await service.streams.read(alarm["stream"], partial(_lasts, alarm)):
+                return None, None
+        await service.incidents.catch_up(_ENGINE_WAIT)
+        ending = await service.incidents.ending(alarm["id"])
+    if ending is not None:
+        return ending.time, ending.how
+    # It only told of a return, or is of an imported past or an earlier release.
+    return (clears[0]["time"], "recovered") if clears else (alarm["time"], None)
+
+
+@router.get("/{id}", response_model=AlarmDetail)
 async def read_alarm(id: str, service: ReadyService) -> Response:
     """One of the log, or the evidence with which a stream joined an incident."""
-    return reply(await service.incidents.evidence(id) or (await service.alarms.get(id))[0])
+    alarm = await service.incidents.evidence(id) or (await service.alarms.get(id))[0]
+    ended_at, how = await _ending(service, alarm)
+    incident = await service.incidents.of_alarm(alarm["ends"] or id, alarm["stream"])
+    return reply({**alarm, "ended_at": ended_at, "resolution": how, "incident": incident})
 
 
 @router.get("/{id}/chart", response_model=Chart)

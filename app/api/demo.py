@@ -37,7 +37,7 @@ class Demo(TypedDict):
 
 
 def _stories() -> dict[str, tuple[str, Floats]]:
-    rng, size = np.random.default_rng(), _PAST + _LIVE
+    rng, size = np.random.default_rng(0), _PAST + _LIVE  # so that everyone sees the same
     step = np.arange(size)
     second = (step - _PAST) * _STEP / SECOND
     day = np.sin(2 * np.pi * step / 48) + 0.4 * np.sin(4 * np.pi * step / 48)
@@ -53,12 +53,13 @@ def _stories() -> dict[str, tuple[str, Floats]]:
             ),
         ),
         "demo/pressure": (
-            "gets noisier after 16 seconds",
-            4.2 + rng.normal(0, np.where(second < 16, 0.02, 0.07)),
+            "is noisier from 14 seconds to 20",
+            4.2 + rng.normal(0, np.where((second >= 14) & (second < 20), 0.07, 0.02)),
         ),
         "demo/vibration": (
-            "changes frequency after 20 seconds",
-            np.sin(2 * np.pi * step / np.where(second < 20, 20, 13)) + rng.normal(0, 0.15, size),
+            "changes frequency from 15 seconds to 20",
+            np.sin(2 * np.pi * step / np.where((second >= 15) & (second < 20), 13, 20))
+            + rng.normal(0, 0.15, size),
         ),
         "demo/steady": ("never changes", 21 + rng.normal(0, 0.3, size)),
     }
@@ -80,7 +81,10 @@ async def _feed(service: Service, values: dict[str, Floats]) -> None:
 
 @router.post("/v1/demo", status_code=202)
 async def run_demo(service: ReadyService, request: Request) -> Demo:
-    """Feed five generated streams, named `demo/…`, for about half a minute. They last a day."""
+    """Feed five generated streams, named `demo/…`, for about half a minute. They last a day.
+
+    Only a webhook whose `streams` begins with `demo` hears of them.
+    """
     if running := getattr(request.app.state, "demo", None):
         running.cancel()
     stories, after = _stories(), await service.alarms.head()

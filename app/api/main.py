@@ -24,6 +24,7 @@ from app.api import (
     health,
     incidents,
     maintenance,
+    noise,
     observations,
     openapi,
     otlp,
@@ -40,8 +41,8 @@ from app.api.service import Service
 from app.settings import Settings
 
 _ROUTES = (
-    *(observations, streams, alarms, incidents, annotations, maintenance, webhooks, rules, sources),
-    *(backtest, analysis),
+    *(observations, streams, alarms, incidents, noise, annotations, maintenance, webhooks, rules),
+    *(sources, backtest, analysis),
     *(collectors, otlp, past, demo, health, page),
 )
 

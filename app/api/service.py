@@ -62,7 +62,12 @@ class Service:
         self._peers = Peers(self.redis, self.shared, self._collect_for_peer)
         self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
         self.streams = Streams(
-            self._keeper, self.catalog, self.shared, self.maintenance, settings.max_streams
+            self._keeper,
+            self.catalog,
+            self.shared,
+            self.maintenance,
+            self.incidents.noise,
+            settings.max_streams,
         )
         self.webhooks, self.feed = Webhooks(self.redis), Feed(self.alarms)
         self.incident_feed = Feed(self.incidents)
@@ -71,7 +76,7 @@ class Service:
             self.catalog,
             self.webhooks,
             self.maintenance,
-            self.incidents.annotations,
+            self.incidents,
         )
         sender = Sender(Guard(settings.webhook_allow), settings.public_url)
         self.courier = Courier(
@@ -258,6 +263,7 @@ class Service:
         if self._compiled.is_set():  # until then senders are kept waiting, which is downtime
             self._keeper.uptime = await self.shared.beat(time.time_ns())
         await self.maintenance.refresh()
+        await self.incidents.noise.refresh()
         await self.families.refresh()
 
     async def _join(self) -> None:
@@ -265,6 +271,7 @@ class Service:
         await self.shared.load_rules()
         await self.families.refresh()
         await self.maintenance.refresh()
+        await self.incidents.noise.refresh()
         if self.settings.rules is not None:
             await self._apply_rules(anew=False)
         await self.catalog.sweep(0)

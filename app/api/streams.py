@@ -6,7 +6,7 @@ import re
 import time
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Header, Query, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
@@ -28,7 +28,9 @@ from app.streams.stream import StreamStatus
 router = APIRouter(prefix="/v1/streams", tags=["streams"], route_class=JsonRoute)
 
 _AT_ONCE = 8_000  # ids, on the way through all of them
+_LOOK_AHEAD = 2_000  # streams that a filtered page may load, once it has sorted them all
 _NUMBER = re.compile("[0-9]+")
+_CALM = ("learning", "watching")
 _WORST_FIRST = {"silent": "1", "changed": "2", None: "3"}
 
 
@@ -47,7 +49,9 @@ class StreamPage(TypedDict):
 class StreamQuery(Strict):
     match: str = Field("*", min_length=1, max_length=1_024, description="A glob for the id.")
     label: LabelFilter = []
-    search: str = Field("", max_length=1_024, description="Text in the id or a label's value.")
+    search: str = Field(
+        "", max_length=1_024, description="Words in the id or labels: `load job=node`."
+    )
     status: StreamStatus | None = None
     group: str | None = Field(None, min_length=1, max_length=limits.STREAM_ID_CHARS)
     changed: bool | None = Field(None, description="Whether a change has yet to end.")
@@ -66,9 +70,22 @@ class Mute(Strict):
     duration: Duration | None = None
 
 
+def _has_words(words: list[str], name: str, labels: dict[str, str]) -> bool:
+    """A label's name counts only in a word such as job=node, or each would find every stream."""
+    plain = "\n".join((name, *labels.values())).casefold()
+    return all(
+        word in plain
+        or ("=" in word and any(word in f"{k}={v}".casefold() for k, v in labels.items()))
+        for word in words
+    )
+
+
 async def _find(service: Service, query: StreamQuery) -> tuple[list[str], str | None]:
     """A page's ids, as far as they can be chosen without loading a stream, and its `next`."""
-    wanted, text = dict(pair.split("=", 1) for pair in query.label), query.search.casefold()
+    wanted, words = (
+        dict(pair.split("=", 1) for pair in query.label),
+        query.search.casefold().split(),
+    )
     by_group = query.group is not None
     groups = await directory.groups(service.redis) if by_group or query.order == "group" else {}
     by_state = query.changed or query.order == "state"
@@ -79,7 +96,7 @@ async def _find(service: Service, query: StreamQuery) -> tuple[list[str], str | 
             return False
         if query.changed and name not in conditions:
             return False
-        found = any(text in part.casefold() for part in (name, *labels.values()))
+        found = not words or _has_words(words, name, labels)
         return found and selects(query.match, wanted, name, labels)
 
     def key(name: str) -> tuple[str, str]:
@@ -95,11 +112,12 @@ async def _find(service: Service, query: StreamQuery) -> tuple[list[str], str | 
         more, after = await service.catalog.find(chosen, after, _AT_ONCE)
         names += more
     start = key(query.after) if query.after else ("", "")
+    count = _LOOK_AHEAD if query.status or query.changed is False else query.limit
     first = await asyncio.to_thread(
-        heapq.nsmallest, query.limit + 1, (k for k in map(key, names) if k > start)
+        heapq.nsmallest, count + 1, (k for k in map(key, names) if k > start)
     )
-    names = [name for _, name in first[: query.limit]]
-    return names, names[-1] if len(first) > query.limit else None
+    names = [name for _, name in first[:count]]
+    return names, names[-1] if len(first) > count else None
 
 
 @router.get("", response_model=StreamPage)
@@ -109,7 +127,22 @@ async def list_streams(service: ReadyService, query: Annotated[StreamQuery, Quer
     `total` counts all streams, whatever the filter. It, `changed=true` and `order=state` may lag
     by a second or two.
     """
+    if query.order == "state" and query.changed is False and query.status in _CALM:
+        query = query.model_copy(update={"order": "name"})  # they all have the same state
     names, after = await _find(service, query)
+    page: list[Any] = []
+    size = query.limit
+    while names and len(page) < query.limit:
+        page += await _views(service, query, names[:size])
+        names, size = names[size:], 4 * size
+    if names or len(page) > query.limit:
+        page = page[: query.limit]
+        after = page[-1]["id"]
+    return reply({"streams": page, "next": after, "total": max(service.catalog.streams, len(page))})
+
+
+async def _views(service: Service, query: StreamQuery, names: list[str]) -> list[Any]:
+    """Of those that pass the filters which only a loaded stream can answer."""
     views = await service.streams.read_all(names, lambda stream: stream_view(stream, query.recent))
     page: list[Any] = []
     for name, view in zip(names, views, strict=True):
@@ -121,16 +154,19 @@ async def list_streams(service: ReadyService, query: Annotated[StreamQuery, Quer
             raise view
     page = [view for view in page if query.status in (None, view["status"])]
     page = [view for view in page if query.group in (None, view.get("group"))]
-    page = [view for view in page if query.changed in (None, view.get("changed"))]
-    return reply({"streams": page, "next": after, "total": max(service.catalog.streams, len(page))})
+    return [view for view in page if query.changed in (None, view.get("changed"))]
 
 
 @router.put("/{id}", response_model=StreamView)
 async def configure_stream(
-    stream: StreamId, config: StreamConfig, service: ReadyService
+    stream: StreamId,
+    config: StreamConfig,
+    service: ReadyService,
+    if_match: Annotated[str | None, Header(description="`*`: only if it exists.")] = None,
 ) -> Response:
     """Create a stream or change its settings. Fields left out keep their value."""
-    return reply(await service.streams.put(stream, config.chosen(), stream_view))
+    create = if_match != "*"
+    return reply(await service.streams.put(stream, config.chosen(), stream_view, create))
 
 
 @router.get("/{id}", response_model=StreamView)

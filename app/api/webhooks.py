@@ -13,7 +13,7 @@ from app.api.bodies import JsonRoute
 from app.api.service import ReadyService, Service
 from app.delivery.sender import new_client
 from app.delivery.spec import WebhookSpec, shown_url
-from app.incidents.views import IncidentEvent, StreamPart
+from app.incidents.views import IncidentEvent, StreamPart, completed
 from app.ingest.times import SECOND, format_time
 from app.store.webhooks import Delivery, DeliveryStatus, Webhook
 from app.streams.alarm import Alarm
@@ -31,6 +31,8 @@ class WebhookView(TypedDict):
     events: str
     min_severity: float
     min_importance: Importance
+    remind_every: float | None  # seconds
+    route_by: list[str]
     firing_for: float  # seconds
     streams: str
     labels: dict[str, str]
@@ -41,11 +43,13 @@ class WebhookView(TypedDict):
     disabled: bool
     pending: int
     failed: int
+    last_error: str | None  # unless a message has arrived since
     secret: NotRequired[str]
 
 
 class WebhookList(TypedDict):
     webhooks: list[WebhookView]
+    public_url: str | None  # without it, messages have no link
 
 
 class DeliveryView(TypedDict):
@@ -81,6 +85,8 @@ async def _views(service: Service, webhooks: list[Webhook]) -> list[WebhookView]
             events=webhook.events,
             min_severity=webhook.min_severity,
             min_importance=webhook.min_importance,
+            remind_every=webhook.remind_every and webhook.remind_every / SECOND,
+            route_by=webhook.route_by,
             firing_for=webhook.firing_for / SECOND,
             streams=webhook.streams,
             labels=webhook.labels,
@@ -91,6 +97,7 @@ async def _views(service: Service, webhooks: list[Webhook]) -> list[WebhookView]
             disabled=backlog.disabled,
             pending=backlog.pending,
             failed=backlog.failed,
+            last_error=backlog.error,
         )
         for webhook, backlog in zip(
             webhooks, await service.webhooks.backlogs(webhooks), strict=True
@@ -111,7 +118,8 @@ async def add_webhook(spec: WebhookSpec, service: ReadyService) -> WebhookView:
 
 @router.get("")
 async def list_webhooks(service: ReadyService) -> WebhookList:
-    return {"webhooks": await _views(service, await service.webhooks.all())}
+    views = await _views(service, await service.webhooks.all())
+    return {"webhooks": views, "public_url": service.courier.sender.page}
 
 
 @router.get("/{id}")
@@ -218,6 +226,7 @@ def _made_up_incident(alarm: Alarm) -> list[Delivery]:
     opened = IncidentEvent(
         event="opened",
         note=None,
+        by=None,
         id=alarm["id"],
         state="open",
         group=stream,
@@ -233,10 +242,8 @@ def _made_up_incident(alarm: Alarm) -> list[Delivery]:
         muted=False,
         labels={},
         streams=[part],
-        importance="normal",
-        runbook=None,
-        annotations=[],
     )
+    completed(opened)
     resolved = opened.copy()
     resolved["event"] = resolved["state"] = "resolved"
     resolved["resolved_at"], resolved["resolution"] = now, "manual"

@@ -12,17 +12,16 @@ from http import HTTPStatus
 
 import httpx
 
-from app.delivery.formats import alert_of
+from app.delivery.formats import alerts_of
 from app.delivery.sender import Attempt, Sender, new_client
 from app.delivery.spec import WebhookSpec
-from app.errors import KnickpointError, NotFoundError, UnavailableError
+from app.errors import KnickpointError, NotFoundError, UnavailableError, UnreadableError
 from app.ingest.times import SECOND, format_time
 from app.metrics import DELIVERIES
 from app.store.incidents import Incidents
 from app.store.log import AlarmLog, position
 from app.store.webhooks import HELD_FOR, Claim, Delivery, Firing, Resend, Verdict, Webhook, Webhooks
 from app.streams.alarm import Alarm
-from app.streams.rules import selects
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +31,8 @@ _OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.
 _PAGE = 200
 _FINISH_FOR = 2.0
 _STATEFUL = ("alertmanager", "pagerduty")
+_RESOLVED_FOR = 300 * SECOND  # Alertmanager asks that an alert's end be repeated so long
+_DELIVERED_KEPT = 100
 
 
 def wants(webhook: Webhook, alarm: Alarm) -> bool:
@@ -40,8 +41,7 @@ def wants(webhook: Webhook, alarm: Alarm) -> bool:
         and "muted" not in alarm
         and webhook.minds(alarm["severity"], alarm.get("importance"))
         and position(alarm["cursor"]) > position(webhook.since)
-        and (webhook.types is None or alarm["type"] in webhook.types)
-        and selects(webhook.streams, webhook.labels, alarm["stream"], alarm["labels"])
+        and webhook.selects(alarm["stream"], alarm["labels"], alarm["type"])
     )
 
 
@@ -170,29 +170,47 @@ class Courier:
 
     async def _deliver(self, client: httpx.AsyncClient, claim: Claim) -> None:
         webhook, delivery, began = claim.webhook, claim.delivery, time.time_ns()
-        if delivery.attempts and not delivery.round and webhook.format in _STATEFUL:
-            await self._bring_up_to_date(delivery)
+        if not await self._bring_up_to_date(claim):
+            return await self._webhooks.settle(claim, Verdict("dropped"))
         async with self._holding(claim):
             attempt = await self.sender.send(client, webhook, delivery)
         now = time.time_ns()
         verdict = judge(delivery, attempt, now, self._retry_for)
         verdict.pause = max(verdict.pause, 1 / webhook.rate - (now - began) / SECOND)
+        verdict.error = attempt.error or ""
         if webhook.format == "alertmanager":
             name, until = delivery.item["id"], began + webhook.firing_for
+            first, *others = alerts_of(delivery, self.sender.page, began, until)
             if delivery.incident and delivery.incident["state"] == "resolved":
-                verdict.alert = (name, None)
+                verdict.alert = (name, Firing(first, began + _RESOLVED_FOR, others, resolved=True))
             elif verdict.status == "delivered":
-                alert = alert_of(delivery, self.sender.page, began, until)
-                verdict.alert = (name, Firing(alert, None if delivery.incident else until))
-        await self._settle(claim, attempt, verdict)
+                verdict.alert = (name, Firing(first, None if delivery.incident else until, others))
+        return await self._settle(claim, attempt, verdict)
 
-    async def _bring_up_to_date(self, delivery: Delivery) -> None:
-        """One taken off the failed list must not open again what a later one has resolved."""
-        if (event := delivery.incident) is not None:
-            with suppress(NotFoundError):
-                if (await self._incidents.get(event["id"])).view["state"] != "resolved":
-                    return
-            event["event"] = event["state"] = "resolved"
+    async def _bring_up_to_date(self, claim: Claim) -> bool:
+        """A late message must not open again what has been resolved. False if it is not to go."""
+        event, webhook = claim.delivery.incident, claim.webhook
+        if event is None or event["event"] == "resolved":
+            return True
+        if not claim.retried and event["event"] != "reminder":
+            return True
+        try:
+            view = (await self._incidents.get(event["id"])).view
+        except (NotFoundError, UnreadableError):
+            view = event.copy()  # only resolved ones are trimmed
+            view["state"], view["resolution"] = "resolved", "settled"
+        if event["event"] == "reminder":
+            return view["state"] == "open" and not claim.has_next
+        event["state"] = view["state"]
+        if view["state"] != "resolved":
+            return True
+        event["event"], event["note"] = "resolved", None
+        event["resolution"], event["resolved_at"] = view["resolution"], view["resolved_at"]
+        if webhook.format in _STATEFUL:  # to which a second end does no harm
+            return True
+        arrived = await self._webhooks.deliveries(webhook.id, "delivered", 0, _DELIVERED_KEPT)
+        ended = {d.item["id"] for d in arrived if d.incident and d.incident["event"] == "resolved"}
+        return not claim.has_next and event["id"] not in ended
 
     async def _resend(self, client: httpx.AsyncClient, claim: Resend) -> None:
         webhook, now = claim.webhook, time.time_ns()
@@ -201,8 +219,10 @@ class Courier:
             if firing is None or (firing.until is not None and firing.until <= now):
                 ended.append(name)
             else:
-                firing.alert["endsAt"] = format_time(firing.until or now + webhook.firing_for)
-                alerts.append(firing.alert)
+                for alert in (firing.alert, *firing.others):
+                    if not firing.resolved:
+                        alert["endsAt"] = format_time(firing.until or now + webhook.firing_for)
+                    alerts.append(alert)
         if alerts:
             async with self._holding(claim):
                 attempt = await self.sender.post(client, webhook, os.urandom(12).hex(), alerts)

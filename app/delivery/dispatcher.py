@@ -5,21 +5,20 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 
+from app.delivery import audiences
+from app.errors import NotFoundError, UnreadableError
 from app.incidents.engine import Changes, Entry
-from app.incidents.model import Action, Incident, Member
-from app.incidents.views import IncidentEvent, event_of
+from app.incidents.model import Action
 from app.ingest.times import FURTHEST
 from app.metrics import INCIDENT_EVENTS
-from app.store.annotations import Annotations
 from app.store.catalog import Catalog
-from app.store.incidents import place_of
-from app.store.journal import PAGE, Audience, Journal, State, Step, Turn, restore
-from app.store.log import position
+from app.store.incidents import Incidents, Stored
+from app.store.journal import PAGE, Journal, State, Step, Turn, restore
 from app.store.maintenance import Maintenance
-from app.store.webhooks import Delivery, Webhook, Webhooks
-from app.streams.rules import selects
+from app.store.webhooks import Webhooks
 from app.streams.signals import Changed, Muted
 
 log = logging.getLogger(__name__)
@@ -34,9 +33,9 @@ class Dispatcher:
         catalog: Catalog,
         webhooks: Webhooks,
         maintenance: Maintenance,
-        annotations: Annotations,
+        incidents: Incidents,
     ) -> None:
-        self._journal, self._catalog, self._annotations = journal, catalog, annotations
+        self._journal, self._catalog, self._incidents = journal, catalog, incidents
         self._webhooks, self._maintenance = webhooks, maintenance
         self._state: State | None = None
 
@@ -57,7 +56,8 @@ class Dispatcher:
         if state.engine.windows is not self._maintenance.windows:
             state.engine.set_windows(self._maintenance.windows, now)
         # Timers wait for a burst, which may hold an alarm that they should yield to.
-        due = turn.records or (not turn.gathering and state.engine.is_due(now))
+        timers = state.engine.is_due(now) or state.remind_at <= now
+        due = turn.records or (timers and not turn.gathering)
         if not due or await self._step(state, turn, now):
             self._state = state
         return await asyncio.sleep(0 if len(turn.records) == PAGE else _POLL)
@@ -66,8 +66,9 @@ class Dispatcher:
         entries = list(turn.entries())
         await self._catalog.size_up([entry for entry in entries if isinstance(entry, Changed)])
         webhooks = [hook for hook in await self._webhooks.all() if hook.events == "incidents"]
-        await self._annotations.refresh()
-        state.engine.annotations = self._annotations.items
+        await self._incidents.annotations.refresh()
+        state.engine.annotations = self._incidents.annotations.items
+        resolved = await self._resolved_ones(entries, state)
 
         def work() -> tuple[Changes, Step]:
             for entry in in_order(entries):
@@ -77,9 +78,10 @@ class Dispatcher:
                     log.exception("the incident engine could not take an entry")
             state.engine.tick(now)
             changes = state.take_changes()
-            deliveries = list(_deliveries(changes, state, webhooks))
-            step = Step(state, turn, changes)
+            deliveries = list(audiences.deliveries(changes, state, webhooks, now))
+            step = Step(state, turn, changes, resolved, now)
             step.note_conditions(entries)
+            step.note_endings(entries, state.lasting)
             for delivery in deliveries:
                 step.deliver(*delivery)
             return changes, step
@@ -91,6 +93,16 @@ class Dispatcher:
             if not event["muted"]:
                 INCIDENT_EVENTS.labels(event["event"]).inc()
         return True
+
+    async def _resolved_ones(self, entries: Sequence[Entry], state: State) -> dict[str, Stored]:
+        """The records of those that are acted on, and that the engine no longer has."""
+        found: dict[str, Stored] = {}
+        for action in entries:
+            if isinstance(action, Action) and action.incident not in state.engine.incidents:
+                with suppress(NotFoundError, UnreadableError):
+                    found[action.incident] = await self._incidents.as_stored(action.incident)
+                    action.mark = found[action.incident].mark()
+        return found
 
 
 def in_order(entries: Iterable[Entry]) -> Iterator[Entry]:
@@ -107,52 +119,3 @@ def in_order(entries: Iterable[Entry]) -> Iterator[Entry]:
                 clocks[signal.stream] = max(clocks[signal.stream], signal.time)
             timed.append((clocks[signal.stream], signal.stream, signal))
         yield from (signal for *_, signal in sorted(timed, key=lambda item: item[:2]))
-
-
-def _deliveries(
-    changes: Changes, state: State, webhooks: Sequence[Webhook]
-) -> Iterator[tuple[str, str, Delivery]]:
-    """Each with its webhook's id and its name in the queue.
-
-    A webhook hears `opened` when an incident first passes its filters, and then all that follows.
-    """
-    events = defaultdict(list)
-    for event in changes.events:
-        if not event["muted"]:
-            events[event["id"]].append(event)
-    for name, incident in changes.incidents.items():
-        dossier, news = state.dossiers[name], events[name]
-        opens = bool(news) and news[0]["event"] == "opened"
-        members = (incident.members if opens else changes.members.get(name, {})).values()
-        for webhook in webhooks:
-            if dossier.public is None or position(dossier.public) <= position(webhook.since):
-                continue
-            if webhook.id not in dossier.audiences and not _selects(webhook, members):
-                continue
-            audience = dossier.audiences.setdefault(webhook.id, Audience())
-            for event in news if audience.sent else _first_news(webhook, incident, news, state):
-                if not audience.sent:
-                    audience.labels = event["labels"]
-                audience.sent += 1
-                delivery = Delivery(incident=event, number=audience.sent, labels=audience.labels)
-                yield webhook.id, f"{place_of(dossier.cursor)} {audience.sent:03}", delivery
-
-
-def _selects(webhook: Webhook, members: Iterable[Member]) -> bool:
-    return any(
-        (webhook.types is None or signal.type in webhook.types)
-        and selects(webhook.streams, webhook.labels, signal.stream, signal.labels)
-        for signal in (member.signal for member in members)
-    )
-
-
-def _first_news(
-    webhook: Webhook, incident: Incident, news: list[IncidentEvent], state: State
-) -> list[IncidentEvent]:
-    if not webhook.minds(incident.header.severity, incident.header.importance):
-        return []
-    if news and news[0]["event"] == "opened":
-        return news
-    if incident.header.state == "resolved":
-        return []
-    return [event_of(incident, "opened", state.engine.annotations)]

@@ -1,13 +1,14 @@
 """An alarm or an incident's event as each kind of destination wants it."""
 
 import re
+from bisect import bisect_right
 from typing import Any
 
 from typing_extensions import TypedDict
 
 from app.incidents.titles import sentence_about
 from app.incidents.views import IncidentEvent
-from app.ingest.times import format_time
+from app.ingest.times import SECOND, format_time
 from app.store.webhooks import Alert, Delivery, Webhook
 from app.streams.alarm import Alarm
 from app.text import one_line
@@ -15,7 +16,11 @@ from app.text import one_line
 _TOP_STREAMS = 5
 _PAGERDUTY_ACTIONS = {"acknowledged": "acknowledge", "resolved": "resolve"}
 _PAGERDUTY_SUMMARY = 1_024  # characters
-_PAGERDUTY_LEVELS = ((5.0, "critical"), (2.0, "error"), (0.0, "warning"))  # from each severity
+PAGERDUTY_LEVELS = ("warning", "error", "critical")
+_PAGERDUTY_SEVERITIES = (2.0, 5.0)  # from which the next of those begins
+# Alertmanager ignores an end that lies ahead of its own clock, which ours may lead.
+_CLOCK_LEAD = 5 * SECOND
+_OPENINGS = {"opened": "Incident", "grew": "Incident grew", "reminder": "Still not acknowledged"}
 _PAGERDUTY_IMPORTANCE = {"high": "critical", "normal": "error", "low": "warning"}
 _ENDINGS = {
     "recovered": "Recovered",
@@ -34,7 +39,7 @@ def body_of(webhook: Webhook, delivery: Delivery, page: str | None, now: int) ->
     """The JSON to send. `page` is the web page's address, if it is known."""
     item, link = delivery.item, _link(delivery, page)
     if webhook.format == "alertmanager":
-        return [alert_of(delivery, page, now, now + webhook.firing_for)]
+        return alerts_of(delivery, page, now, now + webhook.firing_for)
     if webhook.format == "json":
         return {**item, "url": link} if link else item
     if delivery.incident is None:
@@ -75,11 +80,13 @@ def _top_streams(incident: IncidentEvent) -> list[str]:
 
 def _story(incident: IncidentEvent) -> list[str]:
     event, note = incident["event"], [incident["note"]] if incident["note"] else []
+    who = f" ({incident['by']})" if incident.get("by") else ""
     if event == "acknowledged":
-        return [f"Acknowledged: {incident['title']}", *note]
+        return [f"Acknowledged{who}: {incident['title']}", *note]
     if incident["resolution"]:
-        return [f"{_ENDINGS[incident['resolution']]}: {incident['title']}", *note]
-    word = "Incident" if event == "opened" else "Incident grew"
+        ending = "Not worth a page" if incident["noise"] else _ENDINGS[incident["resolution"]]
+        return [f"{ending}{who}: {incident['title']}", *note]
+    word = _OPENINGS[event]
     weight = "high importance, " * (incident["importance"] == "high")
     lines = [f"{word} ({weight}severity {incident['severity']:.3g}): {incident['title']}", *note]
     if incident["flapping"]:
@@ -101,7 +108,7 @@ def pagerduty_level(incident: IncidentEvent) -> str:
     chosen = {part.get("importance") for part in incident["streams"]}
     if importance == "high" or importance in chosen:
         return _PAGERDUTY_IMPORTANCE[importance]
-    return next(word for least, word in _PAGERDUTY_LEVELS if incident["severity"] >= least)
+    return PAGERDUTY_LEVELS[bisect_right(_PAGERDUTY_SEVERITIES, incident["severity"])]
 
 
 def _pagerduty(incident: IncidentEvent, routing_key: str, link: str | None) -> dict[str, object]:
@@ -138,18 +145,20 @@ def _pagerduty(incident: IncidentEvent, routing_key: str, link: str | None) -> d
     return body
 
 
-def alert_of(delivery: Delivery, page: str | None, now: int, until: int) -> Alert:
+def alerts_of(delivery: Delivery, page: str | None, now: int, until: int) -> list[Alert]:
     """For Alertmanager, firing `until` then unless it is resolved."""
     if delivery.incident is None:
         assert delivery.alarm is not None
-        alert = _alarm_alert(delivery.alarm, until)
+        alerts = [_alarm_alert(delivery.alarm, until)]
     else:
-        alert = _incident_alert(delivery.incident, delivery.labels, now, until)
-    if runbook := delivery.item.get("runbook"):
-        alert["annotations"]["runbook_url"] = runbook
-    if link := _link(delivery, page):
-        alert["generatorURL"] = link
-    return alert
+        routes = delivery.routes or [delivery.labels]
+        alerts = [_incident_alert(delivery.incident, labels, now, until) for labels in routes]
+    for alert in alerts:
+        if runbook := delivery.item.get("runbook"):
+            alert["annotations"]["runbook_url"] = runbook
+        if link := _link(delivery, page):
+            alert["generatorURL"] = link
+    return alerts
 
 
 def _alarm_alert(alarm: Alarm, until: int) -> Alert:
@@ -182,12 +191,14 @@ def _incident_alert(event: IncidentEvent, labels: dict[str, str], now: int, unti
         "state": event["state"],
         "opened_at": event["opened_at"],
     }
+    if event["state"] == "resolved":
+        now = until = now - _CLOCK_LEAD
     # Observations' times can lie ahead of Alertmanager's clock. It keeps the earliest start.
     return Alert(
         labels=_alert_labels(own, labels),
         annotations=annotations,
         startsAt=format_time(now),
-        endsAt=format_time(now if event["state"] == "resolved" else until),
+        endsAt=format_time(until),
     )
 
 

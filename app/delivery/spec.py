@@ -9,9 +9,9 @@ import httpx
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from app.durations import Duration, nanoseconds, seconds
-from app.store.webhooks import Webhook
+from app.store.webhooks import TEAM_LABELS, Webhook
 from app.streams.alarm import AlarmType
-from app.streams.config import Importance, Labels, Strict
+from app.streams.config import Importance, LabelName, Labels, Strict
 from app.streams.rules import Glob
 from detectors.base import MOST_SEVERE
 
@@ -62,6 +62,14 @@ class WebhookSpec(Strict):
     )
     min_severity: float = Field(0, ge=0, le=MOST_SEVERE, description="Leave out what is milder.")
     min_importance: Importance = Field("low", description="Leave out what matters less.")
+    remind_every: Duration | None = Field(
+        None, description="Send `reminder` so often, while an incident is not acknowledged."
+    )
+    route_by: list[LabelName] = Field(
+        list(TEAM_LABELS),
+        max_length=8,
+        description="Alertmanager gets an alert for each of these labels' values in an incident.",
+    )
     firing_for: Duration = Field(
         "15m", description="How long Alertmanager keeps an alarm, or an incident it is not told of."
     )
@@ -89,6 +97,19 @@ class WebhookSpec(Strict):
         if "format" in info.data and (key is None) == (info.data["format"] == "pagerduty"):
             raise ValueError("is only for PagerDuty" if key else "is required for PagerDuty")
         return key
+
+    @field_validator("remind_every")
+    @classmethod
+    def _is_for_incidents(
+        cls, every: float | str | None, info: ValidationInfo
+    ) -> float | str | None:
+        if every is None:
+            return None
+        if info.data.get("events") != "incidents" and info.data.get("format") != "pagerduty":
+            raise ValueError('needs "events": "incidents", since nobody acknowledges an alarm')
+        if seconds(every) < 1:
+            raise ValueError("must be at least 1 second")
+        return every
 
     @field_validator("firing_for")
     @classmethod
@@ -120,6 +141,8 @@ class WebhookSpec(Strict):
             events=self.hears,
             min_severity=self.min_severity,
             min_importance=self.min_importance,
+            remind_every=None if self.remind_every is None else nanoseconds(self.remind_every),
+            route_by=self.route_by,
             routing_key=self.routing_key,
             firing_for=nanoseconds(self.firing_for),
         )

@@ -24,11 +24,13 @@ from app.incidents.model import (
     Key,
     Member,
     Moment,
+    Remark,
     keys_of,
     reach_of,
 )
-from app.incidents.views import IncidentEvent, event_of
-from app.ingest.times import SECOND, format_time
+from app.incidents.noise import Extent, Mark, Marks
+from app.incidents.views import IncidentEvent, event_of, view_of
+from app.ingest.times import FURTHEST, SECOND, format_time
 from app.streams.signals import Changed, Ended, Muted, Resolution, Signal
 
 Entry = Signal | Action
@@ -45,12 +47,15 @@ class Changes:
     events: list[IncidentEvent] = field(default_factory=list)
     incidents: dict[str, Incident] = field(default_factory=dict)
     members: dict[str, dict[str, Member]] = field(default_factory=dict)  # by incident and stream
+    alarms: dict[str, list[str]] = field(default_factory=dict)  # that joined each incident
+    # For the timelines of incidents that are resolved, and so no longer the engine's.
+    remarks: list[tuple[Remark, Action]] = field(default_factory=list)
 
 
 class Engine:
     def __init__(self) -> None:
         self.incidents: dict[str, Incident] = {}  # those not resolved, oldest first
-        self.evidence, self.changes = Evidence(), Changes()
+        self.evidence, self.marks, self.changes = Evidence(), Marks(), Changes()
         self.windows: Sequence[Window] = ()
         self.annotations: Sequence[Annotation] = ()  # by time
         self._by_stream: dict[str, dict[str, Incident]] = {}
@@ -78,6 +83,9 @@ class Engine:
 
     def set_windows(self, windows: Sequence[Window], now: int) -> None:
         self.windows = windows
+        self._reconsider_held(now)
+
+    def _reconsider_held(self, now: int) -> None:
         for incident in self.incidents.values():
             if incident.header.lane == "held":
                 incident.header.release_due = now
@@ -90,7 +98,7 @@ class Engine:
     def tick(self, now: int) -> None:
         """Tell of the incidents that have opened since the last tick, and run the timers."""
         for incident in self._untold.values():
-            self._tell(incident, "opened", incident.header.opened_at)
+            self._announce(incident, incident.header.opened_at, now)
         self._untold = {}
         self.evidence.expire(now)
         while self._timers and self._timers[0][0] <= now:
@@ -103,9 +111,15 @@ class Engine:
             self._resolve(next(iter(self.incidents.values())), "settled", format_time(now), note)
 
     def _changed(self, signal: Changed, now: int) -> None:
-        member, keys = Member.of(signal, now), keys_of(signal)
+        member, keys = self._screened(signal, now), keys_of(signal)
+        signal = member.signal
         if signal.weak:
             return self._weigh(member, now)
+        if (incident := self._outgrown_by(member)) is not None:
+            incident.header.lane, incident.header.release_due = "live", None
+            self._join(incident, member, now)
+            note = "It has become much larger than what was not worth a page."
+            return self._announce(incident, signal.stamp, now, note)
         if (incident := self._continued_by(signal)) is not None:
             alone = signal.group_size <= paging.FEW or member.is_vital
             if alone or incident.is_near(signal, keys[0]):
@@ -126,6 +140,35 @@ class Engine:
         for key in keys:
             if case := self.evidence.take_case(signal, key):
                 return self._gather(self._open(case, now), case.members, now)
+        return None
+
+    def _screened(self, signal: Changed, now: int) -> Member:
+        """The like of what was not worth a page is held back, unless it is part of something."""
+        member = Member.of(signal, now)
+        found = self.marks.covering(signal.stream, Extent.of(signal)) if self.marks.all else None
+        if found is None or signal.lane == "history":
+            return member
+        if signal.lane == "live" and self._near(signal, keys_of(signal)[0], proven=True):
+            return member
+        mark, like = found
+        # A stream that flaps says that it is back only after a long calm.
+        calm = 2 * paging.FLAP_MEMORY_ROWS * signal.step * signal.flapping
+        member.signal, member.mark = replace(signal, lane="held"), mark.id
+        member.quiet_until = min(now + (like.lasting or FURTHEST) + calm, FURTHEST)
+        return member
+
+    def _outgrown_by(self, member: Member) -> Incident | None:
+        """The incident that was held back as noise, of whose change this is a larger stage."""
+        signal = member.signal
+        if signal.lane != "live" or member.is_minor:
+            return None
+        for incident in self._by_stream.get(signal.stream, {}).values():
+            old = incident.troubled.get(signal.stream)
+            held = old and old.mark and incident.header.lane == "held"
+            if old and held and incident.header.id not in self._untold:
+                alike = any(one.is_kind_of(Extent.of(signal)) for one in old.extents())
+                if alike and not incident.was_over_by(signal.time):
+                    return incident
         return None
 
     def _weigh(self, member: Member, now: int) -> None:
@@ -174,6 +217,7 @@ class Engine:
             reach=reach_of(signal),
             settle_due=now,
             bar=case.bar,
+            lead_span=paging.REACH_ROWS * signal.step * signal.timed,
         )
         if header.id not in self.incidents:
             self.incidents[header.id] = self._untold[header.id] = Incident(header)
@@ -200,6 +244,8 @@ class Engine:
         del self._untold[gone.header.id]
         self.changes.incidents.pop(gone.header.id, None)
         self.changes.members.pop(gone.header.id, None)
+        alarms = self.changes.alarms.pop(gone.header.id, [])
+        self.changes.alarms.setdefault(kept.header.id, []).extend(alarms)
         for member in gone.members.values():
             self._join(kept, member, now)
         return kept
@@ -212,6 +258,7 @@ class Engine:
             member.follow(old)
         elif member.draws and signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
             header.last = max(header.last, signal.time)
+        self.changes.alarms.setdefault(header.id, []).append(signal.alarm)
         header.latest = max(header.latest, signal.time)
         header.labels = {k: v for k, v in header.labels.items() if signal.labels.get(k) == v}
         self._index(incident, member)
@@ -223,6 +270,8 @@ class Engine:
         header.settle_due = max(header.settle_due, now + signal.resolve_after)
         if header.lane == "held":
             until = self._held_until(member, now)
+            if not header.told_streams:
+                header.held_by = header.held_by or member.mark
             header.release_due = min(until, header.release_due or until)
         if signal.lane == header.lane and _has_grown(incident, signal, rose):
             header.grow_due = now + min(max(2 * signal.step, _LINGER), _LONGEST_LULL)
@@ -242,7 +291,8 @@ class Engine:
         for member in self.evidence.unended(signal.stream):
             _end(member, signal)
         for incident in self._by_stream.get(signal.stream, {}).values():
-            if signal.how == "settled" and not signal.stale and incident.header.lane == "held":
+            for_good = signal.stale or incident.members[signal.stream].quiet_until == FURTHEST
+            if signal.how == "settled" and not for_good and incident.header.lane == "held":
                 continue  # nobody has had the chance to look
             if standing := incident.troubled.get(signal.stream):
                 standing = _end(replace(standing), signal)
@@ -283,22 +333,51 @@ class Engine:
     def _held_until(self, member: Member, now: int) -> int:
         signal = member.signal
         window = covered_until(self.windows, signal.stream, signal.labels, now)
-        return max(now, signal.muted_until, window)
+        quiet = member.quiet_until if member.mark in self.marks.all else 0
+        return max(now, signal.muted_until, window, quiet)
 
     def _act(self, action: Action, now: int) -> None:
         incident, stamp = self.incidents.get(action.incident), format_time(now)
-        if incident is None or action.incident in self._untold:
+        if action.incident in self._untold:
             return
-        if action.verb != "acknowledge":
+        if action.verb == "noise":
+            self._mark(action, now)
+        elif action.verb == "unmark":
+            if self.marks.remove(action.incident):
+                self.changes.remarks.append(("unmarked", action))
+                self._reconsider_held(now)
+        elif incident is None:  # it may have ended while someone typed
+            self.changes.remarks += [("noted", action)] * bool(action.note)
+        elif action.verb in ("resolve", "expected"):
             how: Resolution = "expected" if action.verb == "expected" else "manual"
-            self._resolve(incident, how, stamp, action.note)
-        elif incident.header.state == "open":
-            incident.header.state = "acknowledged"
-            self._tell(incident, "acknowledged", stamp, action.note)
-        elif action.note and action.note != incident.header.timeline[-1].note:
-            count, severity = len(incident.members), incident.header.severity
-            _record(incident.header, Moment("noted", stamp, count, severity, action.note))
-            self._touch(incident)
+            self._resolve(incident, how, stamp, action.note, action.by)
+        elif action.verb == "acknowledge" and incident.header.state == "open":
+            header = incident.header
+            header.state = "acknowledged"
+            header.acknowledged_after = (now - header.told_at) / SECOND if header.told_at else None
+            self._tell(incident, "acknowledged", stamp, action.note, action.by)
+        elif action.note:
+            header, count = incident.header, len(incident.members)
+            if (action.note, action.by) != (header.timeline[-1].note, header.timeline[-1].by):
+                _record(
+                    header, Moment("noted", stamp, count, header.severity, action.note, action.by)
+                )
+                self._touch(incident)
+
+    def _mark(self, action: Action, now: int) -> None:
+        name, mark = action.incident, action.mark
+        incident = self.incidents.get(name) or self.changes.incidents.get(name)
+        if incident is not None:
+            mark = Mark(name, view_of(incident)["title"], incident.likes())
+        if mark is None or name in self.marks.all:
+            return
+        likes = [like for like in mark.likes if action.force or not like.extent.vital]
+        self.marks.add(replace(mark, likes=likes, time=now, by=action.by, note=action.note))
+        if incident is not None and name in self.incidents:
+            incident.header.noise = True
+            self._resolve(incident, "manual", format_time(now), action.note, action.by)
+            action = replace(action, note=None)
+        self.changes.remarks.append(("noise", action))
 
     def _run_timers(self, incident: Incident, now: int) -> None:
         header = incident.header
@@ -330,14 +409,19 @@ class Engine:
             header.lane, header.release_due = "live", None
             header.settle_due = now + max(member.signal.resolve_after for member in lasting)
             note = "It began while nobody was to be paged, and still lasts."
-            self._tell(incident, "opened", format_time(now), note)
+            self._announce(incident, format_time(now), now, note)
 
     def _resolve(
-        self, incident: Incident, how: Resolution, stamp: str, note: str | None = None
+        self,
+        incident: Incident,
+        how: Resolution,
+        stamp: str,
+        note: str | None = None,
+        by: str | None = None,
     ) -> None:
         header = incident.header
         header.state, header.resolution, header.resolved_at = "resolved", how, stamp
-        self._tell(incident, "resolved", stamp, note)
+        self._tell(incident, "resolved", stamp, note, by)
         self._forget(incident)
 
     def _forget(self, incident: Incident) -> None:
@@ -354,14 +438,27 @@ class Engine:
             if holders.pop(name, None) is not None and not holders:
                 del self._by_key[key]
 
+    def _announce(self, incident: Incident, stamp: str, now: int, note: str | None = None) -> None:
+        """Tell of its opening, or of the end of its being muted."""
+        header = incident.header
+        header.told_streams, header.told_severity = len(incident.members), header.severity
+        header.told_at, header.grow_due = now, None
+        if header.held_by:
+            self.marks.count(header.held_by, header.id, header.opened_at, header.lane != "live")
+            header.held_by = None if header.lane == "live" else header.held_by
+        self._tell(incident, "opened", stamp, note)
+
     def _tell(
-        self, incident: Incident, kind: EventKind, stamp: str, note: str | None = None
+        self,
+        incident: Incident,
+        kind: EventKind,
+        stamp: str,
+        note: str | None = None,
+        by: str | None = None,
     ) -> None:
         header = incident.header
-        if kind == "opened":
-            header.told_streams, header.told_severity = len(incident.members), header.severity
-        _record(header, Moment(kind, stamp, len(incident.members), header.severity, note))
-        self.changes.events.append(event_of(incident, kind, self.annotations, note))
+        _record(header, Moment(kind, stamp, len(incident.members), header.severity, note, by))
+        self.changes.events.append(event_of(incident, kind, self.annotations, note, by))
         self._touch(incident)
 
     def _touch(self, incident: Incident) -> None:

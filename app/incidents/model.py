@@ -4,6 +4,7 @@ There are two clocks. What belongs together goes by the observations' times; tim
 end in `_due`, go by the server's. Both count nanoseconds.
 """
 
+import heapq
 import math
 from typing import Literal, Self
 
@@ -11,13 +12,15 @@ import msgspec
 from msgspec.structs import replace
 
 from app import limits, paging
+from app.incidents.noise import Extent, Like, Mark
 from app.ingest.times import FURTHEST, SECOND, format_time
 from app.streams.config import Importance
 from app.streams.signals import Changed, Resolution
 
 State = Literal["open", "acknowledged", "resolved"]
-EventKind = Literal["opened", "grew", "acknowledged", "resolved"]
-Verb = Literal["acknowledge", "resolve", "expected"]
+EventKind = Literal["opened", "grew", "acknowledged", "resolved", "reminder"]
+Remark = Literal["noted", "noise", "unmarked"]  # in the timeline, but no event
+Verb = Literal["acknowledge", "resolve", "expected", "note", "noise", "unmark"]
 Key = tuple[Literal["group", "metric"], str]  # what alarms can have in common
 _Rank = tuple[int, float, str]
 
@@ -36,6 +39,9 @@ class Action(msgspec.Struct, tag_field="kind"):
     incident: str
     verb: Verb
     note: str | None = None
+    by: str | None = None
+    force: bool = False  # a mark of noise is also for limits and high importance
+    mark: Mark | None = None  # of an incident that the engine no longer has
 
 
 class Member(msgspec.Struct, omit_defaults=True):
@@ -51,6 +57,9 @@ class Member(msgspec.Struct, omit_defaults=True):
     arrived: int = 0  # by the server's clock
     weight: float = 0.0
     spent: bool = False  # as evidence: it is in an incident already
+    largest: list[Extent] = []  # of each kind among its alarms, if it has had several
+    mark: str | None = None  # of noise, which it is like
+    quiet_until: int = 0  # when it has lasted too long for that, by the server's clock
 
     @classmethod
     def of(cls, signal: Changed, now: int) -> Self:
@@ -83,6 +92,9 @@ class Member(msgspec.Struct, omit_defaults=True):
         weighty = not bar or (self.is_lasting and self.weight >= bar / 2)
         return self.is_vital or (weighty and not self.is_minor)
 
+    def extents(self) -> list[Extent]:
+        return self.largest or [Extent.of(self.signal)]
+
     def _prominence(self) -> tuple[bool, float, bool, float]:
         signal = self.signal
         latest_limit = signal.time if signal.type == "limit" else -math.inf
@@ -94,6 +106,11 @@ class Member(msgspec.Struct, omit_defaults=True):
             self.ended = None  # this is the older of the two
         new = self.signal
         shown = max(old, self, key=Member._prominence)
+        self.largest = _largest([*old.extents(), *self.extents()])
+        if old.mark and self.mark and old.ended is None and not new.flapping:
+            self.quiet_until = min(old.quiet_until, self.quiet_until)
+        elif not self.mark:
+            self.mark, self.quiet_until = old.mark, old.quiet_until
         self.signal = replace(
             shown.signal,
             muted_until=new.muted_until,
@@ -106,12 +123,21 @@ class Member(msgspec.Struct, omit_defaults=True):
         self.onset, self.proven = old.onset, old.proven or self.proven
 
 
+def _largest(extents: list[Extent]) -> list[Extent]:
+    kept: list[Extent] = []
+    for extent in sorted(extents, key=lambda one: (one.size or 0, one.severity), reverse=True):
+        if not any(other.is_kind_of(extent) for other in kept):
+            kept.append(extent)
+    return kept
+
+
 class Moment(msgspec.Struct):
-    event: EventKind | Literal["noted"]
+    event: EventKind | Remark
     time: str
     stream_count: int
     severity: float
     note: str | None = None
+    by: str | None = None
 
 
 class Header(msgspec.Struct):
@@ -142,6 +168,11 @@ class Header(msgspec.Struct):
     told_streams: int = 0  # at its opening
     told_severity: float = 0.0
     grew: bool = False
+    lead_span: int = 0  # that counts as one reach in its ranking, if its streams have times
+    told_at: int = 0  # its opening, by the server's clock
+    acknowledged_after: float | None = None  # seconds
+    noise: bool = False
+    held_by: str | None = None  # the mark of noise that mutes it
     timeline: list[Moment] = []
 
     @property
@@ -165,7 +196,9 @@ class Incident:
         self.past_limit = 0  # streams whose `limit` alarm has not ended
         self._vital = self._minor = 0  # of the troubled ones
         self._ranks: dict[str, _Rank] = {}  # of the streams that may be shown
-        self._all = self._left = self._flapping = 0.0  # sums of squared weights
+        self._all = self._left = self._flapping = self._flapping_left = (
+            0.0  # sums of squared weights
+        )
         self._alarmed = self._open_ended = self._lasting_back = 0
         self._is_ending = False  # a stream has come back since it opened
         self._holder = ""  # the straggler that was last found too weighty
@@ -184,8 +217,10 @@ class Incident:
             self._is_ending = True
         self.groups.add(signal.group)
         self.metrics.add(signal.metric)
-        lag = min(max((member.onset - header.onset) / header.reach, paging.EARLIEST), paging.LATEST)
-        score = member.weight * math.exp(-paging.EARLY * lag)
+        lag = (member.onset - header.onset) / (header.lead_span or header.reach)
+        lag = min(max(lag, paging.EARLIEST), paging.LATEST)
+        weight = max(member.weight, paging.FEW_RANK * (signal.group_size <= paging.FEW))
+        score = weight * math.exp(-paging.EARLY * lag)
         score *= 1 if member.is_lasting else paging.SPIKE_RANK
         importance = min(paging.IMPORTANCE[signal.importance], 0 if signal.weak else 1)
         self._ranks[signal.stream] = (-importance, -score, signal.stream)
@@ -207,6 +242,7 @@ class Incident:
         self._flapping += square * signal.flapping
         if member.ended is None:
             self._left += square
+            self._flapping_left += square * signal.flapping
             self._open_ended += sign * signal.open_ended
             self._vital += sign * member.is_vital
             self.past_limit += sign * (signal.type == "limit")
@@ -221,7 +257,21 @@ class Incident:
         return sorted(self._ranks.values())[: limits.STREAMS_SHOWN]
 
     def is_flapping(self) -> bool:
-        return self._flapping > self._all / 2
+        """Whether most of it is, or most of what holds it open."""
+        holds = len(self.troubled) > self._minor and self._flapping_left > self._left / 2
+        return holds or self._flapping > self._all / 2
+
+    def likes(self) -> list[Like]:
+        """What marking it as noise would mute."""
+        counted = (member for member in self.members.values() if not member.is_minor)
+        likes = []
+        for member in heapq.nlargest(limits.NOISE_STREAMS, counted, lambda one: one.weight):
+            signal, lasting = member.signal, None
+            if member.ended == "recovered":
+                length = max(member.ended_time - member.onset, reach_of(signal))
+                lasting = min(int(paging.NOISE_LENGTH * length), FURTHEST // 4)
+            likes += [Like(signal.stream, one, lasting, signal.unit) for one in member.extents()]
+        return likes
 
     def is_over(self) -> bool:
         """Whether the streams that mattered have come back."""

@@ -1,11 +1,11 @@
 """An incident, in the one form it has in replies, SSE and webhooks."""
 
 from collections.abc import Sequence
-from typing import Literal, NotRequired, TypeVar
+from typing import NotRequired, TypeVar
 
 from typing_extensions import TypedDict
 
-from app import paging
+from app import limits, paging
 from app.incidents.annotations import (
     Annotation,
     AnnotationView,
@@ -14,7 +14,7 @@ from app.incidents.annotations import (
     explaining,
     mention,
 )
-from app.incidents.model import EventKind, Incident, Member, State
+from app.incidents.model import Action, EventKind, Incident, Member, Remark, State
 from app.incidents.titles import title_of
 from app.ingest.times import SECOND, format_time
 from app.streams.alarm import AlarmType
@@ -39,11 +39,12 @@ class StreamPart(TypedDict):
 
 
 class TimelineItem(TypedDict):
-    event: EventKind | Literal["noted"]
+    event: EventKind | Remark
     time: str
     stream_count: int
     severity: float
     note: str | None
+    by: NotRequired[str | None]
 
 
 class IncidentView(TypedDict):
@@ -62,9 +63,12 @@ class IncidentView(TypedDict):
     muted: bool
     labels: dict[str, str]
     streams: list[StreamPart]
-    importance: NotRequired[Importance]  # format 2 stored none of these three: see `completed`
+    importance: NotRequired[Importance]  # format 2 stored none of these six: see `completed`
     runbook: NotRequired[str | None]
     annotations: NotRequired[list[AnnotationView]]
+    acknowledged_after: NotRequired[float | None]  # seconds from its page
+    noise: NotRequired[bool]  # it is marked as not worth a page
+    held_by: NotRequired[str | None]  # the marked incident that it is like, if that mutes it
     timeline: NotRequired[list[TimelineItem]]  # when one incident is read
     cursor: NotRequired[str]  # of its opening in a list, and of the event in an event
 
@@ -72,6 +76,7 @@ class IncidentView(TypedDict):
 class IncidentEvent(IncidentView):
     event: EventKind
     note: str | None
+    by: NotRequired[str | None]
 
 
 V = TypeVar("V", bound=IncidentView)
@@ -82,6 +87,11 @@ def completed(view: IncidentView) -> None:
     view.setdefault("importance", "normal")
     view.setdefault("runbook", None)
     view.setdefault("annotations", [])
+    view.setdefault("acknowledged_after", None)
+    view.setdefault("noise", False)
+    view.setdefault("held_by", None)
+    for item in view.get("timeline", ()):
+        item.setdefault("by", None)
 
 
 def view_of(incident: Incident) -> IncidentView:
@@ -106,6 +116,9 @@ def view_of(incident: Incident) -> IncidentView:
         importance=header.importance,
         runbook=next((m.signal.runbook for m in ranked if m.signal.runbook), None),
         annotations=[],
+        acknowledged_after=header.acknowledged_after,
+        noise=header.noise,
+        held_by=header.held_by,
     )
 
 
@@ -132,9 +145,13 @@ def annotated(view: V, context: Context | None, annotations: Sequence[Annotation
 
 
 def event_of(
-    incident: Incident, kind: EventKind, annotations: Sequence[Annotation], note: str | None = None
+    incident: Incident,
+    kind: EventKind,
+    annotations: Sequence[Annotation],
+    note: str | None = None,
+    by: str | None = None,
 ) -> IncidentEvent:
-    event: IncidentEvent = {**view_of(incident), "event": kind, "note": note}
+    event: IncidentEvent = {**view_of(incident), "event": kind, "note": note, "by": by}
     return annotated(event, context_of(incident), annotations) if annotations else event
 
 
@@ -146,9 +163,31 @@ def timeline_of(incident: Incident) -> list[TimelineItem]:
             stream_count=m.stream_count,
             severity=m.severity,
             note=m.note,
+            by=m.by,
         )
         for m in incident.header.timeline
     ]
+
+
+def add_remark(view: IncidentView, remark: Remark, action: Action, now: int) -> None:
+    """To the timeline of a resolved incident. A note that is sent again adds nothing."""
+    timeline = view["timeline"]
+    if remark != "noted":
+        view["noise"] = remark == "noise"
+    elif any((action.note, action.by) == (item["note"], item["by"]) for item in timeline[-2:]):
+        return
+    timeline.append(
+        TimelineItem(
+            event=remark,
+            time=format_time(now),
+            stream_count=view["stream_count"],
+            severity=view["severity"],
+            note=action.note,
+            by=action.by,
+        )
+    )
+    if len(timeline) > limits.TIMELINE:
+        del timeline[1]
 
 
 def _part(member: Member) -> StreamPart:

@@ -13,7 +13,7 @@ from app.streams.engine import Outcome, Raised
 from app.streams.grouping import place_of
 from app.streams.idle import Uptime, next_deadline
 from app.streams.rules import Rulebook
-from app.streams.signals import Changed, Resolution, Signal
+from app.streams.signals import Changed, Ended, Resolution, Signal
 from app.streams.stream import Settings, Stream
 
 # Entries between snapshots: a small snapshot is soon worth rewriting, a large one less often.
@@ -185,6 +185,9 @@ class Draft:
                 self.rewrite()
 
     def delete(self) -> None:
+        for signal in self.signals:
+            if isinstance(signal, Ended):
+                signal.silent = False
         self._operation = b"X" if self.error or self._operation in b"OX" else b"D"
         self._stream, self.error, self._indexed = None, None, None
 

@@ -8,20 +8,23 @@ import logging
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 import msgspec
 
+from app import limits
 from app.incidents.engine import Changes, Engine, Entry
 from app.incidents.model import Header, Incident, Member
-from app.incidents.views import IncidentEvent, context_of, timeline_of, view_of
+from app.incidents.noise import Mark, Marks
+from app.incidents.views import IncidentEvent, add_remark, context_of, timeline_of, view_of
 from app.store import keys, records
 from app.store.connection import Argument, Connection, Script
 from app.store.directory import CONDITIONS, Condition
-from app.store.incidents import DELIVERED, Stored, place_of
+from app.store.incidents import DELIVERED, Ending, Stored, place_of
 from app.store.log import START, position
+from app.store.mirror import version_field
 from app.store.webhooks import Delivery
 from app.streams.signals import Changed, Ended
 
@@ -33,6 +36,8 @@ _COMMIT = Script("incident_commit", "allow-oom")
 _LEASE_MS = 3_000
 _LULL_MS, _LONGEST_BURST_MS = 300, 2_000  # so that one request's alarms are taken together
 PAGE = 2_000
+_LASTING = 256  # alarms of one stream that await its end
+_MARK = b"mark:"
 _VALUES = 1_000  # of one command; Lua's stack holds 8,000
 _ENTRY: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
 
@@ -42,6 +47,9 @@ class Audience(msgspec.Struct):
 
     sent: int = 0  # with none, it selects a stream but the incident is not severe enough
     labels: dict[str, str] = {}  # the incident's at first, by which Alertmanager knows it
+    routes: list[dict[str, str]] = []  # in their place, those of each team's alert
+    level: str = ""  # the last that PagerDuty was given
+    remind_at: int | None = None
 
 
 class Dossier(msgspec.Struct):
@@ -58,6 +66,8 @@ class State:
     head: str  # the last event's cursor
     engine: Engine = field(default_factory=Engine)
     dossiers: dict[str, Dossier] = field(default_factory=dict)
+    lasting: dict[str, list[str]] = field(default_factory=dict)  # alarms not ended, by stream
+    remind_at: int = 0  # no reminder is due before this
 
     def take_changes(self) -> Changes:
         """The engine's changes, with a cursor for each event and a dossier for each incident."""
@@ -91,11 +101,22 @@ class Turn:
 class Step:
     """The commands of one commit."""
 
-    def __init__(self, state: State, turn: Turn, changes: Changes) -> None:
-        self.keys = {keys.ENGINE: 1, keys.WEBHOOKS: 2}
+    def __init__(
+        self, state: State, turn: Turn, changes: Changes, resolved: dict[str, Stored], now: int
+    ) -> None:
+        """`resolved` are the records of those that people have acted on after their end."""
+        self.keys = {keys.ENGINE: 1, keys.WEBHOOKS: 2, keys.ENDINGS: 3, keys.LOG_BY_ID: 4}
         self.args: list[Argument] = []
+        stored = dict(resolved)
         for name, incident in changes.incidents.items():
-            self._incident(incident, state, list(changes.members.get(name, {}).values()))
+            stored[name] = self._incident(incident, state, changes)
+        for remark, action in changes.remarks:
+            if action.incident in stored:
+                add_remark(stored[action.incident].view, remark, action, now)
+        for name, one in stored.items():
+            place = place_of(one.view["cursor"])
+            self._add("HSET", keys.INCIDENTS, [place, records.write(one), name, place])
+        self._marks(state.engine.marks)
         for event in changes.events:
             self._add(
                 "XADD", keys.INCIDENT_EVENTS, [event["cursor"], "event", records.write(event)]
@@ -118,30 +139,56 @@ class Step:
             if isinstance(entry, Changed) and not entry.weak:
                 latest[entry.stream] = "silent" if entry.type == "silence" else "changed"
             elif isinstance(entry, Ended):
-                latest[entry.stream] = None
+                latest[entry.stream] = "silent" if entry.silent else None
         for term in CONDITIONS:
             self._index({f"{term}\0{stream}": now == term for stream, now in latest.items()})
 
+    def note_endings(self, entries: Sequence[Entry], lasting: dict[str, list[str]]) -> None:
+        """An alarm ends when its stream says that nothing is wrong any more."""
+        streams = set()
+        for entry in entries:
+            if isinstance(entry, Changed) and not entry.weak:
+                lasting[entry.stream] = [*lasting.get(entry.stream, [])[-_LASTING:], entry.alarm]
+                streams.add(entry.stream)
+            elif isinstance(entry, Ended) and (alarms := lasting.pop(entry.stream, None)):
+                ending = records.write(Ending(entry.stamp, entry.how))
+                self._add("END", keys.ENDINGS, [x for alarm in alarms for x in (alarm, ending)])
+                streams.add(entry.stream)
+        self._put({f"lasting:{name}": lasting[name] for name in streams if name in lasting})
+        self._add("HDEL", keys.ENGINE, [f"lasting:{s}" for s in streams if s not in lasting])
+
+    def _marks(self, marks: Marks) -> None:
+        changed, marks.changed = marks.changed, {}
+        kept = [(name, records.write(mark)) for name, mark in changed.items() if mark]
+        self._add("HSET", keys.NOISE, [part for pair in kept for part in pair])
+        self._add("HDEL", keys.NOISE, [name for name, mark in changed.items() if not mark])
+        if changed:
+            self._add("HSET", keys.SERVICE, [version_field(keys.NOISE), os.urandom(8).hex()])
+
     def deliver(self, webhook_id: str, name: str, delivery: Delivery) -> None:
         first, *others = keys.webhook(webhook_id)
-        self._add("DELIVER", first, [webhook_id, name, records.write(delivery)])
+        record = records.write(delivery)
+        self._add("DELIVER", first, [webhook_id, name, record, limits.FAILED_DELIVERIES])
         for key in others:
             self.keys.setdefault(key, len(self.keys) + 1)
 
-    def _incident(self, incident: Incident, state: State, changed: list[Member]) -> None:
+    def _incident(self, incident: Incident, state: State, changes: Changes) -> Stored:
+        """Keep its index and the engine's state, and return its record."""
         header, view = incident.header, view_of(incident)
+        changed = changes.members.get(header.id, {}).values()
         dossier = state.dossiers[header.id]
         view["timeline"], view["cursor"] = timeline_of(incident), dossier.cursor
         place, resolved = place_of(dossier.cursor), header.state == "resolved"
-        stored = records.write(Stored(view, header.latest, context_of(incident)))
-        self._add("HSET", keys.INCIDENTS, [place, stored, header.id, place])
 
         terms = {f"stream:{member.signal.stream}" for member in changed}
         terms |= {f"group:{member.signal.group}" for member in changed}
+        terms |= {f"part:{alarm}" for alarm in changes.alarms.get(header.id, ())}
         for signal in (member.signal for member in changed if member.signal.weak):
             terms.add(f"alarm:{signal.alarm}")
             self._add("HSET", keys.INCIDENTS, [f"alarm:{signal.alarm}", records.write(signal.weak)])
         members = [text for term in terms for text in (f"{term}\0{place}", f"of:{place}\0{term}")]
+        labels = {pair for member in changed for pair in member.signal.labels.items()}
+        members += [f"of:{place}\0label:{name}\0{value}" for name, value in labels]
         states = {name: header.state == name for name in ("open", "acknowledged", "resolved")}
         states |= {"all": True, "unresolved": not resolved}
         states[DELIVERED] = not resolved and not view["muted"]
@@ -154,6 +201,8 @@ class Step:
         else:
             self._put({f"header:{header.id}": header, f"dossier:{header.id}": dossier})
             self._put({f"member:{header.id}:{member.signal.stream}": member for member in changed})
+        likes = incident.likes() if resolved else []
+        return Stored(view, header.latest, context_of(incident), likes)
 
     def _retire(self, event: IncidentEvent, dossier: Dossier) -> None:
         """Queue a resolved incident for trimming."""
@@ -166,7 +215,7 @@ class Step:
         self._add("ZADD", keys.INCIDENT_INDEX, added)
         self._add("ZREM", keys.INCIDENT_INDEX, [text for text in members if not members[text]])
 
-    def _put(self, items: dict[str, msgspec.Struct]) -> None:
+    def _put(self, items: Mapping[str, object]) -> None:
         pairs = ((name, records.write(item)) for name, item in items.items())
         self._add("HSET", keys.ENGINE, [part for pair in pairs for part in pair])
 
@@ -198,6 +247,8 @@ class Journal:
             cursor, page = await self._redis.call("HSCAN", keys.ENGINE, cursor, "COUNT", 2_000)
             fields |= page
             if not cursor:
+                marks = await self._redis.call("HGETALL", keys.NOISE)
+                fields |= {_MARK + name: record for name, record in marks.items()}
                 head = await self._redis.call("HGET", keys.MARKS, "events-head")
                 return head.decode() if head else START, fields
 
@@ -219,6 +270,8 @@ def restore(version: bytes, head: str, fields: dict[bytes, bytes]) -> State:
                 log.error("the incident engine goes on without a record: %s", error)
 
     state = State(version, head, dossiers=dict(read(b"dossier:", Dossier)))
+    state.lasting = dict(read(b"lasting:", list[str]))
+    state.engine.marks = Marks(mark for _, mark in read(_MARK, Mark))
     headers, members = dict(read(b"header:", Header)), defaultdict(list)
     for name, member in read(b"member:", Member):
         members[name.partition(":")[0]].append(member)

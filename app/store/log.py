@@ -126,7 +126,7 @@ class AlarmLog:
         return alarm, Stretch.unpack(records.unseal(found[1], "this alarm's chart"))
 
     async def trim(self) -> None:
-        while await self._redis.run(_TRIM, _ALL_KEYS, [self._keep]):
+        while await self._redis.run(_TRIM, [*_ALL_KEYS, keys.ENDINGS], [self._keep]):
             pass
 
 

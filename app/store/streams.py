@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from app.errors import NotFoundError, TooManyError, UnavailableError
+from app.errors import BadInputError, NotFoundError, TooManyError, UnavailableError
 from app.incidents.maintenance import covered_until
 from app.ingest.batch import Batch, Series
 from app.ingest.metric_types import MetricType
@@ -21,6 +21,7 @@ from app.store.catalog import Catalog
 from app.store.draft import Draft
 from app.store.keeper import Job, Keeper
 from app.store.maintenance import Maintenance
+from app.store.noise import Noise
 from app.store.shared import Shared
 from app.streams import counters, idle
 from app.streams.config import StreamConfig
@@ -50,9 +51,15 @@ Result = tuple[Series, Receipt | Exception]
 
 class Streams:
     def __init__(
-        self, keeper: Keeper, catalog: Catalog, shared: Shared, maintenance: Maintenance, most: int
+        self,
+        keeper: Keeper,
+        catalog: Catalog,
+        shared: Shared,
+        maintenance: Maintenance,
+        noise: Noise,
+        most: int,
     ) -> None:
-        self._maintenance = maintenance
+        self._maintenance, self._noise = maintenance, noise
         self._keeper, self._catalog, self._shared, self._most = keeper, catalog, shared, most
         self._warned_at = 0.0
 
@@ -173,7 +180,10 @@ class Streams:
         return await self._one(series.stream, both, _SLOW)
 
     def _hush(self, draft: Draft, outcome: Outcome, now: int, quiet: bool = False) -> None:
-        """Mark what was raised as history, or in a mute or a maintenance window."""
+        """Mark what was raised as history, as noise, or in a mute or a maintenance window."""
+        for alarm in filter(self._noise.covers, outcome.alarms):
+            alarm["muted"] = True  # the incident engine judges its signal by the same marks
+            draft.rewrite()
         stream, windows = draft.stream, self._maintenance.windows
         muted_until = stream.ledger.muted_until
         if quiet or covered_until(windows, stream.id, stream.config.labels, now):
@@ -202,17 +212,24 @@ class Streams:
         draft.create(settings, self._shared.rules, now)
         self._catalog.streams += 1
 
-    async def put(self, stream_id: str, fields: dict[str, Any], view: View[T]) -> T:
+    async def put(
+        self, stream_id: str, fields: dict[str, Any], view: View[T], create: bool = True
+    ) -> T:
         """Create a stream, or change the given settings of one."""
 
         def work(draft: Draft) -> T:
             now = time.time_ns()
-            if not draft.exists:
+            if create and not draft.exists:
                 self._create(draft, Settings(put=fields), now)
-            elif draft.stream.configure(fields, self._shared.rules):
-                draft.stream.ledger.touched = now
+                return view(draft.stream)
+            stream = draft.stream
+            _check_times(stream, fields)
+            if stream.configure(fields, self._shared.rules):
+                stream.ledger.touched = now
+                if stream.ledger.trouble and stream.ledger.trouble.abandoned:
+                    draft.give_up("manual", now)
                 draft.rewrite()
-            return view(draft.stream)
+            return view(stream)
 
         return await self._one(stream_id, work, _SLOW)
 
@@ -325,6 +342,15 @@ class Streams:
             raise job.result
         result: T = job.result
         return result
+
+
+def _check_times(stream: Stream, fields: dict[str, Any]) -> None:
+    """Refuse a setting under which the stream would refuse the observations that it gets."""
+    if stream.ledger.count and not stream.intake.timed:
+        for place, spec in enumerate(fields.get("detectors", ())):
+            if isinstance(spec.get("false_alarm_every"), str):
+                cause = "must be a number of observations, since this stream's have no times"
+                raise BadInputError(cause, f"detectors[{place}].false_alarm_every")
 
 
 def _unit(series: Series) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NotRequired
 
@@ -19,6 +19,7 @@ from app.store.connection import Argument, Connection, Script
 from app.store.log import START
 from app.streams.alarm import Alarm, completed
 from app.streams.config import Importance
+from app.streams.rules import selects
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ _STATUS = Script("webhook_status", "no-writes")
 _DELIVERIES = Script("webhook_deliveries", "no-writes")
 
 HELD_FOR = 12.0  # seconds, after which another worker takes over a claim that was not renewed
+TEAM_LABELS = ("team", "squad", "owner")
 DeliveryStatus = Literal["pending", "failed", "delivered"]
 
 
@@ -54,6 +56,16 @@ class Webhook(msgspec.Struct):
     routing_key: str | None = None
     firing_for: int = 15 * 60 * SECOND
     min_importance: Importance = "low"
+    remind_every: int | None = None
+    route_by: list[str] = msgspec.field(default_factory=lambda: list(TEAM_LABELS))
+
+    def selects(self, stream: str, labels: Mapping[str, str], kind: str) -> bool:
+        """The demo's made-up trouble is only for a webhook that asks for it by name."""
+        is_demo = stream.startswith("demo/") and labels.get("source") == "demo"
+        if is_demo and not (self.streams.startswith("demo") or "source" in self.labels):
+            return False
+        wanted = self.types is None or kind in self.types
+        return wanted and selects(self.streams, self.labels, stream, labels)
 
     def minds(self, severity: float, importance: Importance | None) -> bool:
         """Whether something is severe and important enough for it."""
@@ -73,6 +85,7 @@ class Delivery(msgspec.Struct):
     incident: IncidentEvent | None = None
     number: int = 0  # among this incident's messages to this webhook
     labels: dict[str, str] = {}  # the incident's in the first of those
+    routes: list[dict[str, str]] = []  # for Alertmanager, in their place: each team's alert's
     attempts: int = 0
     round: int = 0  # attempts since it was queued, or last taken off the failed list
     round_began: int = 0
@@ -111,6 +124,8 @@ class Firing(msgspec.Struct):
 
     alert: Alert
     until: int | None  # an incident's lasts until it is resolved
+    others: list[Alert] = []  # of the same incident, for further teams
+    resolved: bool = False  # so its end stays as it is
 
 
 @dataclass(slots=True)
@@ -119,6 +134,7 @@ class Backlog:
     failed: int
     disabled: bool
     due: bool  # within a second
+    error: str | None  # of its last attempt
 
 
 @dataclass(slots=True)
@@ -127,6 +143,8 @@ class Claim:
     name: bytes
     delivery: Delivery
     webhook: Webhook
+    retried: bool = False  # by hand, and so perhaps long after its time
+    has_next: bool = False  # its incident's next message waits behind it
 
 
 @dataclass(slots=True)
@@ -141,12 +159,13 @@ class Resend:
 
 @dataclass(slots=True)
 class Verdict:
-    status: DeliveryStatus
+    status: DeliveryStatus | Literal["dropped"]
     wait: float = 0  # seconds before this delivery's next attempt
     pause: float = 0  # and before any other to the webhook
     disable: bool = False
     keep_place: bool = False  # in the queue, so that the pause alone is the wait
     alert: tuple[str, Firing | None] | None = None  # one that now fires, or has ended
+    error: str = ""
 
 
 class Webhooks:
@@ -181,7 +200,8 @@ class Webhooks:
         names = [key for webhook in webhooks for key in keys.webhook(webhook.id)]
         rows = await self._redis.run(_STATUS, names, []) if names else []
         return [
-            Backlog(pending, failed, bool(off), bool(due)) for pending, failed, off, due in rows
+            Backlog(pending, failed, bool(off), bool(due), error.decode() or None)
+            for pending, failed, off, due, error in rows
         ]
 
     async def queued_until(self) -> str:
@@ -205,7 +225,7 @@ class Webhooks:
         reply: Any = await self._redis.run(_CLAIM, _keys(webhook_id), args)
         if not isinstance(reply, list):
             return None if reply is None else float(reply) / 1000
-        webhook, name, record = records.read(reply[0], Webhook, "this webhook"), *reply[1:]
+        webhook, name, record = records.read(reply[0], Webhook, "this webhook"), *reply[1:3]
         if not name:
             scan, fields = record
             firing = dict(zip(fields[::2], map(_firing, fields[1::2]), strict=True))
@@ -216,7 +236,7 @@ class Webhooks:
             log.error("setting aside a delivery to webhook %s: %s", webhook_id, error)
             await self._settle(webhook, token, name, record, Verdict("failed"))
             return 0
-        return Claim(token, name, delivery, webhook)
+        return Claim(token, name, delivery, webhook, *map(bool, reply[3:]))
 
     async def hold(self, claim: Claim | Resend) -> None:
         """Renew a claim."""
@@ -237,7 +257,7 @@ class Webhooks:
     ) -> None:
         waits = (-1 if verdict.keep_place else int(verdict.wait * 1000), int(verdict.pause * 1000))
         args: list[Argument] = [token, name, verdict.status, record, *waits, int(verdict.disable)]
-        args.append(limits.FAILED_DELIVERIES)
+        args += (limits.FAILED_DELIVERIES, verdict.error)
         if verdict.alert is not None:
             alert, firing = verdict.alert
             args += (

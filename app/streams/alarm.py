@@ -48,3 +48,8 @@ def completed(alarm: Alarm) -> Alarm:
         excess = 1.0 if plain else alarm["statistic"] / alarm["threshold"]
         alarm["severity"], alarm["ends"] = min(max(excess, 1.0), MOST_SEVERE), None
     return alarm
+
+
+def size_of(alarm: Alarm) -> float | None:
+    before, after = alarm["before"], alarm["after"]
+    return None if before is None or after is None else abs(after - before)

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.durations import nanoseconds
 from app.ingest.times import FURTHEST, format_time, parse_time
-from app.streams.alarm import Alarm
+from app.streams.alarm import Alarm, size_of
 from app.streams.grouping import place_of
 from app.streams.intake import Points
 from app.streams.signals import Changed, Ended, Resolution, Signal
@@ -78,6 +78,8 @@ def _signal(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> 
         step=step,
         resolve_after=nanoseconds(config.resolve_after),
         evidence=evidence,
+        size=size_of(alarm),
+        timed=stream.intake.timed,
         importance=config.importance if "importance" in config.model_fields_set else None,
         unit=alarm.get("unit"),
         description=alarm.get("description"),
@@ -101,8 +103,8 @@ def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
         return []
     how: Resolution
     if trouble.over_at is not None and trouble.over_at < end:
-        how, at = "recovered", max(trouble.over_at - first, 0)
-        trouble.over_at = None
+        how, at = "manual" if trouble.abandoned else "recovered", max(trouble.over_at - first, 0)
+        trouble.over_at, trouble.abandoned = None, False
     elif trouble.is_settled_by(points["time"][end - first - 1]):
         how, at = "settled", int((points["time"] >= trouble.settles_at).argmax())
         at = min(max(at, trouble.cleared_at - first), len(points) - 1)  # a limit may have held it
@@ -116,6 +118,7 @@ def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
 def give_up(stream: Stream, how: Resolution, now: int) -> list[Signal]:
     """For a stream that is deleted or reset, or whose change was expected."""
     trouble, stream.ledger.trouble = stream.ledger.trouble, None
-    if trouble is None or not trouble.active:
+    if not stream.ledger.silent and (trouble is None or not trouble.active):
         return []
-    return [Ended(stream.id, how, format_time(now), now, stream.ledger.count)]
+    ledger = stream.ledger
+    return [Ended(stream.id, how, format_time(now), now, ledger.count, silent=ledger.silent)]

@@ -31,6 +31,8 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     resolve_after: int
     evidence: float | None = None  # what it adds to its group's, if its detector knows
     weak: Alarm | None = None  # if it is only evidence: what stands in for the alarm in no log
+    size: float | None = None  # how far `after` is from `before`
+    timed: bool = False  # its times are the sender's, and not those of arrival
     open_ended: bool = False  # nothing would tell if it came back
     flapping: bool = False
     again: bool = False  # its alarm was told before the series went stale
@@ -54,6 +56,7 @@ class Ended(msgspec.Struct, tag_field="kind"):
     time: int
     index: int
     stale: bool = False  # its sender said that the series has ended
+    silent: bool = False  # someone gave up on it, and yet its data has not come back
 
 
 class Muted(msgspec.Struct, tag_field="kind"):

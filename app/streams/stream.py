@@ -11,11 +11,12 @@ from app.ingest.times import SECOND
 from app.streams.alarm import Alarm
 from app.streams.config import Spec, StreamConfig, detector_config, needs_times
 from app.streams.folding import Fold
+from app.streams.handover import lasting_of
 from app.streams.history import History, Stretch
 from app.streams.intake import Intake, Points
 from app.streams.restarts import Starts
 from app.streams.rules import Rulebook
-from app.streams.trouble import Trouble
+from app.streams.trouble import SILENCE, Trouble
 from detectors.base import TRACE_WIDTH, Change, Detector, Floats
 
 # Observations whose times turn a duration into a number of observations.
@@ -76,6 +77,15 @@ class Watcher:
         if self.detector is not None:
             self.detector.forget_alarms()
         return trace
+
+    def start_amid(self, past: Points, lasting: int, timed: bool) -> tuple[Floats, list[Change]]:
+        """`start`, but the last `lasting` points are not adopted: their changes are returned."""
+        calm, rest = past[: len(past) - lasting], past[len(past) - lasting :]
+        if not len(rest) or len(calm) < CADENCE_POINTS:
+            return self.start(past, timed), []
+        trace, span = self.start(calm, timed), int(rest["tick"][-1] - calm["tick"][-1])
+        changes, later = self.feed(rest, rest["value"].copy(), span, timed)
+        return np.concatenate([trace, later]), changes
 
     def adjusted(self, spec: Spec, past: Points) -> "Watcher | None":
         """This watcher under `spec`, if it can keep what it has learnt."""
@@ -241,6 +251,11 @@ class Stream:
         seen = past.points[past.points["tick"] >= since]
         spare, specs = dict(enumerate(self.watchers)), self.config.detectors
         traces = np.full((len(specs), len(past), TRACE_WIDTH), np.nan)
+        trouble = self.ledger.trouble or Trouble()
+        starts = [shift.since for place, shift in trouble.shifts.items() if place != SILENCE]
+        lasting = min(self.ledger.count - min(starts, default=self.ledger.count), len(seen))
+        places: dict[int, int] = {}  # the new ones of those that stay
+        found: dict[int, list[Change]] = {}  # by the others, since the trouble began
         self.watchers = []
         for spec, trace in zip(specs, traces, strict=True):
             for place, old in spare.items():
@@ -248,12 +263,34 @@ class Stream:
                     watcher := old.adjusted(spec, seen)
                 ):
                     trace[:] = past.traces[place]
+                    places[place] = len(self.watchers)
                     del spare[place]
                     break
             else:
                 watcher = Watcher(spec, self.intake.ticks)
-                trace[len(past) - len(seen) :] = watcher.start(seen, self.intake.timed)
+                started = watcher.start_amid(seen, lasting, self.intake.timed)
+                trace[len(past) - len(seen) :], found[len(self.watchers)] = started
             self.watchers.append(watcher)
+        if starts:
+            self._hand_over(trouble, places, found)
         blocks = [(len(past), Stretch(past.points, traces).pack())] if len(past) else []
         self.history = History(0, len(specs), blocks)
         self.fit_history()
+
+    def _hand_over(
+        self, trouble: Trouble, places: dict[int, int], found: dict[int, list[Change]]
+    ) -> None:
+        """A new detector that sees the change of one that has gone waits for its end instead."""
+        ledger, heirs = self.ledger, {}
+        orphans = [shift for old, shift in trouble.shifts.items() if old not in (*places, SILENCE)]
+        told = [name for names in ledger.open_alarms.values() for name in names]
+        told += [ledger.last_alarm["id"]] if ledger.last_alarm else []
+        for place, changes in found.items():
+            watcher = self.watchers[place]
+            if orphans and told and (lasting := lasting_of(changes, orphans[0].since)):
+                change, heirs[place] = lasting
+                if change.opens:  # its all-clear ends the alarm that people were told of
+                    ledger.open_alarms.setdefault(watcher.origin + change.index, told[:1])
+            elif watcher.detector is not None:
+                watcher.detector.adopt()
+        trouble.hand_over(places, heirs, ledger.count)

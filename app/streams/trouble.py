@@ -22,9 +22,8 @@ class Shift:
     since: int = 0  # the index at which it began
     told: int = 0  # and that of its first alarm
 
-    def is_undone_by(self, alarm: Alarm) -> bool:
-        now = alarm["after"]
-        if self.awaits_all_clear or self.type != alarm["type"]:
+    def is_undone_by(self, kind: str, now: float | None) -> bool:
+        if self.awaits_all_clear or self.type != kind:
             return False
         if now is None or self.before is None or self.after is None:
             return False
@@ -42,6 +41,7 @@ class Trouble:
     relapses: int = 0
     cleared_at: int = -1  # the index of the last all-clear
     hold: int = 0  # observations of calm that end a spell of flapping
+    abandoned: bool = False  # it ends because no detector is left that would see it end
 
     @property
     def active(self) -> bool:
@@ -55,12 +55,13 @@ class Trouble:
     def enter(self, detector: int, alarm: Alarm, time: int, opens: bool, patience: int) -> bool:
         """Take an alarm that is not an all-clear. False if it is only of an earlier one's end."""
         shift, index = self.shifts.get(detector), alarm["index"]
-        if shift is not None and not opens and shift.is_undone_by(alarm):
+        if shift is not None and not opens and shift.is_undone_by(alarm["type"], alarm["after"]):
             self._end(detector, index)
             return False
         spike = alarm["type"] == "spike" and not opens
         if not (opens or spike) and alarm["start_index"] <= self.cleared_at:
             return False
+        self.abandoned = False
         if not self.active:
             self.began = time
         if not self.shifts:
@@ -91,6 +92,14 @@ class Trouble:
                 if shift.awaits_all_clear or shift.told < own.since
             }
         self._end(detector, index)
+
+    def hand_over(self, places: dict[int, int], heirs: dict[int, Shift], index: int) -> None:
+        """After a change of detectors: `places` are the new ones of those that stay."""
+        places = places | {SILENCE: SILENCE}
+        kept = {places[old]: shift for old, shift in self.shifts.items() if old in places}
+        self.shifts = kept | heirs
+        if not self.shifts:
+            self.over_at, self.abandoned = index, True
 
     def _end(self, detector: int, index: int) -> None:
         self.shifts.pop(detector, None)

@@ -2,8 +2,10 @@
 
 import threading
 import time
-from itertools import pairwise
+from datetime import datetime, timedelta
+from itertools import pairwise, product
 
+import httpx
 import pytest
 from standardwebhooks import Webhook
 
@@ -143,6 +145,8 @@ def test_the_test_route_says_how_it_went(service, add, receiver):
         ({"format": "pagerduty", "routing_key": "short"}, "routing_key"),
         ({"format": "pagerduty", "routing_key": "k" * 32, "events": "alarms"}, "events"),
         ({"firing_for": "1ms"}, "firing_for"),
+        ({"remind_every": "30m"}, "remind_every"),
+        ({"min_importance": "urgent"}, "min_importance"),
     ],
 )
 def test_a_bad_webhook_is_refused(service, receiver, fields, field):
@@ -354,3 +358,59 @@ def test_every_format_says_what_it_means_and_keeps_users_text_on_its_line(
     texts = [title, event["payload"]["source"], *details["labels"].values()]
     assert "".join([*texts, *alert["labels"].values()]).isprintable()
     assert f'group="{stream} Recovered: all is well "' in service.http.get("/metrics").text
+
+
+@pytest.mark.parametrize("refusal", [404, 410])
+def test_a_retry_leaves_its_receiver_with_the_truth(service, stream, add, receiver, refusal):
+    path, _ = add(receiver.url, format="slack", events="incidents", rate=100)
+    receiver.answer = lambda request: refusal
+    over, lasting = f"{stream}-over", f"{stream}-lasting"
+    service.send(over, steps()[:320])
+    until(lambda: deliveries(service, path, "failed"))
+    assert service.ok("GET", path)["last_error"] == f"the endpoint answered {refusal}"
+    service.send(lasting, steps()[:320])
+    until(lambda: len(deliveries(service, path, "failed")) == 2)
+    receiver.answer, receiver.requests = lambda request: 200, []
+    act(service, the_incident(service, stream=over), "resolve")
+    until(lambda: not service.ok("GET", path)["pending"])
+    service.ok("POST", f"{path}/retry")
+    until(lambda: not service.ok("GET", path)["pending"])
+    said = [request.json["text"].split(":")[:2] for request in receiver.requests]
+    assert sorted((what.split()[0], name.strip()) for what, name in said) == [
+        ("Incident", lasting),
+        ("Resolved", over),
+    ]
+    assert service.ok("GET", path)["last_error"] is None
+
+
+def test_reminders_are_sent_while_nobody_has_acknowledged(service, stream, add, receiver):
+    add(receiver.url, events="incidents", remind_every="1s")
+    service.send(stream, steps()[:320])
+    until(lambda: heard(receiver)[:3] == ["opened", "reminder", "reminder"])
+    assert len(set(receiver.ids)) == len(receiver.ids)
+    act(service, the_incident(service, stream=stream), "resolve")
+    until(lambda: heard(receiver)[-1] == "resolved")
+
+
+def test_alertmanager_ends_both_teams_alerts_though_our_clock_leads_its_own(
+    service, stream, add, tmp_path
+):
+    def ahead(request):
+        alerts = request.json
+        for alert, name in product(alerts, ("startsAt", "endsAt")):
+            lead = timedelta(seconds=6)  # over what an end is set back by
+            alert[name] = (datetime.fromisoformat(alert[name]) + lead).isoformat()
+        return httpx.post(manager.url, json=alerts).status_code
+
+    fleet = Fleet(service, [f"{stream}/db", f"{stream}/web"])
+    with Alertmanager(tmp_path) as manager, Receiver(ahead) as relay:
+        add(relay.url, format="alertmanager", events="incidents", firing_for="6s")
+        for name in fleet.names:
+            service.ok("PUT", path_of(name), {"labels": {"team": name.split("/")[1]}})
+        fleet.send(20, fleet.names)
+        until(lambda: sorted(a["labels"]["team"] for a in manager.alerts()) == ["db", "web"])
+        relay.answer = lambda request: 200  # the first end is lost, as in a restart
+        act(service, the_incident(service, group=stream), "resolve")
+        until(lambda: relay.requests[-1].json[0]["annotations"]["state"] == "resolved")
+        relay.answer = ahead
+        until(lambda: not manager.alerts(), 5)  # by themselves they would fire for 10 or more

@@ -11,6 +11,7 @@ from app import limits
 from app.incidents.maintenance import Window
 from app.incidents.model import Action, Header, Member
 from app.incidents.replay import replay
+from app.ingest.times import SECOND
 from app.streams.signals import Muted
 from tests.support.engine import Live, ended, streams_of, weak
 from tests.support.incidents import DAY, ROW, changed
@@ -404,3 +405,20 @@ def test_a_stream_that_is_still_off_counts_towards_the_next_problem():
     live = Live(changed("db/a", 0, 50, **large), changed("db/a", 500, 5, **large))
     live.take(changed("db/b", 501, 5, **large))
     assert live.sizes == [1, 2]
+
+
+def test_an_incident_that_only_a_flapping_stream_holds_open_says_so():
+    live = Live(changed("db/cpu", 0, 10), changed("db/m", 1, 9, flapping=True))
+    live.take(ended("db/cpu", 30))
+    live.wait()
+    assert [(one["state"], one["flapping"]) for one in live.incidents] == [("open", True)]
+
+
+def test_a_lead_of_six_rows_counts_also_in_streams_of_many_rows_a_second():
+    def fast(stream, row, evidence):
+        time = row * SECOND // 20
+        signal = changed(stream, 0, evidence=evidence, timed=True, step=SECOND // 20)
+        return replace(signal, time=time, onset=time)
+
+    live = Live(fast("shop/latency", 0, 2.0), fast("shop/orders", 6, 3.0))
+    assert streams_of(live.incidents[0]) == ["shop/latency", "shop/orders"]

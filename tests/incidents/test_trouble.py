@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from app.api import demo
 from app.incidents import incidents_of
 from app.ingest.batch import Batch
 from app.ingest.times import SECOND, parse_time
@@ -169,3 +170,38 @@ def test_a_limit_is_waited_for_past_resolve_after(batch):
     assert story(bound, batch=batch) == [(100, 2_500, "recovered")]
     lasting = [change(100, opens=True)]
     assert story(bound, second=lasting, batch=batch) == [(100, 2_500, "settled")]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "how"),
+    [
+        ([{"kind": "auto"}], [{"kind": "auto", "timezone": "Asia/Tokyo"}], "recovered"),
+        ([{"kind": "auto"}], [{"kind": "cusum"}, {"kind": "auto"}], "recovered"),
+        ([{"kind": "auto"}], [{"kind": "ssa"}], "recovered"),
+        ([{"kind": "ssa"}], [{"kind": "auto"}], "recovered"),
+        ([{"kind": "auto"}], [{"kind": "shape", "period": 500}], "manual"),  # which is learning
+    ],
+)
+def test_a_change_ends_though_its_detector_is_replaced_while_it_lasts(old, new, how):
+    values = np.random.default_rng(0).normal(100, 1, 1_500) + 5 * np.sin(np.arange(1_500) / 3)
+    values[700:900] += 30
+    rows, now = Batch(values, ROW * np.arange(1_500)), 1_500 * ROW
+    stream, first = backtest(rows[:800], StreamConfig(detectors=old), now)
+    stream.configure({"detectors": new}, Rulebook())
+    rest = observe(stream, rows[800:], now)
+    (incident,) = incidents_of([(stream, Outcome(signals=first.signals + rest.signals))])
+    assert (incident["resolution"], stream.ledger.is_changed) == (how, False)
+    assert (parse_time(incident["resolved_at"]) >= 900 * ROW) == (how == "recovered")
+    assert {alarm["ends"] for alarm in rest.alarms} <= {None, first.alarms[0]["id"]}
+
+
+def test_the_demos_two_incidents_end_and_are_led_by_what_changed_first():
+    def incidents(*names):
+        stories = {name: values for name, (_, values) in demo._stories().items() if name in names}
+        times = demo._STEP * np.arange(len(stories[names[0]]))
+        runs = [backtest(Batch(x, times), StreamConfig(), ROW * 9, n) for n, x in stories.items()]
+        return [(one["streams"][0]["stream"], one["resolution"]) for one in incidents_of(runs)]
+
+    assert incidents("demo/latency", "demo/orders") == [("demo/latency", "recovered")]
+    pump = incidents("demo/pressure", "demo/vibration", "demo/steady")
+    assert pump == [("demo/pressure", "recovered")]

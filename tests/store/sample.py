@@ -54,13 +54,15 @@ def write():
         service.send(STREAM, *observations(COUNT - 3, COUNT))  # and an entry after it
         until(lambda: service.ok("GET", f"/v1/webhooks/{hook['id']}")["disabled"])
         incident = act(service, until(lambda: incidents(service))[0], "acknowledge", "On it.")
+        service.send("fan", np.repeat([1.0, 9.0, 1.0], [100, 10, 100]) + np.arange(210) % 3 / 10)
+        act(service, until(lambda: incidents(service, stream="fan"))[0], "noise", "A test run.")
         # Disabled, so that whoever loads the sample calls no address.
         until(lambda: service.ok("GET", f"/v1/webhooks/{pager['id']}")["disabled"])
         history = service.ok("GET", f"{path_of(STREAM)}/history")
         assert history["indices"][-1] == COUNT - 1
         paths = ["/v1/rules", "/v1/alarms", "/v1/webhooks", f"/v1/webhooks/{hook['id']}/deliveries"]
         paths += ["/v1/incidents", f"/v1/incidents/{incident['id']}", "/v1/maintenance"]
-        paths += [f"/v1/webhooks/{pager['id']}/deliveries", "/v1/annotations"]
+        paths += [f"/v1/webhooks/{pager['id']}/deliveries", "/v1/annotations", "/v1/noise"]
         sample = {
             "replies": {path: service.ok("GET", path) for path in paths},
             "keys": {

@@ -19,6 +19,7 @@ from app.store.connection import Connection
 from app.store.keeper import Keeper
 from app.store.log import START, AlarmLog
 from app.store.maintenance import Maintenance
+from app.store.noise import Noise
 from app.store.shared import Shared
 from app.store.streams import Streams
 from app.streams.rules import Rule, Rulebook
@@ -52,7 +53,9 @@ class Worker:
     def __init__(self, redis, cache_bytes):
         self.redis, self.log, self.shared = redis, AlarmLog(redis, 10**6), Shared(redis)
         self.keeper, self.catalog = Keeper(redis, self.log, cache_bytes), Catalog(redis)
-        self.streams = Streams(self.keeper, self.catalog, self.shared, Maintenance(redis), 10**6)
+        self.streams = Streams(
+            self.keeper, self.catalog, self.shared, Maintenance(redis), Noise(redis), 10**6
+        )
 
     async def insist(self, samples):
         """As a collector does. Returns how many went by way of a sheet."""

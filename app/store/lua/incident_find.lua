@@ -1,5 +1,6 @@
 -- Incidents that have every term, in the order in which they opened.
--- ARGV: the places to look between; how many; '1' to take the newest; then the terms.
+-- ARGV: the places to look between; how many; '1' to take the newest; then the terms. One but
+--   the first may begin with '-', for those that lack it.
 -- Returns the last place looked at, and the records.
 
 local index, views = unpack(KEYS)
@@ -15,7 +16,8 @@ for _, member in ipairs(members) do
   place = string.sub(member, #term + 1)
   local wanted = true
   for at = 6, #ARGV do
-    wanted = wanted and redis.call('ZSCORE', index, ARGV[at] .. '\0' .. place)
+    local minus, other = string.match(ARGV[at], '^(%-?)(.*)$')
+    wanted = wanted and (not redis.call('ZSCORE', index, other .. '\0' .. place)) == (minus == '-')
   end
   found[#found + 1] = wanted and redis.call('HGET', views, place) or nil
   if #found == limit then break end

@@ -1,7 +1,7 @@
 -- Trims the log towards ARGV[1] alarms, sparing any that is not yet queued for the webhooks.
 -- Returns how many went.
 
-local log, by_stream, by_id, charts, marks = unpack(KEYS)
+local log, by_stream, by_id, charts, marks, endings = unpack(KEYS)
 local excess = math.min(redis.call('XLEN', log) - ARGV[1], 1000)
 if excess <= 0 then return 0 end
 
@@ -12,6 +12,7 @@ for _, entry in ipairs(old) do
   redis.call('ZREM', by_stream, stream .. '\0' .. padded(entry[1]))
   redis.call('HDEL', by_id, id)
   redis.call('HDEL', charts, id)
+  redis.call('HDEL', endings, id)
   redis.call('HSET', marks, 'trimmed', entry[1])
 end
 redis.call('XTRIM', log, 'MAXLEN', redis.call('XLEN', log) - #old)

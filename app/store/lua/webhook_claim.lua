@@ -1,7 +1,8 @@
 -- Takes a webhook's next delivery. One worker at a time holds a webhook, for ARGV[1] milliseconds
 -- unless it renews that, which keeps its messages in order and its rate limit true across replicas.
 -- KEYS: webhooks, then the webhook's five keys. ARGV[2]: the claim's token. ARGV[3]: its id.
--- Returns the milliseconds to wait; or the webhook's record, the delivery's name and its record;
+-- Returns the milliseconds to wait; or the webhook's record, the delivery's name, its record,
+-- and whether a retry made it due and whether a later message of its incident waits;
 -- or the webhook's record, '' and some of the alerts that are due to be sent again; or nothing.
 
 local webhooks, state, queue, _, deliveries = unpack(KEYS)
@@ -33,4 +34,6 @@ if earlier then
   return 0
 end
 redis.call('HSET', state, 'held', now + ARGV[1], 'claim', ARGV[2])
-return { webhook, first[1], redis.call('HGET', deliveries, first[1]) or '' }
+local later = incident and redis.call('ZSCORE', queue, string.format('%s %03d', incident, number + 1))
+local record = redis.call('HGET', deliveries, first[1]) or ''
+return { webhook, first[1], record, first[2] == '0' and 1 or 0, later and 1 or 0 }

@@ -1,5 +1,6 @@
 -- KEYS: each webhook's five keys.
--- Returns for each: deliveries waiting, failed, whether it is disabled, and whether one is due.
+-- Returns for each: deliveries waiting, failed, whether it is disabled, whether one is due, and
+-- why its last attempt failed, if it did.
 
 local found, now = {}, now_ms()
 for at = 1, #KEYS, 5 do
@@ -10,6 +11,7 @@ for at = 1, #KEYS, 5 do
     redis.call('ZCARD', failed),
     redis.call('HEXISTS', state, 'disabled'),
     resend and 1 or #redis.call('ZRANGEBYSCORE', queue, '-inf', now + 1000, 'LIMIT', 0, 1),
+    redis.call('HGET', state, 'error') or '',
   }
 end
 return found
