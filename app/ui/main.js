@@ -10,11 +10,12 @@ import { incidentView } from "./views/incident.js";
 import { incidentsView } from "./views/incidents.js";
 import { maintenanceView } from "./views/maintenance.js";
 import { overview } from "./views/overview.js";
+import { reviewView } from "./views/review.js";
 import { settingsView } from "./views/settings.js";
 import { streamView } from "./views/stream.js";
 import { webhooksView } from "./views/webhooks.js";
 
-// A view is (signal, id) => element. The signal is aborted when the user leaves it.
+// A view is (signal, id, query) => element. The signal is aborted when the user leaves it.
 const ROUTES = [
   [/^\/?$/, overview, "overview", "Overview"],
   [/^\/streams\/([^/]+)$/, streamView, "overview"],
@@ -22,6 +23,7 @@ const ROUTES = [
   [/^\/alarms\/([^/]+)$/, alarmView, "overview", "Alarm"],
   [/^\/incidents(?:\/(unresolved|resolved))?$/, incidentsView, "incidents", "Incidents"],
   [/^\/incidents\/([^/]+)$/, incidentView, "incidents", "Incident"],
+  [/^\/review$/, reviewView, "review", "Review"],
   [/^\/maintenance$/, maintenanceView, "maintenance", "Maintenance"],
   [/^\/file$/, fileView, "file", "Try a file"],
   [/^\/webhooks$/, webhooksView, "webhooks", "Webhooks"],
@@ -49,13 +51,14 @@ function resolve(path) {
 function show() {
   visit.abort();
   visit = new AbortController();
-  const { view, section, id, title } = resolve(location.hash.slice(1));
+  const [, path, query] = /^#?([^?]*)(.*)$/s.exec(location.hash);
+  const { view, section, id, title } = resolve(path);
   document.title = `${title} · Knickpoint`;
   for (const link of document.querySelectorAll("[data-section]")) {
     link.ariaCurrent = link.dataset.section === section ? "page" : null;
     if (link.ariaCurrent) link.parentElement.scrollLeft = link.offsetLeft - innerWidth / 2;
   }
-  main.replaceChildren(view(visit.signal, id));
+  main.replaceChildren(view(visit.signal, id, new URLSearchParams(query)));
 }
 
 function showConnection() {
@@ -77,10 +80,7 @@ addEventListener("hashchange", () => {
   main.focus({ preventScroll: true });
 });
 byId("skip").onclick = () => main.focus();
-byId("forget").onclick = () => {
-  forgetToken();
-  location.reload();
-};
+byId("forget").onclick = forgetToken;
 tokenEvents.addEventListener("change", showToken);
 live.addEventListener("connection", showConnection);
 showToken();

@@ -45,3 +45,7 @@ def logged_alarm(service, stream, values, times=None, **settings):
     service.ok("PUT", path_of(stream), settings)
     assert service.send(stream, values, times)["alarms"]
     return until(lambda: service.alarms(stream))[0]
+
+
+def incident_page(incident):
+    return f"#/incidents/{incident['id']}"

@@ -1,6 +1,8 @@
 import csv
 import json
 import re
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from playwright.sync_api import expect
@@ -101,3 +103,26 @@ def test_the_sample_has_changes_to_find(visit, service):
     page = visit(service, "#/file")
     button(page, "Use a sample").click()
     expect(card(page, "Alarms")).to_contain_text("15 Mar 2025")
+
+
+def test_a_file_that_is_too_short_is_not_called_calm(visit, service):
+    months = [f"2023-{month:02}-01" for month in range(1, 9)]
+    page = visit(service, "#/file")
+    choose(page, table("month,orders", months, np.repeat([100, 500], 4) + np.arange(8) % 3))
+    expect(page.get_by_role("status").first).to_contain_text("Too short to test")
+    expect(card(page, "Incidents")).to_contain_text("Not tested")
+
+
+def test_todays_export_from_the_east_asks_for_its_zone_and_is_shown_in_it(visit, service):
+    now = datetime.now(ZoneInfo("Asia/Tokyo")).replace(second=0)
+    times = [now - timedelta(minutes=600 - minute) for minute in range(600)]
+    page = visit(service, "#/file")
+    choose(page, table("time,flow", [f"{time:%Y-%m-%d %H:%M:%S}" for time in times], steps()))
+    expect(page.get_by_text("name their zone")).to_be_visible()
+    page.get_by_text("How to read the file", exact=True).click()
+    page.get_by_label("Timezone").fill("Asia/Tokyo")
+    page.keyboard.press("Tab")
+    expect(chart(page, "600 points")).to_have_accessible_name(
+        re.compile(f"{times[0]:%H:%M}:00,? to")
+    )
+    expect(card(page, "Alarms")).to_contain_text(f"since {times[300]:%H:%M}")

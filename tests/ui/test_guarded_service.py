@@ -46,6 +46,12 @@ def test_a_token_is_asked_for_when_needed_and_never_put_in_an_address(visit, ser
     button(page, "Reset").click()
     button(page.get_by_role("dialog"), "Reset").click()
     expect(page.get_by_role("dialog")).to_contain_text("This token may only read")
+    give(page, "mistyped")
+    expect(page.get_by_role("dialog")).to_contain_text("That token is wrong")
+    button(page.get_by_role("dialog"), "Cancel").click()
+    page.reload()  # with the first token still
+    button(page, "Reset").click()
+    button(page.get_by_role("dialog"), "Reset").click()
     page.get_by_label("Remember it on this device").check()
     give(page, FULL)
     expect(page.get_by_text("Learning what is usual")).to_be_visible()
@@ -55,7 +61,8 @@ def test_a_token_is_asked_for_when_needed_and_never_put_in_an_address(visit, ser
     other.goto("/")
     expect(other.locator("#connection")).to_have_text("Live")
     button(other, "Forget token").click()
-    expect(other.get_by_role("dialog")).to_contain_text("needs a token")
+    for tab in (other, page):
+        expect(tab.get_by_role("dialog")).to_contain_text("needs a token")
 
 
 def test_with_no_streams_the_curl_line_and_the_demo_both_work(visit, service):

@@ -6,11 +6,7 @@ from playwright.sync_api import expect
 
 from tests.support.incidents import Fleet, incidents, the_incident
 from tests.support.processes import Service, path_of, until
-from tests.ui.pages import MARKUP, button, card, chart, stream_page, warmth
-
-
-def incident_page(incident):
-    return f"#/incidents/{incident['id']}"
+from tests.ui.pages import MARKUP, button, card, chart, incident_page, stream_page, warmth
 
 
 def decide(page, action, note):
@@ -92,6 +88,7 @@ def test_the_streams_share_one_axis_with_the_cause_first_and_outlive_their_histo
     page = visit(service, incident_page(incident))
     rows = card(page, "Streams").locator(".strips li")
     expect(rows).to_contain_text([f"{cause}Likeliest cause", f"{effect}Back to normal"])
+    expect(rows).to_contain_text(["Changed first", "8 minutes later"])
     # The 40 rows of the outage, with 60 before and 20 or so after.
     expect(chart(page)).to_have_count(2)
     (label,) = {plot.get_attribute("aria-label") for plot in chart(page).all()}
@@ -150,6 +147,8 @@ def test_incidents_arrive_with_no_polling_and_are_paged(visit, service, stream):
     newer = titles.all_inner_texts()
     button(page, "Older").click()
     expect(titles).to_have_count(2)
+    page.reload()
+    expect(titles).to_have_count(2)
     assert sorted(title.split(":")[0] for title in newer + titles.all_inner_texts()) == names
 
 
@@ -176,7 +175,8 @@ def test_a_maintenance_window_is_made_mutes_and_is_removed(visit, service, strea
     form.get_by_label("Time zone").fill("Europe/Berlin")
     button(form, "Add window").click()
     later = window.filter(has_text=f"{stream}-later")
-    expect(later).to_contain_text(re.compile("To come.*3 Jan 2100, 06:00:00.*2 hours.*Every week"))
+    expect(later).to_contain_text("Every Saturday at 22:00 (Europe/Berlin), for 2 hours")
+    expect(later).to_contain_text(re.compile("To come.*Next on 3 Jan 2100, 06:00:00"))
 
     form.get_by_label("Streams").fill(stream)
     form.get_by_label("Note").fill(MARKUP)

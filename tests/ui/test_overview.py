@@ -100,6 +100,7 @@ def test_every_page_fits_a_phone_and_follows_dark_mode(visit, service, receiver)
         f"#/alarms/{alarm['id']}": "Alarm id",
         "#/incidents": "a-very-long-name",
         f"#/incidents/{incident['id']}": "Observations since",
+        "#/review": "Noisiest streams",
         "#/maintenance": "Add window",
         "#/file": "Use a sample",
         "#/webhooks": "Send a test",

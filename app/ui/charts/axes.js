@@ -20,7 +20,7 @@ const timeSpace = (_chart, _axis, from, to) => (to - from < 20 ? 110 : 76); // l
 
 export const timeAxis = () => axis({ size: 42, space: timeSpace, values: TIME_LABELS });
 
-export function alongAxis(chart, { timed, utc }) {
+export function alongAxis(chart, { timed, zone }) {
   const clock = timed ? clockOf(chart) : null;
   if (!clock) {
     return {
@@ -33,7 +33,7 @@ export function alongAxis(chart, { timed, utc }) {
   }
   const seconds = (time) => Date.parse(time) / 1000;
   return {
-    name: `Time (${utc ? "UTC" : localZone()})`,
+    name: `Time (${zone ?? localZone()})`,
     isTime: true,
     positions: clock,
     span: (alarm) => {
@@ -42,9 +42,8 @@ export function alongAxis(chart, { timed, utc }) {
       const last = alarm.index - chart.indices[0];
       return [clock[last] ?? -Infinity, clock[last + 1] ?? clock[last] ?? -Infinity];
     },
-    label: (i) => moment(chart.times[i], utc),
+    label: (i) => moment(chart.times[i], zone),
     axis: timeAxis(),
-    tzDate: (time) =>
-      utc ? uPlot.tzDate(new Date(time * 1000), "Etc/UTC") : new Date(time * 1000),
+    tzDate: (time) => (zone ? uPlot.tzDate(new Date(time * 1000), zone) : new Date(time * 1000)),
   };
 }

@@ -2,7 +2,18 @@
 
 import { uniqueId } from "../lib/dom.js";
 import { extent } from "../lib/points.js";
-import { colour, drawable, line, padded, plot, unitOf, valueAxis, widthOf } from "./plot.js";
+import { drawAnnotations, drawBounds } from "./marks.js";
+import {
+  colour,
+  drawable,
+  line,
+  padded,
+  PLAIN,
+  plot,
+  scaleOf,
+  valueAxis,
+  widthOf,
+} from "./plot.js";
 import { shadeChanges } from "./shading.js";
 
 const HIGHEST_SCORE = 2; // thresholds: one huge score must not flatten all the others
@@ -13,13 +24,14 @@ function extents({ data, series }) {
   return data.slice(1).map((column) => extent(column.slice(first, last + 1)));
 }
 
-function valueRange(chart) {
+/** `wanted` are further values that it must span. */
+function valueRange(chart, wanted) {
   const [[low, high], [, upper], [lower]] = extents(chart);
   // A band is very wide while little is known, and must not squash the values.
   const reach = (high - low) / 2;
   return padded(
-    Math.max(Math.min(low, lower), low - reach),
-    Math.min(Math.max(high, upper), high + reach),
+    Math.min(Math.max(Math.min(low, lower), low - reach), ...wanted),
+    Math.max(Math.min(Math.max(high, upper), high + reach), ...wanted),
   );
 }
 
@@ -52,7 +64,8 @@ function zoomByPointer(chart, zoom) {
  */
 export function panes(signal, [top, bottom], along, zoom, onCursor) {
   const key = uniqueId();
-  let [spans, unit, gutter] = [[], 1, 0];
+  let [scale, gutter] = [PLAIN, 0];
+  let shown = { spans: [], marks: [], bounds: [], spanned: [] };
 
   function pane(holder, range, options) {
     const shared = {
@@ -66,7 +79,11 @@ export function panes(signal, [top, bottom], along, zoom, onCursor) {
         bind: { dblclick: () => null },
       },
       hooks: {
-        drawAxes: [(drawn) => shadeChanges(drawn, spans, holder === top)],
+        drawAxes: [(drawn) => shadeChanges(drawn, shown.spans, holder === top)],
+        draw: [
+          (drawn) => drawAnnotations(drawn, shown.marks, holder === top),
+          (drawn) => holder === top && drawBounds(drawn, drawable(shown.bounds, scale)),
+        ],
         setCursor: [({ cursor }) => onCursor(cursor.idx)],
       },
     };
@@ -80,26 +97,30 @@ export function panes(signal, [top, bottom], along, zoom, onCursor) {
     return chart;
   }
 
-  const edge = () => ({ stroke: "transparent", width: 0, points: { show: false } });
+  const edge = () => line("band", { width: 0, points: { show: false } });
   // The lower plot is drawn second, and takes the upper one's gutter so that the two line up.
   const measure = (_, labels) => (gutter = Math.max(widthOf(labels), 44));
-  const values = pane(top, valueRange, {
+  const range = (chart) => valueRange(chart, drawable(shown.spanned, scale));
+  const values = pane(top, range, {
     padding: [8, 20, 6, 0],
-    axes: [{ ...along.axis, size: 0, values: () => [] }, valueAxis(() => unit, { size: measure })],
+    axes: [{ ...along.axis, size: 0, values: () => [] }, valueAxis(() => scale, { size: measure })],
     series: [{}, line("accent"), edge(), edge()],
     bands: [{ series: [2, 3], fill: () => colour("band") }],
   });
   const scores = pane(bottom, scoreRange, {
     padding: [8, 20, 0, 0],
-    axes: [along.axis, valueAxis(() => 1, { size: () => gutter, space: 22 })],
+    axes: [along.axis, valueAxis(() => PLAIN, { size: () => gutter, space: 22 })],
     series: [{}, line("score", { width: 1.1 }), line("change", { dash: [6, 5] })],
   });
 
-  return (positions, points, { score, threshold, lower, upper }, changes) => {
+  return (positions, points, { kind, score, threshold, lower, upper }, { unit, ...marked }) => {
     const [from, to] = zoom.range;
-    spans = changes;
-    unit = unitOf(points.filter((_, i) => positions[i] >= from && positions[i] <= to));
-    values.setData([positions, ...[points, upper, lower].map((column) => drawable(column, unit))]);
+    // A bound may be far off, so it sets the scale only when its detector is the one drawn.
+    shown = { ...marked, spanned: kind === "limit" ? marked.bounds : [] };
+    const band = kind === "limit" ? [0, 1].map(() => points.map(() => null)) : [upper, lower];
+    const seen = points.filter((_, i) => positions[i] >= from && positions[i] <= to);
+    scale = scaleOf([...seen, ...shown.spanned], unit);
+    values.setData([positions, ...[points, ...band].map((column) => drawable(column, scale))]);
     scores.setData([positions, drawable(score), drawable(threshold)]);
   };
 }

@@ -3,26 +3,38 @@
 import { h } from "../lib/dom.js";
 import { number } from "../lib/format.js";
 import { extent } from "../lib/points.js";
+import { multipleOf, wrapped } from "../lib/units.js";
 import uPlot from "../vendor/uPlot.esm.js";
 
 export const darkMode = matchMedia("(prefers-color-scheme: dark)");
-const LARGEST = 1e18; // units; what lies further is out of view anyway
+const LARGEST = 1e18; // what lies further is out of view anyway
+const LONGEST_SUFFIX = 5; // characters; a longer unit is named once, beside the chart
+const GAP = 2.5; // times the step that nine in ten are within
 const WHOLE_STEPS = Array.from({ length: 15 }, (_, i) => [1, 2, 5].map((m) => m * 10 ** i)).flat();
 
 export const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-const font = () => `12px ${getComputedStyle(document.body).fontFamily}`;
+export const font = () => `12px ${getComputedStyle(document.body).fontFamily}`;
 
-/** uPlot finds no ticks for very large or small values, so those are drawn in a unit of this. */
-export function unitOf(values) {
-  const size = Math.max(...extent(values).map(Math.abs));
+/**
+ * How to draw values: over `divisor`, so that ticks are round in the unit's multiple. uPlot finds
+ * no ticks for very large or small values, so those are also divided by a `power` of ten.
+ */
+export function scaleOf(values, unit) {
+  const largest = Math.max(...extent(values).map(Math.abs));
+  const [multiple, suffix] = multipleOf(unit, largest < Infinity ? largest : 1);
+  const size = largest / multiple;
   const extreme = size > 1e-300 && size < Infinity && (size < 1e-6 || size >= 1e15);
-  return extreme ? 10 ** Math.floor(Math.log10(size)) : 1;
+  const power = extreme ? 10 ** Math.floor(Math.log10(size)) : 1;
+  const brief = suffix.length <= LONGEST_SUFFIX;
+  return { divisor: multiple * power, power, unit, suffix: brief ? suffix : "" };
 }
 
-export const drawable = (values, unit = 1) =>
-  values.map((value) => value && Math.max(-LARGEST, Math.min(LARGEST, value / unit)));
+export const PLAIN = scaleOf([1]);
+
+export const drawable = (values, { divisor } = PLAIN) =>
+  values.map((value) => value && Math.max(-LARGEST, Math.min(LARGEST, value / divisor)));
 
 /** A range with room to spare, also for a constant or for no values at all. */
 export function padded(low, high) {
@@ -69,13 +81,16 @@ export const countAxis = (options) =>
 
 export const widthOf = (labels) => 14 + 7 * Math.max(3, ...(labels ?? []).map((l) => l.length));
 
-/** `unit()` is what the values were divided by. */
-export const valueAxis = (unit, { brief, ...options } = {}) =>
+/** `scale()` is that by which the values were drawn. */
+export const valueAxis = (scale, { brief, ...options } = {}) =>
   axis({
     space: 34,
     values: (_, ticks) => {
-      if (brief) return briefLabels(ticks.map((tick) => tick * unit()));
-      return unit() === 1 ? tickLabels(_, ticks) : ticks.map((tick) => number(tick * unit(), 12));
+      const { power, unit, suffix } = scale();
+      const figures = ticks.map((tick) => wrapped(tick * power, unit));
+      const exact = () =>
+        power === 1 && !suffix ? tickLabels(_, figures) : figures.map((one) => number(one, 12));
+      return (brief ? briefLabels(figures) : exact()).map((label) => label + suffix);
     },
     size: (_, labels) => widthOf(labels),
     ...options,
@@ -85,13 +100,37 @@ export const line = (name, options = {}) => ({
   stroke: () => colour(name),
   width: 1.4,
   points: { size: 4, fill: () => colour(name), filter: lonePoints, show: true },
+  gaps: withPauses,
   ...options,
 });
 
-/** A value between two missing ones has no line to show it. */
+const longestSteps = new WeakMap();
+
+/** Whether the data paused before the point at `i`, for far longer than its usual step. */
+function pausesBefore(positions, i) {
+  if (!longestSteps.has(positions)) {
+    const steps = Float64Array.from(positions.slice(1), (at, n) => at - positions[n]).sort();
+    longestSteps.set(positions, GAP * steps[Math.floor(0.9 * (steps.length - 1))] || Infinity);
+  }
+  return positions[i] - positions[i - 1] > longestSteps.get(positions);
+}
+
+/** A line breaks at a pause, as it does at a missing value. */
+function withPauses(chart, series, first, last, gaps) {
+  const [positions, values] = [chart.data[0], chart.data[series]];
+  const across = (i) => Math.round(chart.valToPos(positions[i], "x", true));
+  for (let i = first + 1; i <= last; i++) {
+    const known = values[i - 1] != null && values[i] != null;
+    if (known && pausesBefore(positions, i)) gaps.push([across(i - 1), across(i)]);
+  }
+  return gaps.sort(([a], [b]) => a - b);
+}
+
+/** A value between two breaks has no line to show it. */
 function lonePoints({ data }, series) {
   const values = data[series];
-  const lone = (i) => values[i] != null && values[i - 1] == null && values[i + 1] == null;
+  const joined = (i) => values[i - 1] != null && values[i] != null && !pausesBefore(data[0], i);
+  const lone = (i) => values[i] != null && !joined(i) && !joined(i + 1);
   return [...values.keys()].filter(lone);
 }
 

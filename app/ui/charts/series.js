@@ -2,8 +2,11 @@
 
 import { fill, h, patch } from "../lib/dom.js";
 import { counted, digitsFor, number } from "../lib/format.js";
+import { reading } from "../lib/units.js";
+import { annotationList } from "../parts/annotations.js";
 import { select } from "../parts/fields.js";
 import { alongAxis } from "./axes.js";
+import { boundsOf, marksOf } from "./marks.js";
 import { panes } from "./panes.js";
 import { legend } from "./plot.js";
 import { Zoom } from "./zoom.js";
@@ -16,6 +19,8 @@ export class SeriesChart {
   #readout = h("p.readout");
   #caption = h("span");
   #picker = h("span");
+  #keys = h("div");
+  #notes = h("div");
   #unscored = h(
     "span.hint",
     { hidden: true },
@@ -30,6 +35,7 @@ export class SeriesChart {
   #chart;
   #alarms;
   #along;
+  #about;
 
   constructor(signal) {
     signal.addEventListener("abort", () => this.#life.abort());
@@ -45,24 +51,21 @@ export class SeriesChart {
       ),
       this.#holders[1],
     );
-    const keys = legend(
-      ["value", "Value"],
-      ["band", "Expected"],
-      ["shade", "Change, start to alarm"],
-      ["clear", "All clear"],
-    );
     this.element = h(
       "figure.chart",
       {},
-      h("div.chart-bar", {}, keys, h("div.actions", {}, this.#picker, this.#zoom.buttons())),
+      h("div.chart-bar", {}, this.#keys, h("div.actions", {}, this.#picker, this.#zoom.buttons())),
       this.#frame,
       h("figcaption", {}, this.#readout, this.#caption),
+      this.#notes,
     );
   }
 
   /** Draw these points and alarms, keeping the zoom. Without `timed`, the times are not real. */
-  show(chart, alarms, { timed = true, utc = false } = {}) {
-    const along = alongAxis(chart, { timed, utc });
+  show(chart, alarms, { timed = true, zone, unit, annotations = [] } = {}) {
+    const along = alongAxis(chart, { timed, zone });
+    const marks = marksOf(annotations, chart.times, along.positions, along.isTime);
+    this.#about = { unit, marks, bounds: boundsOf(chart) };
     const kinds = (given) => given?.detectors.map(({ kind }) => kind).join();
     if (kinds(chart) !== kinds(this.#chart)) this.#offer(chart.detectors);
     const sameAxis = along.name === this.#along?.name;
@@ -110,7 +113,20 @@ export class SeriesChart {
       .map(([start, end, clear]) => ({ start, end, clear }))
       .filter(({ start, end }) => end >= from && start <= to);
     const changes = spans.filter(({ clear }) => !clear).length;
-    this.#paint(positions, this.#chart.values, trace, spans);
+    this.#paint(positions, this.#chart.values, trace, { spans, ...this.#about });
+    const { unit, marks, bounds } = this.#about;
+    const marked = marks.filter(({ position }) => position >= from && position <= to);
+    patch(this.#notes, annotationList(marked));
+    patch(
+      this.#keys,
+      legend(
+        ["value", unit ? `Value (${unit})` : "Value"],
+        trace.kind !== "limit" && ["band", "Expected"],
+        bounds.length > 0 && ["bound", `Limit: ${bounds.map((b) => reading(b, unit)).join(", ")}`],
+        ["shade", "Change, start to alarm"],
+        ["clear", "All clear"],
+      ),
+    );
 
     const first = positions.findIndex((position) => position >= from);
     const last = positions.findLastIndex((position) => position <= to);
@@ -126,13 +142,15 @@ export class SeriesChart {
     if (i == null || i >= this.#chart.values.length) {
       return patch(this.#readout, h("span.help", {}, HELP));
     }
-    const { score, threshold, lower, upper } = this.#chart.detectors[this.#detector];
+    const { kind, score, threshold, lower, upper } = this.#chart.detectors[this.#detector];
     const value = this.#chart.values[i];
     const digits = Math.max(4, digitsFor(value, upper[i] - lower[i]));
+    const figure = (one) => reading(one, this.#about.unit, digits);
+    const banded = kind !== "limit" && lower[i] != null;
     const parts = [
       this.#along.label(i),
-      h("strong", {}, value == null ? "missing" : number(value, digits)),
-      lower[i] != null && `expected ${number(lower[i], digits)} to ${number(upper[i], digits)}`,
+      h("strong", {}, value == null ? "missing" : figure(value)),
+      banded && `expected ${figure(lower[i])} to ${figure(upper[i])}`,
       score[i] != null && `score ${number(score[i], 3)}, threshold ${number(threshold[i], 3)}`,
     ];
     patch(

@@ -1,19 +1,21 @@
 // Small charts, one above the other, with one axis and one cursor.
 
 import { h, patch, uniqueId } from "../lib/dom.js";
-import { counted, moment, number, whole } from "../lib/format.js";
+import { counted, moment, whole } from "../lib/format.js";
 import { clockOf, extent, median } from "../lib/points.js";
+import { reading } from "../lib/units.js";
 import { timeAxis } from "./axes.js";
-import { countAxis, drawable, line, padded, plot, unitOf, valueAxis } from "./plot.js";
+import { boundsOf, drawAnnotations, drawBounds, marksOf } from "./marks.js";
+import { countAxis, drawable, line, padded, PLAIN, plot, scaleOf, valueAxis } from "./plot.js";
 import { shadeChanges } from "./shading.js";
 
-const GUTTER = 58;
+const GUTTER = 74;
 const FEWEST_AROUND = 40; // points shown before the first change, and after the last has ended
 
 const seconds = (time) => Date.parse(time) / 1000;
 
 /** A stream's points and changes, placed by time or else by observations from its first change. */
-function placed({ points, spells }, timed) {
+function placed({ points, spells, annotations }, timed) {
   const origin = spells[0].alarm.start_index;
   const at = (time, index) => (timed ? seconds(time) : index - origin);
   const positions = points.indices.map((index, i) => at(points.times[i], index));
@@ -28,7 +30,9 @@ function placed({ points, spells }, timed) {
     const back = clear ? at(clear.start_time, clear.start_index) : lasts ? Infinity : end;
     return { start, end, until: Math.max(end, back) };
   });
-  return { positions, values: points.values, spans };
+  const marks = marksOf(annotations, points.times, positions, timed);
+  const { unit } = spells[0].alarm;
+  return { positions, values: points.values, spans, marks, unit, bounds: boundsOf(points) };
 }
 
 /** All the changes, with enough of the time before and after them to judge them by. */
@@ -87,7 +91,7 @@ export class Strips {
 
   #plot(holder, optionsOf) {
     if (!this.#plots.has(holder)) {
-      const state = { end: new AbortController(), spans: [], unit: 1 };
+      const state = { end: new AbortController(), spans: [], marks: [], bounds: [], scale: PLAIN };
       const signal = AbortSignal.any([this.#life.signal, state.end.signal]);
       const { range, ...options } = optionsOf(state);
       const scales = { x: { time: this.timed, range: () => this.#range }, y: { range } };
@@ -108,18 +112,18 @@ export class Strips {
 
   #stripOptions(state, readout) {
     const read = ({ cursor: { idx }, data }) => {
-      const value = data[1][idx];
+      const [value, { divisor, unit }] = [data[1][idx], state.scale];
       patch(
         readout,
-        value != null && `${number(value * state.unit)} at ${this.#label(data[0][idx])}`,
+        value != null && `${reading(value * divisor, unit)} at ${this.#label(data[0][idx])}`,
       );
     };
     return {
-      range: (_, low, high) => padded(low ?? NaN, high ?? NaN),
+      range: (_, low, high) => padded(...extent([low, high, ...state.bounds])),
       padding: [6, 16, 6, 0],
       axes: [
         this.#axis({ size: 0, values: () => [] }),
-        valueAxis(() => state.unit, { size: GUTTER, space: 22, brief: true }),
+        valueAxis(() => state.scale, { size: GUTTER, space: 22, brief: true }),
       ],
       series: [{}, line("accent")],
       cursor: {
@@ -128,17 +132,25 @@ export class Strips {
         drag: { x: false },
         sync: { key: this.#key, filters: { pub: (type) => type === "mousemove" } },
       },
-      hooks: { drawAxes: [(chart) => shadeChanges(chart, state.spans, true)], setCursor: [read] },
+      hooks: {
+        drawAxes: [(chart) => shadeChanges(chart, state.spans, true)],
+        draw: [
+          (chart) => drawAnnotations(chart, state.marks, true),
+          (chart) => drawBounds(chart, state.bounds),
+        ],
+        setCursor: [read],
+      },
     };
   }
 
-  #draw({ holder, readout }, { positions, values, spans }) {
+  #draw({ holder, readout }, { positions, values, spans, marks, unit, bounds }) {
     const state = this.#plot(holder, (own) => this.#stripOptions(own, readout));
     const [from, to] = this.#range;
     const inView = (_, i) => positions[i] >= from && positions[i] <= to;
     const seen = values.filter(inView);
-    Object.assign(state, { spans, unit: unitOf(seen) });
-    state.chart.setData([positions.filter(inView), drawable(seen, state.unit)]);
+    const scale = scaleOf([...seen, ...bounds], unit);
+    Object.assign(state, { spans, marks, scale, bounds: drawable(bounds, scale) });
+    state.chart.setData([positions.filter(inView), drawable(seen, scale)]);
     const when = `from ${this.#label(from)} to ${this.#label(to)}`;
     holder.ariaLabel = `Chart of ${counted(seen.length, "point")}, ${when}`;
   }

@@ -8,6 +8,12 @@ const nodes = (children) =>
     .filter((child) => child || child === 0)
     .map((child) => (child instanceof Node ? child : new Text(child)));
 
+/** A long name may break after its separators, so that it need not in the middle of a word. */
+const breakable = (node) =>
+  node instanceof Text && /\S{24}/.test(node.data)
+    ? node.data.split(/(?<=[_,/])/).flatMap((part) => [new Text(part), h("wbr")])
+    : node;
+
 /** An element. `tag` may carry classes ("p.hint"); a function is an event handler. */
 export function h(tag, attributes = {}, ...children) {
   const [name, ...classes] = tag.split(".");
@@ -20,7 +26,8 @@ export function h(tag, attributes = {}, ...children) {
     else if (value === true) element.setAttribute(key, "");
     else if (value !== false && value != null) element.setAttribute(key, value);
   }
-  element.append(...nodes(children));
+  const isName = classes.includes("name") && !classes.includes("chip");
+  element.append(...(isName ? nodes(children).flatMap(breakable) : nodes(children)));
   return element;
 }
 

@@ -2,12 +2,12 @@
 
 import { alarmPath, api } from "./api.js";
 import { continued, joined } from "./points.js";
-import { findStream, historyOf } from "./streams.js";
+import { annotationsOf, findStream, historyOf } from "./streams.js";
 
 const LATER_ALARMS = 100;
 
 /** The log drops old alarms, and a stream may be deleted at any time. */
-const unlessGone = (reading) =>
+export const unlessGone = (reading) =>
   reading.catch((error) => (error.status === 404 ? null : Promise.reject(error)));
 
 /** The points stored with an alarm, and what a later stretch adds on either side. */
@@ -31,8 +31,8 @@ function spellsOf(alarms, part, until) {
 }
 
 /**
- * A function from the incident to `{ points, spells }`, or to null if the alarm has left the log.
- * It asks only for what is new since its last call.
+ * A function from the incident to `{ points, spells, annotations }`, or to null if the alarm has
+ * left the log. It asks only for what is new since its last call.
  */
 export function evidenceOf({ stream: id, alarm: alarmId }, signal) {
   const read = (name, part = "") => unlessGone(api.get(alarmPath(name) + part, {}, signal));
@@ -56,6 +56,7 @@ export function evidenceOf({ stream: id, alarm: alarmId }, signal) {
     const { clear } = spells[0];
     if (clear && ending === undefined) ending = await read(clear.id, "/chart");
     const recent = gone ? null : await unlessGone(history(stream));
-    return { points: [ending, recent].reduce(extended, stored), spells };
+    const points = [ending, recent].reduce(extended, stored);
+    return { points, spells, annotations: await annotationsOf(id, points, signal) };
   };
 }

@@ -48,13 +48,25 @@ export function ago(time) {
   return seconds < 5 ? "just now" : `${Math.floor(seconds)} seconds ago`;
 }
 
-/** A date and time in the browser's zone, or in UTC. */
-export const moment = (time, utc = false) =>
+/** A date and time, in the browser's zone unless another is named. */
+export const moment = (time, timeZone) =>
   new Date(time).toLocaleString(undefined, {
     dateStyle: "medium",
     timeStyle: "medium",
     hourCycle: "h23",
-    timeZone: utc ? "UTC" : undefined,
+    timeZone,
+  });
+
+const CLOCK_TIME = /(?<=, (?:since|at) )(\d\d:\d\d(:\d\d)?) [\w+-]+( on \d+ \w+)?/;
+
+/** An alarm's message, with its time of day in the zone of the times around it. */
+export const messageOf = ({ message, start_time: start }, timeZone) =>
+  message.replace(CLOCK_TIME, (written, clock, seconds, date) => {
+    if (!start) return written;
+    const part = (options) => new Date(start).toLocaleString("en-GB", { timeZone, ...options });
+    const here = part({ timeStyle: seconds ? "medium" : "short" });
+    if (here === clock) return written;
+    return date ? `${here} on ${part({ day: "numeric", month: "short" })}` : here;
   });
 
 export const localZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
@@ -71,4 +83,6 @@ export const typeName = (type) => TYPE_NAMES[type] ?? heading(type);
 
 export const streamLink = (id) => `#/streams/${encodeURIComponent(id)}`;
 export const alarmLink = (id) => `#/alarms/${encodeURIComponent(id)}`;
+export const settingsLink = (id) => `${streamLink(id)}/settings`;
+export const incidentsLink = (filters) => `#/incidents?${new URLSearchParams(filters)}`;
 export const incidentLink = (id) => `#/incidents/${encodeURIComponent(id)}`;

@@ -4,6 +4,8 @@ import { api, streamPath } from "./api.js";
 import { continued, sliced } from "./points.js";
 
 const KEPT_POINTS = 5_000; // or as many as the service keeps, if that is more
+const ANNOTATIONS = 100; // the latest, of one chart
+const LONG_GAP_MS = 5 * 60_000;
 const OVERLAP = 256; // points fetched again, since more arrive meanwhile
 
 /** Asked as a search, so that a deleted stream is no error. `after` spares a scan of them all. */
@@ -30,10 +32,20 @@ export function historyOf(id, signal) {
   };
 }
 
-/** Its status, but "changed" while it is away from its normal. */
-export function stateOf({ status, changed, learning = [] }) {
-  const away = changed || learning.some(({ learnt }) => learnt.open);
-  return away && status !== "silent" ? "changed" : status;
+/** Its status, but "changed" while the service says so, which is what its filters go by too. */
+export const stateOf = ({ status, changed }) =>
+  changed && status !== "silent" ? "changed" : status;
+
+/** Since when only missing values have come, if that is more than a passing gap. */
+export const missingSince = ({ missing_since: since, last_arrival: last }) =>
+  since && Date.parse(last) - Date.parse(since) > LONG_GAP_MS && since;
+
+/** The annotations that fit a stream's labels, over the time that a chart of it covers. */
+export async function annotationsOf(stream, { times }, signal) {
+  if (!times.length) return [];
+  const query = { stream, since: times[0], limit: ANNOTATIONS };
+  if (Date.parse(times[0]) < Date.parse(times.at(-1))) query.until = times.at(-1);
+  return (await api.get("v1/annotations", query, signal)).annotations;
 }
 
 /** The place in `recent` where a change that still lasts began. */

@@ -17,21 +17,34 @@ let current = STORES.map((store) => stored(store, (s) => s.getItem(KEY))).find(B
 
 export const token = () => current;
 
-export function forgetToken() {
+function drop() {
   current = undefined;
   for (const store of STORES) stored(store, (s) => s.removeItem(KEY));
 }
 
-export function keepToken(value, remember) {
-  forgetToken();
+function signOut() {
+  drop();
+  location.reload();
+}
+
+const otherTabs = new BroadcastChannel(KEY);
+otherTabs.onmessage = signOut;
+
+export function forgetToken() {
+  otherTabs.postMessage("forget");
+  signOut();
+}
+
+export function keepToken({ value, remember }) {
+  drop();
   current = value;
   stored(remember ? "localStorage" : "sessionStorage", (s) => s.setItem(KEY, value));
   tokenEvents.dispatchEvent(new Event("change"));
 }
 
-export function authorization() {
-  if (!current) return {};
+export function authorization(value) {
+  if (!value) return {};
   // A header holds bytes, and the service compares them as UTF-8.
-  const bytes = String.fromCharCode(...new TextEncoder().encode(current));
+  const bytes = String.fromCharCode(...new TextEncoder().encode(value));
   return { Authorization: `Bearer ${bytes}` };
 }

@@ -1,6 +1,6 @@
 import { h } from "../lib/dom.js";
-import { alarmLink, whole } from "../lib/format.js";
-import { mutedBadge, severityBadge, typeBadge } from "./badges.js";
+import { alarmLink, messageOf, whole } from "../lib/format.js";
+import { mutedBadge, severityBadge, streamName, typeBadge } from "./badges.js";
 
 const MOST_SHOWN = 200;
 
@@ -8,7 +8,7 @@ const MOST_SHOWN = 200;
  * Alarms with their messages. Each leads to its own page, or else calls `onPick`.
  * `when(alarm)` words its time; `named` adds its stream.
  */
-export function alarmList(alarms, { when, named = false, onPick }) {
+export function alarmList(alarms, { when, named = false, zone, onPick }) {
   const item = (alarm) => {
     const badges = h("span.badges", {}, severityBadge(alarm), alarm.muted && mutedBadge());
     const content = [
@@ -16,11 +16,11 @@ export function alarmList(alarms, { when, named = false, onPick }) {
         "span.alarm-head",
         {},
         typeBadge(alarm),
-        named && h("span.name", {}, alarm.stream),
+        named && streamName(alarm.description ?? alarm.stream),
         !named && badges,
         h("span.when", {}, when(alarm)),
       ),
-      h("span", {}, h("span.message", {}, alarm.message), " ", named && badges),
+      h("span", {}, h("span.message", {}, messageOf(alarm, zone)), " ", named && badges),
     ];
     const control = onPick
       ? h("button.alarm", { type: "button", onclick: () => onPick(alarm) }, content)

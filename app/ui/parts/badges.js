@@ -10,20 +10,38 @@ const SEVERITY = "The evidence over its threshold: 1 is enough for an alarm, and
 const STATE_TONES = { open: "bad", acknowledged: "lead", resolved: "good" };
 const RESOLUTIONS = { expected: "Expected", manual: "Resolved by hand" };
 
-/** Nothing for an all-clear or a silence, which have no size. */
+/** Nothing for an all-clear, a silence or a limit, which have no size. */
 export const severityBadge = ({ severity, ends, type }) =>
   !ends &&
-  type !== "silence" &&
+  !["silence", "limit"].includes(type) &&
   h(
     severity < GROSS ? "span.badge" : "span.badge.change",
     { title: SEVERITY },
     `Severity ${severityText(severity)}`,
   );
 
-export const incidentBadges = ({ state, resolution, flapping, muted }) => [
+export const importanceBadge = ({ importance = "normal" }) =>
+  importance !== "normal" &&
+  h(
+    importance === "high" ? "span.badge.bad" : "span.badge",
+    {},
+    `${heading(importance)} importance`,
+  );
+
+/** An id. A collector's labels, which can be very long, are kept to a line or two of their own. */
+export function streamName(id, tag = "span", attributes = {}) {
+  const cut = id.indexOf("{");
+  if (cut < 1) return h(`${tag}.name`, attributes, id);
+  const labels = h("span.name.id-labels", {}, id.slice(cut));
+  return h(`${tag}.name`, { title: id, ...attributes }, id.slice(0, cut), labels);
+}
+
+export const incidentBadges = ({ state, resolution, flapping, muted, noise, importance }) => [
   resolution === "settled"
     ? h("span.badge", { title: "Closed, though its streams did not come back" }, "Settled")
     : h(`span.badge.${STATE_TONES[state]}`, {}, RESOLUTIONS[resolution] ?? heading(state)),
+  importanceBadge({ importance }),
+  noise && h("span.badge", {}, "Not worth a page"),
   flapping && h("span.badge", { title: "It keeps coming back" }, "Flapping"),
   muted && mutedBadge(),
 ];

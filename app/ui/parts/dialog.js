@@ -2,7 +2,7 @@ import { h, uniqueId } from "../lib/dom.js";
 
 /** Ask before something that cannot be undone. */
 export const confirmed = (title, consequence, action) =>
-  ask({ title, body: h("p", {}, consequence), action, danger: true });
+  ask({ title, body: h("p.name", {}, consequence), action, danger: true });
 
 /** A modal question. Resolves to whether the user agreed. */
 export function ask({ title, body, action, danger = false, optional = true }) {
@@ -29,10 +29,14 @@ export function ask({ title, body, action, danger = false, optional = true }) {
   );
   document.body.append(dialog);
   dialog.showModal();
+  // A question is about the page on which it was asked.
+  const leave = () => optional && dialog.close();
+  addEventListener("hashchange", leave);
   return new Promise((resolve) => {
     dialog.onclose = () => {
       const agreed = dialog.returnValue === "yes";
       if (!agreed && !optional) return dialog.showModal(); // a second Escape cannot be prevented
+      removeEventListener("hashchange", leave);
       dialog.remove();
       resolve(agreed);
     };

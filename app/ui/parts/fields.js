@@ -20,21 +20,22 @@ export const textInput = (name, value, placeholder) =>
   h("input", { name, value, placeholder, autocomplete: "off", autocapitalize: "off" });
 
 const NOTE_CHARS = 2_000;
-const ZONES = "time-zones";
 
 export const noteInput = (value = "") =>
   h("textarea", { name: "note", rows: 3, maxlength: NOTE_CHARS }, value);
 
-/** A text box that suggests time zones. */
-export function zoneInput(name, value, placeholder = "UTC") {
-  if (!document.getElementById(ZONES)) {
-    const options = Intl.supportedValuesOf("timeZone").map((zone) => h("option", { value: zone }));
-    document.body.append(h("datalist", { id: ZONES }, options));
+/** Has a text box offer these values. The list is made once, under its `id`. */
+export function suggesting(input, id, values) {
+  if (!document.getElementById(id)) {
+    const options = values.map((value) => h("option", { value }));
+    document.body.append(h("datalist", { id }, options));
   }
-  const input = textInput(name, value, placeholder);
-  input.setAttribute("list", ZONES);
+  input.setAttribute("list", id);
   return input;
 }
+
+export const zoneInput = (name, value, placeholder = "UTC") =>
+  suggesting(textInput(name, value, placeholder), "time-zones", Intl.supportedValuesOf("timeZone"));
 
 /** `options` are [value, text] pairs. */
 export const select = (name, options, chosen) =>
@@ -95,15 +96,6 @@ export function pairs(legend, name, noun, given, hint) {
   );
   const entries = () => [...rows.children].map(({ children }) => [...children].map((c) => c.value));
   return { element, read: () => Object.fromEntries(entries().filter(([k, v]) => k || v)) };
-}
-
-/** What was typed, as a number if it is one, and null if it is nothing. */
-export function typed(text) {
-  const trimmed = text.trim();
-  const grouped = /^[1-9]\d{0,2}(,\d{3})+$/.test(trimmed);
-  const value = Number(grouped ? trimmed.replaceAll(",", "") : trimmed);
-  if (!trimmed) return null;
-  return Number.isFinite(value) ? value : trimmed;
 }
 
 /** Put an error's cause beside its control, and return that control. With none, clear them. */

@@ -14,13 +14,12 @@ export function extentOf({ state, stream_count: count, recovered_count: back }) 
  */
 export function incidentList(incidents, { when, picture, onPick }) {
   const item = (incident) => {
-    const { id, title, stream_count: count, streams } = incident;
+    const { id, title } = incident;
     const content = [
       h(
         "span.incident-text",
         {},
         h("strong.name", {}, title),
-        count > 1 && h("span.message", {}, streams[0].message),
         h(
           "span.summary",
           {},

@@ -3,6 +3,7 @@
 import { sparkline } from "../charts/sparkline.js";
 import { h } from "../lib/dom.js";
 import { digitsFor, duration, heading, number, whole } from "../lib/format.js";
+import { amount, reading } from "../lib/units.js";
 import { statusBadge } from "./badges.js";
 import { facts } from "./layout.js";
 
@@ -18,7 +19,8 @@ const NAMES = {
 const NAMES_WHILE_OPEN = { ...NAMES, level: "Expected level", noise: "Expected noise" };
 const CALENDARS = { day: "Time of day", week: "Day of the week", month: "Place in the month" };
 
-function rowsOf({ period, periods, profiles = [], calendar = [], open, undecided, ...rest }, pace) {
+function rowsOf(known, pace, unit) {
+  const { period, periods, profiles = [], calendar = [], open, undecided, ...rest } = known;
   const cycle = (length) =>
     `${number(length)} observations${pace ? ` (${duration(length * pace)})` : ""}`;
   const names = open ? NAMES_WHILE_OPEN : NAMES;
@@ -26,11 +28,11 @@ function rowsOf({ period, periods, profiles = [], calendar = [], open, undecided
   const shown = (name, value) => {
     if (typeof value === "boolean") return value ? "Yes" : "No";
     if (typeof value !== "number") return value;
-    if (name === "trend") return value ? `${number(value, 2)} an observation` : "None";
+    if (name === "trend") return value ? `${amount(value, unit, 2)} an observation` : "None";
     if (name === "lags")
       return value ? `With the last ${value > 1 ? `${value} values` : "value"}` : "None";
-    if (name === "level") return number(value, Math.max(3, digitsFor(value, rest.noise)));
-    return name === "noise" ? `± ${number(value, 2)}` : number(value, 3);
+    if (name === "level") return reading(value, unit, Math.max(3, digitsFor(value, rest.noise)));
+    return name === "noise" ? `± ${amount(value, unit, 2)}` : number(value, 3);
   };
   return [
     ...Object.entries(rest)
@@ -61,7 +63,7 @@ export const learnt = (stream, pace) =>
         "h3",
         {},
         h("span", {}, h("code", {}, kind), " detector"),
-        statusBadge(known.open ? "changed" : watching ? "watching" : "learning"),
+        statusBadge(known.open && stream.changed ? "changed" : watching ? "watching" : "learning"),
       ),
       !watching && [
         h("progress", { value: progress, "aria-label": "Learning" }),
@@ -69,6 +71,9 @@ export const learnt = (stream, pace) =>
       ],
       note && note !== known.open && h("p.notice", {}, note),
       known.undecided && h("p.notice", {}, known.undecided),
-      facts([...(watching ? rowsOf(known, pace) : []), promise(stream.detectors[place])]),
+      facts([
+        ...(watching ? rowsOf(known, pace, stream.unit) : []),
+        promise(stream.detectors[place]),
+      ]),
     ),
   );

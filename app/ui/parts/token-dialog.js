@@ -1,5 +1,4 @@
 import { h } from "../lib/dom.js";
-import { keepToken } from "../lib/token.js";
 import { ask } from "./dialog.js";
 import { checkbox, field } from "./fields.js";
 
@@ -28,13 +27,12 @@ async function prompt(refusal, optional) {
     action: "Continue",
     optional,
   });
-  if (given) keepToken(input.value.trim(), remember.control.checked);
-  return given;
+  return given && { value: input.value.trim(), remember: remember.control.checked };
 }
 
 export const isAsking = () => asking !== null;
 
-/** Resolves to whether a token was given. `refusal` says what was wrong with the last one. */
+/** Resolves to `{ value, remember }`, or false. `refusal` says what was wrong with the last one. */
 export function askForToken(refusal, optional) {
   asking ??= prompt(refusal, optional).finally(() => (asking = null));
   return asking;

@@ -1,13 +1,15 @@
 // One alarm: what changed, and why it fired. Needs only the alarm and the chart stored with it.
 
 import { SeriesChart } from "../charts/series.js";
-import { alarmPath, api, streamPath } from "../lib/api.js";
-import { fill, h } from "../lib/dom.js";
+import { alarmPath, api, incidentPath, streamPath } from "../lib/api.js";
+import { fill, h, patch } from "../lib/dom.js";
+import { unlessGone } from "../lib/evidence.js";
 import {
   alarmLink,
   counted,
   duration,
   incidentLink,
+  messageOf,
   moment,
   number,
   streamLink,
@@ -15,12 +17,20 @@ import {
 } from "../lib/format.js";
 import { continued, sliced } from "../lib/points.js";
 import { poll } from "../lib/poll.js";
-import { findStream } from "../lib/streams.js";
+import { annotationsOf, findStream } from "../lib/streams.js";
+import { runbookButton } from "../parts/annotations.js";
 import { labelChips, mutedBadge, severityBadge, typeBadge } from "../parts/badges.js";
 import { card, crumbs, facts } from "../parts/layout.js";
 import { deadEnd, failure, loading } from "../parts/notices.js";
 import { beforeAndAfter } from "./comparison.js";
 import { patternCard } from "./pattern.js";
+
+const ENDINGS = {
+  recovered: "The stream came back.",
+  expected: "Someone marked it as expected.",
+  manual: "The stream was reset or deleted, or its detector was changed.",
+  settled: "The stream did not come back in time, so this is its normal now.",
+};
 
 const readAlarm = (id, signal) => api.get(alarmPath(id), {}, signal);
 
@@ -44,6 +54,11 @@ async function surroundings(alarm, stored, later, signal) {
 }
 
 function reason(alarm) {
+  if (alarm.type === "limit") {
+    return alarm.ends
+      ? "The value is within its limit, and not heading past it."
+      : "The stream has a limit, which the value has passed or is about to.";
+  }
   if (alarm.ends) return "The values are back where they were expected before the change.";
   if (alarm.type === "silence") {
     return `The stream is set to alarm after ${duration(alarm.threshold)} without data.`;
@@ -78,11 +93,10 @@ function details(alarm) {
   ]);
 }
 
-/** The other end of its story, and the incident that it is part of. */
-function related(alarm, later, incidents) {
-  const clear = later.find(({ ends }) => ends === alarm.id);
-  const own = ({ streams }) => streams.some((part) => [alarm.id, alarm.ends].includes(part.alarm));
-  const incident = incidents.findLast(own);
+/** Whether it has ended, the other end of its story, and the incident that it is part of. */
+function related(alarm, later, incident) {
+  const { ended_at: ended, resolution } = alarm;
+  const clear = later.find(({ ends, time }) => ends && time === ended);
   const link = (href, text) => h("a.name", { href }, text);
   return [
     alarm.ends &&
@@ -92,31 +106,41 @@ function related(alarm, later, incidents) {
         "This is an all-clear. ",
         link(alarmLink(alarm.ends), "See the alarm that it ends"),
       ),
-    clear && h("p.notice.good", {}, "This is over: ", link(alarmLink(clear.id), clear.message)),
+    !ended && h("p.notice.change", {}, h("strong", {}, "This is still going.")),
+    ended &&
+      !alarm.ends &&
+      h(
+        resolution === "settled" ? "p.notice" : "p.notice.good",
+        {},
+        h("strong", {}, `This ended at ${moment(ended)}. `),
+        clear ? link(alarmLink(clear.id), clear.message) : ENDINGS[resolution],
+      ),
     incident &&
       h("p.notice", {}, "Part of an incident: ", link(incidentLink(incident.id), incident.title)),
   ];
 }
 
-function page(signal, alarm, { shown: points, known }, ended, links) {
+function page(signal, alarm, { shown: points, known }, ended, annotations, links) {
   const chart = new SeriesChart(signal);
-  if (points.indices.length) chart.show(points, ended ? [ended, alarm] : [alarm]);
+  const about = { unit: alarm.unit, annotations };
+  if (points.indices.length) chart.show(points, ended ? [ended, alarm] : [alarm], about);
   return [
     h(
       "div",
       {},
-      crumbs([alarm.stream, streamLink(alarm.stream)]),
-      h("h1", {}, alarm.message),
+      crumbs([alarm.description ?? alarm.stream, streamLink(alarm.stream)]),
+      h("h1", {}, messageOf(alarm)),
       h(
         "p.summary",
         {},
         h("span.badges", {}, typeBadge(alarm), severityBadge(alarm), alarm.muted && mutedBadge()),
         h("span", {}, moment(alarm.time)),
         labelChips(alarm.labels),
+        runbookButton(alarm.runbook),
       ),
     ),
-    h("div.stack", {}, links),
-    alarm.type !== "silence" && beforeAndAfter(signal, alarm, known, ended),
+    links,
+    !["silence", "limit"].includes(alarm.type) && beforeAndAfter(signal, alarm, known, ended),
     card(
       alarm.ends ? "Why it is over" : "Why it fired",
       null,
@@ -134,27 +158,39 @@ function page(signal, alarm, { shown: points, known }, ended, links) {
 
 export function alarmView(signal, id) {
   const root = h("div.stack.roomy", {}, loading());
+  const links = h("div.stack", { "aria-live": "polite" });
+  let drawn; // when it had ended, as of the last drawing
+
+  async function draw(alarm, later) {
+    const chart = await api.get(`${alarmPath(id)}/chart`, {}, signal);
+    const ended = alarm.ends && (await readAlarm(alarm.ends, signal).catch(() => null));
+    const context = await surroundings(alarm, chart, later, signal).catch(() => null);
+    const points = context ?? { shown: chart, known: chart };
+    const annotations = await annotationsOf(alarm.stream, points.shown, signal);
+    if (signal.aborted) return;
+    document.title = `${alarm.stream}: ${alarm.message} · Knickpoint`;
+    fill(root, page(signal, alarm, points, ended, annotations, links));
+    drawn = alarm.ended_at;
+  }
+
   async function load() {
     const alarm = await readAlarm(id, signal);
     const { stream, cursor: after } = alarm;
-    const [chart, { alarms: later }, { incidents }] = await Promise.all([
-      api.get(`${alarmPath(id)}/chart`, {}, signal),
+    const [{ alarms: later }, incident] = await Promise.all([
       // Mere evidence has no place in the log.
       after ? api.get("v1/alarms", { stream, after, limit: 20 }, signal) : { alarms: [] },
-      api.get("v1/incidents", { stream, newest: true, limit: 20 }, signal),
+      alarm.incident && unlessGone(api.get(incidentPath(alarm.incident), {}, signal)),
     ]);
-    const ended = alarm.ends && (await readAlarm(alarm.ends, signal).catch(() => null));
-    const context = await surroundings(alarm, chart, later, signal).catch(() => null);
-    if (signal.aborted) return;
-    document.title = `${alarm.stream}: ${alarm.message} · Knickpoint`;
-    const points = context ?? { shown: chart, known: chart };
-    fill(root, page(signal, alarm, points, ended, related(alarm, later, incidents)));
+    patch(links, related(alarm, later, incident));
+    if (drawn !== alarm.ended_at) await draw(alarm, later);
   }
-  const gone = () =>
-    deadEnd(
-      "No such alarm",
-      "The log keeps only the latest alarms, and a webhook's test alarm is never in it.",
-    );
-  poll(signal, null, load, (error) => fill(root, error.status === 404 ? gone() : failure(error)));
+
+  function fail(error) {
+    const why = "The log keeps only the latest alarms, and a webhook's test alarm is never in it.";
+    fill(root, error.status === 404 ? deadEnd("No such alarm", why) : failure(error));
+    drawn = undefined;
+  }
+
+  poll(signal, 2_000, load, fail);
   return root;
 }

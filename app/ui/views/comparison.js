@@ -4,6 +4,7 @@ import { lineChart } from "../charts/lines.js";
 import { h } from "../lib/dom.js";
 import { counted, digitsFor, number } from "../lib/format.js";
 import { sliced } from "../lib/points.js";
+import { amount, reading } from "../lib/units.js";
 
 // What `before` and `after` are figures of, by an alarm's `measure` or else its type.
 const MEASURES = {
@@ -19,15 +20,34 @@ const MEASURES = {
   period: "period, in observations",
   value: "value where it differs most",
 };
+const UNITLESS = ["likeness", "period", "heterogeneity"];
+const READINGS = ["level", "spike", "value"]; // the others are differences
 const [FEWEST_SHOWN, MOST_SHOWN] = [40, 200];
 
-function difference({ type, before, after }) {
+/** The root mean square of the steps between values. */
+function roughness(values) {
+  const known = values.filter((value) => value != null);
+  const steps = known.slice(1).map((value, i) => value - known[i]);
+  return Math.sqrt(steps.reduce((sum, step) => sum + step ** 2, 0) / steps.length);
+}
+
+/** An alarm's `after` rests on the values until it was raised, and more may have come since. */
+function hindsight(alarm, [before, since], figure) {
+  const [few, all] = [alarm.index - alarm.start_index + 1, since.values.length];
+  if (alarm.type === "spike" || all <= few) return null;
+  const rests = `The figure is from the first ${counted(few, "observation")}, up to the alarm.`;
+  const noise = (alarm.before * roughness(since.values)) / roughness(before.values);
+  const telling = alarm.type === "variance" && noise > 0 && noise < Infinity;
+  return h("p.hint", {}, rests, telling && ` Over all ${all}, it is about ${figure(noise, 2)}.`);
+}
+
+function difference({ type, before, after }, unit) {
   if (before === after) return null;
   if (type === "variance" && before > 0 && after > 0) return `× ${number(after / before, 2)}`;
-  const signed = (value) => (value > 0 ? "+" : "−") + number(Math.abs(value), 2);
+  const signed = (value, of) => (value > 0 ? "+" : "−") + amount(Math.abs(value), of, 2);
   const share = (100 * (after - before)) / before;
   const telling = before > 0 && after >= 0 && Math.abs(share) >= 0.1 && share < 1_000;
-  return telling ? `${signed(share)}%` : signed(after - before);
+  return telling && unit !== "degrees" ? signed(share, "percent") : signed(after - before, unit);
 }
 
 /** For an all-clear, `ended` is the alarm that it ends. */
@@ -44,7 +64,11 @@ export function beforeAndAfter(signal, alarm, chart, ended) {
       ? sliced(chart, Math.max(0, start - shown / 2), start + shown / 2)
       : sliced(chart, start, start + length),
   ];
-  const scale = parts.flatMap((part) => part.values);
+  const scale = { span: parts.flatMap((part) => part.values), unit: alarm.unit };
+  const measure = alarm.measure ?? alarm.type;
+  const unit = UNITLESS.includes(measure) ? null : alarm.unit;
+  const figure = (value, digits) =>
+    (READINGS.includes(measure) ? reading : amount)(value, unit, digits);
   const titles = spike
     ? ["Expected", "Observed"]
     : alarm.ends
@@ -63,18 +87,19 @@ export function beforeAndAfter(signal, alarm, chart, ended) {
       h(
         "p.big",
         {},
-        h("strong", {}, number(value, digits)),
-        h("span.hint", {}, MEASURES[alarm.measure ?? alarm.type]),
+        h("strong", {}, figure(value, digits)),
+        h("span.hint", {}, MEASURES[measure]),
         note && h(alarm.ends ? "span.badge.good" : "span.badge.change", {}, note),
       ),
       values.length > 0 && lineChart(signal, description, indices, [[tone, values]], scale),
       h("p.hint", { "aria-hidden": "true" }, description),
+      place === 1 && hindsight(alarm, parts, figure),
     );
   };
   return h(
     "div.halves",
     {},
     side(0, alarm.before, alarm.ends ? "change" : "accent"),
-    side(1, alarm.after, alarm.ends ? "accent" : "change", difference(alarm)),
+    side(1, alarm.after, alarm.ends ? "accent" : "change", difference(alarm, unit)),
   );
 }

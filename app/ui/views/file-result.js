@@ -24,6 +24,8 @@ function remarks(reply, column) {
   return [
     ...reply.notes.map((note) => sentence(reworded(note))),
     ...skipped.map(([kind, count]) => `Skipped rows that ${SKIPPED[kind]}: ${whole(count)}.`),
+    column.skipped.future > 0 &&
+      "If the file's times are local ones, name their zone under “How to read the file”, as “Timezone”.",
     drawn < column.accepted &&
       `The chart is thinned to ${counted(drawn, "point")}, keeping the extremes. Every row was tested.`,
     !column.chart &&
@@ -31,18 +33,35 @@ function remarks(reply, column) {
   ].filter(Boolean);
 }
 
-const whenOf = (alarm, timed) =>
-  timed ? `${moment(alarm.time, true)} UTC` : `Observation ${whole(alarm.index)}`;
+const whenOf = (alarm, timed, zone) =>
+  timed ? `${moment(alarm.time, zone)} ${zone}` : `Observation ${whole(alarm.index)}`;
+
+/** A detector gives no score while it learns. */
+const isUntested = ({ chart }) => chart?.detectors[0].score.every((score) => score == null);
+
+const tooShort = () =>
+  empty("Not tested", "The detector was still learning when the rows ran out. Give it more.");
+
+/** The browser may not know a zone that the service does. */
+function knownZone(zone) {
+  try {
+    return zone ? Intl.DateTimeFormat("en", { timeZone: zone }) && zone : "UTC";
+  } catch {
+    return "UTC";
+  }
+}
 
 /** `onPick` is given the alarm of an incident's likeliest cause. */
-function incidentsOf({ incidents, alarms, streams: [{ timed }] }, onPick) {
+function incidentsOf({ incidents, alarms, streams }, zone, onPick) {
+  const [{ timed }] = streams;
+  if (!incidents.length && streams.every(isUntested)) return tooShort();
   if (!incidents.length) return empty("No incidents", "Nothing here would have woken anyone.");
   const byId = new Map(alarms.map((alarm) => [alarm.id, alarm]));
   const lead = (incident) => byId.get(incident.streams[0].alarm);
   const when = (incident) =>
     timed
       ? [
-          whenOf({ time: incident.opened_at }, true),
+          whenOf({ time: incident.opened_at }, true, zone),
           incident.resolution === "recovered" && `, lasted ${lasted(incident)}`,
         ]
       : whenOf(lead(incident), false);
@@ -73,9 +92,12 @@ export function fileResult(signal, slider) {
     h("div.halves", {}, card("Incidents", paged, incidents), card("Alarms", download, list)),
   );
   let shown = null; // the column's name
+  let zone = "UTC";
 
   function draw(reply, column, run) {
     const alarms = reply.alarms.filter(({ stream }) => stream === column.stream);
+    const untested = !alarms.length && isUntested(column);
+    const changes = counted(alarms.filter(({ ends }) => !ends).length, "change");
     const chance = column.accepted / run;
     const expected = chance < 0.01 ? "fewer than 0.01" : `about ${number(chance, 1)}`;
     patch(
@@ -83,15 +105,15 @@ export function fileResult(signal, slider) {
       h(
         "p.big",
         {},
-        h("strong", {}, counted(alarms.filter(({ ends }) => !ends).length, "change")),
+        h("strong", {}, untested ? "Too short to test:" : changes),
         h(
           "span",
           {},
-          ` in ${counted(column.accepted, "observation")} of `,
+          `${untested ? "" : " in"} ${counted(column.accepted, "observation")} of `,
           h("q.name", {}, column.stream),
         ),
       ),
-      h("p.hint", {}, `Chance alone would give ${expected} at this setting.`),
+      !untested && h("p.hint", {}, `Chance alone would give ${expected} at this setting.`),
     );
     const said = remarks(reply, column);
     patch(
@@ -106,23 +128,32 @@ export function fileResult(signal, slider) {
     );
     chart.element.hidden = !column.chart?.indices.length;
     if (!chart.element.hidden) {
-      chart.show(column.chart, alarms, { timed: column.timed, utc: true });
+      chart.show(column.chart, alarms, {
+        timed: column.timed,
+        zone,
+        unit: column.unit ?? alarms[0]?.unit,
+      });
       if (column.stream !== shown) chart.zoomTo(null);
     }
     shown = column.stream;
-    const when = (alarm) => whenOf(alarm, column.timed);
+    const when = (alarm) => whenOf(alarm, column.timed, zone);
+    const none = empty("No changes found", "A more sensitive setting finds smaller ones.");
     patch(
       list,
       alarms.length
         ? alarmList(alarms, {
             when,
+            zone,
             onPick: (alarm) => chart.element.hidden || chart.zoomTo(alarm),
           })
-        : empty("No changes found", "A more sensitive setting finds smaller ones."),
+        : untested
+          ? tooShort()
+          : none,
     );
   }
 
-  function show(file, reply, run) {
+  function show(file, reply, run, timezone) {
+    zone = knownZone(timezone?.trim());
     const { streams, alarms } = reply;
     const place = Math.max(
       0,
@@ -146,7 +177,7 @@ export function fileResult(signal, slider) {
       choice.onchange();
       if (!chart.element.hidden) chart.zoomTo(alarm);
     };
-    patch(incidents, incidentsOf(reply, showAlarm));
+    patch(incidents, incidentsOf(reply, zone, showAlarm));
     patch(paged, `${whole(reply.incidents.length)} in the whole file: what would have paged you`);
     const name = `${file.name.replace(/\.[^.]*$/, "")}-alarms.csv`;
     download.onclick = () => downloadAlarms(name, alarms, streams[0].timed);

@@ -55,7 +55,7 @@ export function fileView(signal) {
       if (outdated()) return;
       fill(status);
       options.mark(null);
-      result.show(sent, reply, sentRun);
+      result.show(sent, reply, sentRun, query.timezone);
     } catch (error) {
       if (signal.aborted || outdated()) return;
       if (error.status === undefined) throw error;

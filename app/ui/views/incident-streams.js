@@ -4,26 +4,57 @@ import { legend } from "../charts/plot.js";
 import { Strips } from "../charts/strips.js";
 import { h, patch } from "../lib/dom.js";
 import { evidenceOf } from "../lib/evidence.js";
-import { alarmLink, counted, localZone, streamLink, whole } from "../lib/format.js";
+import {
+  alarmLink,
+  counted,
+  duration,
+  localZone,
+  messageOf,
+  streamLink,
+  whole,
+} from "../lib/format.js";
 import { poll } from "../lib/poll.js";
-import { severityBadge } from "../parts/badges.js";
+import { importanceBadge, severityBadge, streamName } from "../parts/badges.js";
 import { card } from "../parts/layout.js";
 import { failure } from "../parts/notices.js";
 
 const AT_ONCE = 10;
 
-function words(part, leads, drawn) {
+/** When its change began, beside the others'. Nothing, if they all began together. */
+function order(part, streams) {
+  const began = ({ start_time: start, time }) => Date.parse(start ?? time) / 1000;
+  const [first, last] = [Math.min, Math.max].map((pick) => pick(...streams.map(began)));
+  if (first === last) return null;
+  const lag = began(part) - first;
+  return lag
+    ? h("span.badge", {}, `${duration(lag)} later`)
+    : h("span.badge.change", {}, "Changed first");
+}
+
+/** A hint, if the stream's history has moved on from the middle of its chart. */
+function unkept({ points: { indices } }) {
+  const missing = indices.at(-1) - indices[0] + 1 - indices.length;
+  const cure = "Its settings can keep more recent points.";
+  return missing > 0 && `The ${counted(missing, "value")} in the gap are no longer kept. ${cure}`;
+}
+
+function words(part, streams, drawn) {
+  const leads = streams.length > 1 && part === streams[0] && part.importance !== "high";
+  const { alarm } = drawn?.spells[0] ?? {};
+  const hint = drawn === null ? "No chart: its alarm has left the log." : drawn && unkept(drawn);
   return [
-    h("a.name", { href: streamLink(part.stream) }, part.stream),
+    streamName(part.description ?? part.stream, "a", { href: streamLink(part.stream) }),
     h(
       "span.badges",
       {},
       leads &&
         h("span.badge.lead", { title: "Large for this stream, and early" }, "Likeliest cause"),
       part.recovered ? h("span.badge.good", {}, "Back to normal") : severityBadge(part),
+      importanceBadge(part),
+      order(part, streams),
     ),
-    h("a.message", { href: alarmLink(part.alarm) }, part.message),
-    drawn === null && h("p.hint", {}, "No chart: its alarm has left the log."),
+    h("a.message", { href: alarmLink(part.alarm) }, messageOf(alarm ?? part)),
+    hint && h("p.hint", {}, hint),
   ];
 }
 
@@ -48,7 +79,7 @@ export function incidentStreams(signal) {
   function write() {
     const { streams, stream_count: count } = incident;
     [...rows.values()].forEach(({ element, text, part, evidence }, place) => {
-      patch(text, words(part, !place && count > 1, evidence));
+      patch(text, words(part, streams, evidence));
       if (list.children[place] !== element) list.insertBefore(element, list.children[place]);
     });
     while (list.children.length > rows.size) list.lastChild.remove();

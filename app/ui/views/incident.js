@@ -1,16 +1,18 @@
 // One incident, live: its streams, what has happened, and what can be done about it.
 
-import { api } from "../lib/api.js";
+import { api, incidentPath } from "../lib/api.js";
 import { fill, h, patch } from "../lib/dom.js";
 import { onIncidents } from "../lib/events.js";
-import { counted, heading, lasted, moment, severityText } from "../lib/format.js";
+import { counted, heading, incidentLink, lasted, moment, severityText } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
+import { outsideLink } from "../parts/annotations.js";
 import { incidentBadges, labelChips, severityBadge } from "../parts/badges.js";
 import { extentOf } from "../parts/incident-list.js";
 import { card, trail } from "../parts/layout.js";
 import { deadEnd, failure, loading } from "../parts/notices.js";
 import { incidentActions } from "./incident-actions.js";
 import { incidentStreams } from "./incident-streams.js";
+import { undoButton } from "./noise.js";
 
 const ENDINGS = {
   recovered: "Its streams came back to normal.",
@@ -19,19 +21,29 @@ const ENDINGS = {
   settled: "Its streams did not come back in time, so it was closed.",
 };
 
-function timeline({ timeline: items, resolution }) {
-  const item = ({ event, time, stream_count: count, severity, note }) =>
+const EVENTS = { noted: "Note", noise: "Not worth a page", unmarked: "Pages again" };
+
+function timeline({ timeline: items, resolution, annotations }) {
+  const earlier = ({ time, text, url }) =>
+    h(
+      "li.annotated",
+      {},
+      h("strong", {}, outsideLink(url, text)),
+      h("time.hint", { datetime: time }, moment(time)),
+    );
+  const item = ({ event, time, stream_count: count, severity, note, by }) =>
     h(
       `li.${event}`,
       {},
-      h("strong", {}, event === "noted" ? "Note" : heading(event)),
+      h("strong", {}, EVENTS[event] ?? heading(event), by && [" by ", h("span.name", {}, by)]),
       h("time.hint", { datetime: time }, moment(time)),
       ["opened", "grew"].includes(event) &&
         h("p", {}, `${counted(count, "stream")}, severity ${severityText(severity)}.`),
       event === "resolved" && h("p", {}, ENDINGS[resolution]),
       note && h("blockquote.name", {}, note),
     );
-  return h("ol.timeline", {}, items.map(item));
+  const before = annotations.toSorted((a, b) => Date.parse(a.time) - Date.parse(b.time));
+  return h("ol.timeline", {}, before.map(earlier), items.map(item));
 }
 
 function summary(incident) {
@@ -45,9 +57,20 @@ function summary(incident) {
   ];
 }
 
-function notices({ state, muted, flapping }) {
+function notices({ id, state, muted, flapping, noise, held_by: mark }, refresh) {
   const said = [
-    muted && "Nobody was told: this is history, or its streams are muted or in maintenance.",
+    noise && [
+      "Marked as not worth a page. The like of it is now muted, and a much worse one still pages. ",
+      undoButton(id, refresh),
+    ],
+    muted &&
+      (mark
+        ? [
+            "Nobody was told: it is like ",
+            h("a", { href: incidentLink(mark) }, "one that was not worth a page"),
+            ".",
+          ]
+        : "Nobody was told: this is history, or its streams are muted or in maintenance."),
     flapping &&
       state !== "resolved" &&
       "This fault keeps coming back, so the incident stays open until it has been calm for a while.",
@@ -56,8 +79,8 @@ function notices({ state, muted, flapping }) {
 }
 
 export function incidentView(signal, id) {
-  const path = `v1/incidents/${encodeURIComponent(id)}`;
-  const [title, line, buttons] = [h("h1.name"), h("p.summary"), h("div.actions")];
+  const path = incidentPath(id);
+  const [title, line, buttons] = [h("h1"), h("p.summary"), h("div.actions")];
   const [notice, story] = [h("div.stack"), h("div.padded")];
   const streams = incidentStreams(signal);
   const page = h(
@@ -74,10 +97,10 @@ export function incidentView(signal, id) {
     const incident = await api.get(path, {}, signal);
     if (root.firstChild !== page) fill(root, page);
     document.title = `${incident.title} · Knickpoint`;
-    patch(title, incident.title);
+    patch(title, h("span.name", {}, incident.title));
     patch(line, summary(incident));
-    patch(buttons, actions(incident.state));
-    patch(notice, notices(incident));
+    patch(buttons, actions(incident));
+    patch(notice, notices(incident, refresh));
     patch(story, timeline(incident));
     streams.show(incident);
   }

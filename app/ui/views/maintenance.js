@@ -4,14 +4,24 @@ import { api } from "../lib/api.js";
 import { fill, h, patch } from "../lib/dom.js";
 import { duration, localZone, moment } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
+import { refused, typedDuration } from "../lib/typed.js";
 import { labelChips, streamsMatching } from "../parts/badges.js";
 import { confirmed } from "../parts/dialog.js";
-import { checkbox, field, noteInput, pairs, textInput, typed, zoneInput } from "../parts/fields.js";
+import { checkbox, field, noteInput, pairs, textInput, zoneInput } from "../parts/fields.js";
 import { card } from "../parts/layout.js";
+import { matching, matchPreview } from "../parts/matches.js";
 import { action, empty, failure, loading, refusal, toast } from "../parts/notices.js";
 
-function item(window, refresh) {
-  const { id, active, start, end, weekly, timezone, note, declared } = window;
+const MOST_CHECKED = 50; // windows, for whether they match a stream
+
+/** "Every Saturday at 22:00 (Europe/Berlin)". */
+function weeklyTurn({ start, timezone: timeZone }) {
+  const part = (options) => new Date(start).toLocaleString("en-GB", { timeZone, ...options });
+  return `Every ${part({ weekday: "long" })} at ${part({ timeStyle: "short" })} (${timeZone})`;
+}
+
+function item(window, matches, refresh) {
+  const { id, active, start, end, weekly, note, declared } = window;
   const remove = action(async () => {
     const loss =
       "Its streams can wake people again, also for a problem that began in it and lasts.";
@@ -29,15 +39,19 @@ function item(window, refresh) {
       h(
         "p.actions",
         {},
-        active ? h("span.badge.change", {}, "On now") : h("span.badge", {}, "To come"),
+        !active && h("span.badge", {}, "To come"),
+        active && matches && h("span.badge.change", {}, "On now"),
+        !matches && h("span.badge.bad", {}, "Matches no stream"),
         h("strong", {}, streamsMatching(window.streams)),
         labelChips(window.labels),
       ),
       h(
         "p.summary",
         {},
-        h("span", {}, `${moment(start)} to ${moment(end)} (${length})`),
-        weekly && h("span", {}, `Every week, by the clocks of ${timezone}`),
+        weekly && h("span", {}, `${weeklyTurn(window)}, for ${length}`),
+        weekly
+          ? h("span", {}, active ? `Until ${moment(end)}` : `Next on ${moment(start)}`)
+          : h("span", {}, `${moment(start)} to ${moment(end)} (${length})`),
         declared && h("span", {}, "From the rules"),
       ),
       note && h("blockquote.name", {}, note),
@@ -46,7 +60,7 @@ function item(window, refresh) {
   );
 }
 
-function blankForm(onAdded) {
+function blankForm(signal, onAdded) {
   const streams = textInput("streams", null, "*");
   const labels = pairs("Labels", "labels", "label", {}, "Only streams that have all of these.");
   const start = h("input", { name: "start", type: "datetime-local" });
@@ -60,12 +74,15 @@ function blankForm(onAdded) {
       streams: streams.value.trim() || "*",
       labels: labels.read(),
       start: start.value || null,
-      duration: typed(length.value),
+      duration: typedDuration(length),
       weekly: weekly.control.checked,
       timezone: zone.value.trim() || "UTC",
       note: note.value.trim() || null,
     };
-    await api.post("v1/maintenance", { json });
+    await api.post("v1/maintenance", { json }).catch((error) => {
+      const past = error.faults?.[0]?.field === "end"; // which this form works out
+      throw past ? refused("start", "is so long ago that the window would be over") : error;
+    });
     onAdded();
   }
 
@@ -74,6 +91,7 @@ function blankForm(onAdded) {
     { onsubmit: action(add, (error) => refusal(form, problem, error)) },
     field("Streams", streams, "A name, or a pattern such as db-1/*."),
     labels.element,
+    matchPreview(signal, streams, labels),
     field("Starts", start, "Leave it empty to start now."),
     field("Lasts", length, "A time such as 30m, 2h or 1d."),
     weekly,
@@ -87,10 +105,17 @@ function blankForm(onAdded) {
 
 export function maintenanceView(signal) {
   const [list, form] = [h("div", {}, loading()), h("div.padded")];
+  const matched = new Set(); // windows that have been seen to match a stream
   async function load() {
     const { windows } = await api.get("v1/maintenance", {}, signal);
     windows.sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
-    const items = windows.map((window) => item(window, refresh));
+    for (const window of windows.slice(0, MOST_CHECKED)) {
+      const known = matched.has(window.id);
+      if (!known && (await matching(window, 1, signal)).length) matched.add(window.id);
+    }
+    const items = windows.map((window, place) =>
+      item(window, place >= MOST_CHECKED || matched.has(window.id), refresh),
+    );
     patch(
       list,
       items.length
@@ -99,13 +124,13 @@ export function maintenanceView(signal) {
     );
   }
   function onAdded() {
-    fill(form, blankForm(onAdded));
+    fill(form, blankForm(signal, onAdded));
     form.querySelector("input").focus({ preventScroll: true });
     toast("Window added.");
     refresh();
   }
   const refresh = poll(signal, 5_000, load, (error) => patch(list, failure(error)));
-  fill(form, blankForm(onAdded));
+  fill(form, blankForm(signal, onAdded));
   const purpose =
     "In a window, changes are logged but not delivered. A problem that outlasts it is delivered at its end.";
   return h(

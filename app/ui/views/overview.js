@@ -6,6 +6,7 @@ import { alarmList } from "../parts/alarm-list.js";
 import { timeAgo } from "../parts/badges.js";
 import { card } from "../parts/layout.js";
 import { empty, loading } from "../parts/notices.js";
+import { breakdowns } from "./breakdowns.js";
 import { streamTable } from "./stream-table.js";
 import { demoNotice, welcome } from "./welcome.js";
 import { wrongNow } from "./wrong-now.js";
@@ -54,5 +55,5 @@ export function overview(signal) {
   fill(notice, demoNotice(onDemo));
   fill(start, loading());
   fill(body, wrongNow(signal), h("div.columns", {}, table.element, latestAlarms(signal)));
-  return h("div", {}, h("h1.unseen", {}, "Overview"), notice, start, body);
+  return h("div", {}, h("h1.unseen", {}, "Overview"), breakdowns(signal), notice, start, body);
 }

@@ -36,13 +36,14 @@ function hasShape(side) {
   return side.reduce((sum, step) => sum + misses(step), 0) <= misses(side.flat()) / 2;
 }
 
-function shapesCard(signal, sides) {
+function shapesCard(signal, sides, unit) {
   const [before, after] = sides.map((side) => side.map(median));
   const steps = before.map((_, i) => i + 1);
-  const picture = lineChart(signal, "The cycle's shape before and after", steps, [
+  const lines = [
     ["accent", before],
     ["change", after],
-  ]);
+  ];
+  const picture = lineChart(signal, "The cycle's shape before and after", steps, lines, { unit });
   picture.classList.add("tall");
   const keys = legend(["value", "Before"], ["after", "After"]);
   const words = "The median value at each step of the cycle, counted from where the change began.";
@@ -85,6 +86,6 @@ export function patternCard(signal, alarm, chart) {
   const { period } = alarm;
   const sides = period && start >= period && folded(chart, start, period);
   return sides && (alarm.detector === "shape" || hasShape(sides[1]))
-    ? shapesCard(signal, sides)
+    ? shapesCard(signal, sides, alarm.unit)
     : matrixCard(signal, chart, start);
 }

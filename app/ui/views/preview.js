@@ -10,6 +10,9 @@ import { card } from "../parts/layout.js";
 import { empty, failure, loading } from "../parts/notices.js";
 
 const MOST_POINTS = 20_000;
+const RETRY_MS = 2_000;
+
+const changes = (alarms) => alarms.filter(({ ends }) => !ends).length;
 
 /** A backtest counts from 0 and may have no times: give it the history's numbers and times. */
 function placed({ alarms, streams: [{ chart }] }, history) {
@@ -62,18 +65,18 @@ export function previewOf(signal, stream, history, read, onFault) {
       return nothing(empty("No preview", "Only this counter's rates were kept, not its totals."));
     }
     const { alarms, points } = placed(await backtest(settings, MOST_POINTS), history);
-    present ??= (await backtest(stream)).alarms.length;
+    present ??= changes((await backtest(stream)).alarms);
     if (outdated()) tried = null;
     if (outdated() || signal.aborted) return;
     onFault(null);
     picture.hidden = false;
-    chart.show(points, alarms);
+    chart.show(points, alarms, { unit: settings.unit });
     fill(
       verdict,
       h(
         "p",
         {},
-        h("strong", {}, counted(alarms.length, "alarm")),
+        h("strong", {}, counted(changes(alarms), "alarm")),
         ` with these settings, and ${whole(present)} with the saved ones.`,
       ),
       h(
@@ -93,17 +96,18 @@ export function previewOf(signal, stream, history, read, onFault) {
   }
 
   const refresh = oneAtATime(async (outdated) => {
-    const settings = read();
-    const key = JSON.stringify([settings.detectors, settings.counter]);
-    if (key === tried || signal.aborted) return;
-    tried = key;
-    element.ariaBusy = "true";
     try {
+      const settings = read();
+      const key = JSON.stringify([settings.detectors, settings.counter, settings.unit]);
+      if (key === tried || signal.aborted) return;
+      tried = key;
+      element.ariaBusy = "true";
       await run(settings, outdated);
     } catch (error) {
       if (signal.aborted) return;
       if (error.status === undefined) throw error;
       tried = null;
+      if (error.outage) setTimeout(refresh, RETRY_MS);
       nothing(
         onFault(error) ? empty("No preview", "Mend the marked setting first.") : failure(error),
       );

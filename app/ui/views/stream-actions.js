@@ -2,7 +2,8 @@
 
 import { api, streamPath } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { streamLink } from "../lib/format.js";
+import { settingsLink } from "../lib/format.js";
+import { runbookButton } from "../parts/annotations.js";
 import { ask, confirmed } from "../parts/dialog.js";
 import { field, select } from "../parts/fields.js";
 import { action, toast } from "../parts/notices.js";
@@ -38,8 +39,7 @@ export function streamActions(id, refresh) {
   });
 
   const reset = action(async () => {
-    const loss =
-      "It forgets what is usual and learns again from the next observation. Its settings and alarms stay.";
+    const loss = `“${id}” forgets what is usual and learns again from the next observation. Its settings and alarms stay.`;
     if (!(await confirmed("Reset this stream?", loss, "Reset"))) return;
     await api.post(`${path}/reset`);
     toast("Learning again from the next observation.");
@@ -47,8 +47,7 @@ export function streamActions(id, refresh) {
   });
 
   const remove = action(async () => {
-    const loss =
-      "Its settings, its history and what it has learnt are lost. Its alarms stay in the log.";
+    const loss = `“${id}” loses its settings, its history and what it has learnt. Its alarms stay in the log.`;
     if (!(await confirmed("Delete this stream?", loss, "Delete"))) return;
     await api.delete(path);
     toast("Stream deleted.");
@@ -58,7 +57,8 @@ export function streamActions(id, refresh) {
   const button = (key, text, onclick) =>
     h("button", { type: "button", "data-key": key, onclick }, text);
   return (stream) => [
-    stream && h("a.button", { href: `${streamLink(id)}/settings` }, "Settings"),
+    runbookButton(stream?.runbook),
+    stream && h("a.button", { href: settingsLink(id) }, "Settings"),
     stream &&
       (stream.muted_until ? button("mute", "Unmute", unmute) : button("mute", "Mute", mute)),
     button("reset", "Reset", reset),

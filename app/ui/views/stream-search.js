@@ -10,7 +10,7 @@ function filterOf({ search, state, group, order }) {
   const filter = { search, group, order };
   if (state === "changed") return { ...filter, changed: true };
   if (state === "silent") return { ...filter, status: state, changed: true }; // which is indexed
-  return { ...filter, status: state, changed: state === "watching" ? false : null };
+  return { ...filter, status: state, changed: state ? false : null };
 }
 
 /** `place.pages` holds the last id of each page turned. A filtered reply may come short. */

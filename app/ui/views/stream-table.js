@@ -2,11 +2,19 @@
 
 import { sparkline } from "../charts/sparkline.js";
 import { h, patch } from "../lib/dom.js";
-import { alarmLink, counted, number, streamLink, whole } from "../lib/format.js";
+import { alarmLink, counted, streamLink, whole } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
-import { changedFrom, stateOf } from "../lib/streams.js";
+import { changedFrom, missingSince, stateOf } from "../lib/streams.js";
 import { debounced } from "../lib/timing.js";
-import { labelChips, mutedBadge, statusBadge, timeAgo, typeBadge } from "../parts/badges.js";
+import { reading } from "../lib/units.js";
+import {
+  labelChips,
+  mutedBadge,
+  statusBadge,
+  streamName,
+  timeAgo,
+  typeBadge,
+} from "../parts/badges.js";
 import { select, textInput } from "../parts/fields.js";
 import { card } from "../parts/layout.js";
 import { empty, failure } from "../parts/notices.js";
@@ -35,11 +43,23 @@ function row(stream, onGroup) {
   return h(
     "tr",
     { "data-key": id },
-    h("th", { scope: "row" }, h("a.name", { href: streamLink(id) }, id), labelChips(labels, 3)),
+    h(
+      "th",
+      { scope: "row" },
+      streamName(id, "a", { href: streamLink(id) }),
+      stream.description && h("p.hint.name", {}, stream.description),
+      !id.includes("{") && labelChips(labels, 3),
+    ),
     h("td.of-group", {}, group !== id && groupButton),
-    h("td.state", {}, statusBadge(stateOf(stream)), stream.muted_until && mutedBadge()),
+    h(
+      "td.state",
+      {},
+      statusBadge(stateOf(stream)),
+      missingSince(stream) && h("span.badge.bad", {}, "No values"),
+      stream.muted_until && mutedBadge(),
+    ),
     h("td.recent", {}, sparkline(recent, changedFrom(stream))),
-    h("td.figure", {}, number(recent.at(-1))),
+    h("td.figure", {}, reading(recent.at(-1), stream.unit)),
     h(
       "td.last",
       {},
@@ -132,16 +152,12 @@ export function streamTable(signal, onLoad) {
         ? table(streams, onGroup)
         : empty(
             "No stream matches",
-            "Search for a part of its name or of a label's value. A group takes its whole name.",
+            "Search for words of its name, or for a label such as job=node. A group takes its whole name.",
           ),
     );
     patch(
       footer,
-      h(
-        "span.hint",
-        {},
-        filtered ? `${matches} among ${all}` : paged ? `${range} of ${all}` : all,
-      ),
+      h("span.hint", {}, filtered ? `${matches} among ${all}` : paged ? `${range} of ${all}` : all),
       paged &&
         h(
           "div.actions",

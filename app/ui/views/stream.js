@@ -3,27 +3,31 @@
 import { SeriesChart } from "../charts/series.js";
 import { api, streamPath } from "../lib/api.js";
 import { fill, h, patch } from "../lib/dom.js";
-import { counted, incidentLink, moment } from "../lib/format.js";
+import { counted, incidentLink, incidentsLink, moment } from "../lib/format.js";
 import { paceOf } from "../lib/points.js";
 import { poll } from "../lib/poll.js";
-import { historyOf, stateOf } from "../lib/streams.js";
+import { annotationsOf, historyOf, missingSince, stateOf } from "../lib/streams.js";
 import { alarmList } from "../parts/alarm-list.js";
-import { labelChips, statusBadge, timeAgo } from "../parts/badges.js";
+import { importanceBadge, labelChips, statusBadge, streamName, timeAgo } from "../parts/badges.js";
+import { incidentList } from "../parts/incident-list.js";
 import { card, crumbs } from "../parts/layout.js";
 import { learnt } from "../parts/learnt.js";
 import { deadEnd, empty, failure, loading } from "../parts/notices.js";
+import { openedAgo } from "./incidents.js";
 import { streamActions } from "./stream-actions.js";
 
-const ALARMS = 200;
+const [ALARMS, INCIDENTS] = [200, 5];
 
 function summary(stream) {
   return [
     statusBadge(stateOf(stream)),
+    stream.description && h("strong.name", {}, stream.description),
+    importanceBadge(stream),
     stream.group !== stream.id && h("span", {}, "Group ", h("span.name", {}, stream.group)),
     h("span", {}, counted(stream.count, "observation")),
     stream.last_arrival && h("span", {}, "Last data ", timeAgo(stream.last_arrival)),
     stream.counter && h("span", { title: stream.counter_reason }, "A counter, shown as its rate"),
-    labelChips(stream.labels),
+    !stream.id.includes("{") && labelChips(stream.labels), // which a collector's id has already
   ];
 }
 
@@ -34,8 +38,11 @@ function learningNotice({ learning }) {
   return h("p.notice", {}, h("strong", {}, "Learning what is usual. "), note ?? usual);
 }
 
-function troubleNotice({ learning }, incidents) {
-  const open = learning.map(({ learnt }) => learnt.open).filter(Boolean);
+function troubleNotice({ learning, changed }, incidents) {
+  // Its time of day is in the detector's zone, and the list of alarms has it in the reader's.
+  const open = learning.flatMap(({ learnt }) =>
+    changed && learnt.open ? learnt.open.replace(/,? since \d\d:\d\d[^.,]*/, "") : [],
+  );
   const link = ({ id, title }) =>
     h("p", {}, "Part of an incident: ", h("a.name", { href: incidentLink(id) }, title));
   const lines = [...open.map((text) => h("p", {}, h("strong", {}, text))), ...incidents.map(link)];
@@ -48,17 +55,29 @@ export function streamView(signal, id) {
   }
   const [line, notice] = [h("p.summary"), h("div.stack")];
   const [picture, alarms, knowledge] = [h("div.card.padded"), h("div.scrolls"), h("div")];
+  const past = h("div");
+  const all = h("a", { href: incidentsLink({ stream: id }) }, "All of them");
   const body = h(
     "div.stack.roomy",
     { hidden: true },
     picture,
-    h("div.columns", {}, card("Alarms", null, alarms), card("What it has learnt", null, knowledge)),
+    h(
+      "div.columns",
+      {},
+      card("Alarms", null, alarms),
+      h(
+        "div.stack.roomy",
+        {},
+        card("What it has learnt", null, knowledge),
+        card("Past incidents", all, past),
+      ),
+    ),
   );
   const buttons = h("div.actions");
   const page = h(
     "div.stack.roomy",
     {},
-    h("div.title", {}, h("div", {}, crumbs(), h("h1.name", {}, id), line), buttons),
+    h("div.title", {}, h("div", {}, crumbs(), streamName(id, "h1"), line), buttons),
     notice,
     body,
   );
@@ -71,12 +90,16 @@ export function streamView(signal, id) {
   let drawn = {};
 
   async function load() {
-    const [stream, log, { incidents }] = await Promise.all([
+    const find = (state, limit) =>
+      api.get("v1/incidents", { stream: id, state, newest: true, limit }, signal);
+    const [stream, log, { incidents }, { incidents: resolved }] = await Promise.all([
       api.get(streamPath(id), {}, signal),
       api.get("v1/alarms", { stream: id, newest: true, limit: ALARMS }, signal),
-      api.get("v1/incidents", { stream: id, state: "unresolved", newest: true, limit: 3 }, signal),
+      find("unresolved", 3),
+      find("resolved", INCIDENTS),
     ]);
     const points = await history(stream);
+    const annotations = await annotationsOf(id, points, signal);
     const newest = log.alarms.reverse();
     within(root, page);
     body.hidden = false;
@@ -85,6 +108,12 @@ export function streamView(signal, id) {
     patch(
       notice,
       troubleNotice(stream, incidents),
+      missingSince(stream) &&
+        h(
+          "p.notice.bad",
+          {},
+          `Only missing values have come since ${moment(stream.missing_since)}.`,
+        ),
       stream.status === "learning" && learningNotice(stream),
       stream.muted_until &&
         h(
@@ -99,15 +128,22 @@ export function streamView(signal, id) {
         ? alarmList(newest, { when: (alarm) => moment(alarm.time) })
         : empty("No alarms", "Nothing has changed so far."),
     );
+    patch(
+      past,
+      resolved.length
+        ? incidentList(resolved.reverse(), { when: openedAgo })
+        : h("p.padded.hint", {}, "None."),
+    );
     patch(knowledge, learnt(stream, stream.timed ? paceOf(points) : null));
     within(picture, points.indices.length ? chart.element : noData);
-    if (!points.indices.length || (drawn.points === points && drawn.next === log.next)) return;
-    drawn = { points, next: log.next };
+    const rest = [log.next, stream.unit, ...annotations.map((one) => one.id)].join();
+    if (!points.indices.length || (drawn.points === points && drawn.rest === rest)) return;
+    drawn = { points, rest };
     // The log also holds the alarms of a deleted stream that had this name.
     const own = newest.filter(
       (alarm) => Date.parse(alarm.raised_at) >= Date.parse(stream.created_at),
     );
-    chart.show(points, own);
+    chart.show(points, own, { unit: stream.unit, annotations });
   }
 
   function fail(error) {

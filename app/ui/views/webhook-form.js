@@ -1,7 +1,9 @@
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { field, pairs, select, textInput, typeChoice, typed } from "../parts/fields.js";
+import { typedDuration, typedNumber } from "../lib/typed.js";
+import { field, pairs, select, textInput, typeChoice } from "../parts/fields.js";
 import { card } from "../parts/layout.js";
+import { matchPreview } from "../parts/matches.js";
 import { action, copyable, refusal } from "../parts/notices.js";
 
 export const FORMATS = {
@@ -15,9 +17,14 @@ const EVENTS = [
   ["alarms", "Every alarm"],
 ];
 const PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue";
-const TYPES = ["level", "variance", "trend", "pattern", "spike", "silence"];
+const TYPES = ["level", "variance", "trend", "pattern", "spike", "limit", "silence"];
+const IMPORTANCE = [
+  ["low", "Any"],
+  ["normal", "Normal or high"],
+  ["high", "High only"],
+];
 
-function blankForm(onAdded) {
+function blankForm(signal, onAdded) {
   const url = h("input", { name: "url", type: "url", required: true, placeholder: "https://" });
   const format = select("format", Object.entries(FORMATS), "json");
   const events = select("events", EVENTS, "incidents");
@@ -29,6 +36,9 @@ function blankForm(onAdded) {
     key,
     "The 32 characters of an Events API v2 integration.",
   );
+  const importance = select("min_importance", IMPORTANCE, "low");
+  const remind = textInput("remind_every", null, "Never");
+  const remindField = field("Remind every", remind, "Until someone acknowledges it: 30m, say.");
   const streams = textInput("streams", null, "*");
   const types = typeChoice("Types of change", "types", TYPES, TYPES);
   const labels = pairs("Labels", "labels", "label", {}, "Only streams that have all of these.");
@@ -41,9 +51,10 @@ function blankForm(onAdded) {
     key.disabled = !pages;
     key.required = events.options[1].disabled = pages; // nothing would resolve an alarm there
     if (pages) events.value = "incidents";
+    remindField.hidden = events.value !== "incidents";
     if (url.value === (pages ? "" : PAGERDUTY_URL)) url.value = pages ? PAGERDUTY_URL : "";
   }
-  format.onchange = fitFormat;
+  format.onchange = events.onchange = fitFormat;
   fitFormat();
 
   async function add() {
@@ -52,7 +63,9 @@ function blankForm(onAdded) {
       format: format.value,
       events: events.value,
       routing_key: keyField.hidden ? null : key.value.trim(),
-      min_severity: typed(least.value) ?? 0,
+      min_severity: typedNumber(least) ?? 0,
+      min_importance: importance.value,
+      remind_every: remindField.hidden ? null : typedDuration(remind),
       streams: streams.value.trim() || "*",
       types: types.read().length < TYPES.length ? types.read() : null,
       labels: labels.read(),
@@ -68,8 +81,11 @@ function blankForm(onAdded) {
     field("URL", url),
     keyField,
     field("Send", events),
+    remindField,
+    field("Importance", importance),
     field("Least severity", least, "Best left empty: a real outage can be as low as 1."),
     field("Streams", streams, "A name, or a pattern such as pumps/*."),
+    matchPreview(signal, streams, labels),
     h(
       "details",
       {},
@@ -82,7 +98,7 @@ function blankForm(onAdded) {
   return form;
 }
 
-export function webhookForm(refresh) {
+export function webhookForm(signal, refresh) {
   const body = h("div.padded.stack");
   function onAdded({ secret }) {
     const said = h(
@@ -96,10 +112,10 @@ export function webhookForm(refresh) {
       ),
       copyable(secret),
     );
-    fill(body, said, blankForm(onAdded));
+    fill(body, said, blankForm(signal, onAdded));
     said.focus();
     refresh();
   }
-  fill(body, blankForm(onAdded));
+  fill(body, blankForm(signal, onAdded));
   return card("Add a webhook", null, body);
 }

@@ -2,7 +2,7 @@
 
 import { api } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
-import { counted, number, sentence, typeName, whole } from "../lib/format.js";
+import { counted, duration, heading, number, sentence, typeName, whole } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
 import { labelChips, streamsMatching } from "../parts/badges.js";
 import { confirmed } from "../parts/dialog.js";
@@ -12,8 +12,9 @@ import { FORMATS, webhookForm } from "./webhook-form.js";
 
 const pathOf = (webhook) => `v1/webhooks/${encodeURIComponent(webhook.id)}`;
 
-function health({ disabled, failed, pending }) {
+function health({ disabled, failed, pending, last_error: error }) {
   return [
+    error && !disabled && h("span.badge.bad", {}, "Failing"),
     disabled && h("span.badge.bad", {}, "Disabled"),
     failed > 0 && h("span.badge.bad", {}, `${whole(failed)} failed`),
     pending > 0 && h("span.badge.change", {}, `${whole(pending)} waiting`),
@@ -25,6 +26,9 @@ const filters = (webhook) => [
   h("span", {}, FORMATS[webhook.format] ?? webhook.format),
   h("span", {}, webhook.events === "incidents" ? "Incidents" : "Every alarm"),
   webhook.min_severity > 0 && h("span", {}, `From severity ${number(webhook.min_severity)}`),
+  webhook.min_importance !== "low" &&
+    h("span", {}, `${heading(webhook.min_importance)} importance and up`),
+  webhook.remind_every && h("span", {}, `Reminds every ${duration(webhook.remind_every)}`),
   h("span", {}, streamsMatching(webhook.streams)),
   webhook.types && h("span", {}, webhook.types.map(typeName).join(", ")),
   labelChips(webhook.labels),
@@ -35,7 +39,7 @@ const filters = (webhook) => [
 function entry(first, refresh) {
   const path = pathOf(first);
   const subject = first.events === "incidents" ? "incident" : "alarm";
-  let [open, tested] = [first.failed > 0, null];
+  let [open, tested, lastError] = [first.failed > 0, null, first.last_error];
 
   const test = action(async () => {
     tested = h("p.notice", {}, `Sending a test ${subject}…`);
@@ -70,6 +74,8 @@ function entry(first, refresh) {
 
   return async (webhook, signal) => {
     const listed = open && (await api.get(`${path}/deliveries`, { limit: DELIVERIES }, signal));
+    if (webhook.last_error !== lastError) tested = null; // it has been overtaken
+    lastError = webhook.last_error;
     const stuck = webhook.disabled || webhook.failed + webhook.pending > 0;
     return h(
       "section.card.webhook",
@@ -89,6 +95,9 @@ function entry(first, refresh) {
             {},
             "The endpoint answered 410 Gone, so nothing is sent. Retry turns it on again.",
           ),
+        lastError &&
+          !webhook.disabled &&
+          h("p.notice.bad", {}, sentence(`messages are not arriving: ${lastError}`)),
         h("div", { "data-key": "test", role: "status" }, tested?.cloneNode(true)),
         h(
           "div.actions",
@@ -107,8 +116,16 @@ function entry(first, refresh) {
 export function webhooksView(signal) {
   const list = h("div.stack.roomy", {}, loading());
   const entries = new Map();
+  const unlinked = h(
+    "p.notice",
+    { hidden: true },
+    "Messages have no link to this page. Start the service with ",
+    h("code", {}, "--public-url"),
+    " and the address at which people reach it.",
+  );
   async function load() {
-    const { webhooks } = await api.get("v1/webhooks", {}, signal);
+    const { webhooks, public_url: address } = await api.get("v1/webhooks", {}, signal);
+    unlinked.hidden = Boolean(address);
     const cards = await Promise.all(
       webhooks.map((webhook) => {
         if (!entries.has(webhook.id)) entries.set(webhook.id, entry(webhook, refresh));
@@ -143,6 +160,7 @@ export function webhooksView(signal) {
         "Send incidents to Slack, PagerDuty, Alertmanager or an endpoint of your own. A delivery that fails is tried again.",
       ),
     ),
-    h("div.columns", {}, list, webhookForm(refresh)),
+    unlinked,
+    h("div.columns", {}, list, webhookForm(signal, refresh)),
   );
 }

@@ -16,26 +16,37 @@ const [READ, SHOWN] = [100, 5];
 const RECENT = 200;
 
 const byUrgency = (a, b) =>
-  a.muted - b.muted || (b.state === "open") - (a.state === "open") || b.severity - a.severity;
+  a.muted - b.muted ||
+  (b.state === "open") - (a.state === "open") ||
+  (b.importance === "high") - (a.importance === "high") ||
+  b.severity - a.severity;
 
-function tally(incidents) {
-  const live = incidents.filter(({ muted }) => !muted);
-  const open = live.filter(({ state }) => state === "open").length;
-  const counts = { open, acknowledged: live.length - open, muted: incidents.length - live.length };
-  const parts = Object.entries(counts).flatMap(([word, n]) => (n ? `${n} ${word}` : []));
-  return parts.join(", ") + (incidents.length < READ ? "" : ` among the latest ${READ}`);
-}
+// Each is read apart, so that a crowd of one kind hides none that is more pressing.
+const KINDS = {
+  open: { state: "open", muted: false },
+  acknowledged: { state: "acknowledged", muted: false },
+  muted: { state: "unresolved", muted: true },
+};
+
+const tally = (lists) =>
+  Object.keys(KINDS)
+    .map((word, i) => [lists[i].length, word])
+    .flatMap(([count, word]) => (count ? `${count}${count < READ ? "" : "+"} ${word}` : []))
+    .join(", ");
 
 export function wrongNow(signal) {
   const [body, links] = [h("div", {}, loading()), h("p.summary")];
   const spoken = h("span", { "aria-live": "polite" });
 
   async function load() {
-    const query = { state: "unresolved", newest: true, limit: READ };
-    const [{ incidents }, { windows }] = await Promise.all([
-      api.get("v1/incidents", query, signal),
+    const read = async (kind) =>
+      (await api.get("v1/incidents", { ...kind, newest: true, limit: READ }, signal)).incidents;
+    const [{ windows }, ...lists] = await Promise.all([
       api.get("v1/maintenance", {}, signal),
+      ...Object.values(KINDS).map(read),
     ]);
+    // One that changes its state meanwhile is in two lists.
+    const incidents = [...new Map(lists.flat().map((one) => [one.id, one])).values()];
     const shown = incidents.toReversed().sort(byUrgency).slice(0, SHOWN);
     const leads = await Promise.all(
       shown.map(({ streams }) => findStream(streams[0].stream, signal, RECENT)),
@@ -52,7 +63,7 @@ export function wrongNow(signal) {
         ? incidentList(shown, { when: openedAgo, picture })
         : h("p.padded.calm", {}, h("span.status.watching"), "Nothing. No incident is open."),
     );
-    patch(spoken, tally(incidents));
+    patch(spoken, tally(lists));
     patch(
       links,
       active > 0 &&

@@ -1,0 +1,94 @@
+"""Units, annotations and limits on the page."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.alarms import steps
+from tests.support.incidents import FIRST_TIME, STEP, the_incident
+from tests.support.processes import path_of
+from tests.ui.pages import MARKUP, button, card, chart, incident_page, stream_page, warmth
+
+# Keeps each text that is painted on a canvas, with how far across that it is.
+PAINTED = """
+window.painted = new Map();
+const paint = CanvasRenderingContext2D.prototype.fillText;
+CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
+  painted.set(text, place[0] / this.canvas.width);
+  paint.call(this, text, ...place);
+};
+"""
+
+
+def painted(page, text):
+    page.wait_for_function("text => painted.has(text)", arg=text)
+    return page.evaluate("text => painted.get(text)", text)
+
+
+def test_axes_and_figures_are_in_the_streams_unit(visit, service, stream):
+    page = visit(service, None)
+    page.add_init_script(PAINTED)
+    for unit, low, high, tick, last in [
+        ("bytes", 1e9, 3e9, "2 GB", "3 GB"),
+        ("seconds", 0.1, 0.3, "200 ms", "300 ms"),
+        ("ratio", 0.01, 0.03, "2%", "3%"),
+        ("percent", 30, 50, "40%", "50%"),
+        ("degrees", 340, 380, "10°", "20°"),
+        ("orders", 60, 80, "70", "80 orders"),
+    ]:
+        name = f"{stream}-{unit}"
+        service.ok("PUT", path_of(name), {"unit": unit})
+        service.send(name, np.linspace(low, high, 9))
+        page.goto(f"/{stream_page(name)}")
+        assert painted(page, tick) < 0.1
+        area = page.locator(".plot.values .u-over")
+        area.hover(position={"x": area.bounding_box()["width"] - 2, "y": 20})
+        expect(page.locator(".readout strong")).to_have_text(last)
+
+
+def test_meaning_is_set_on_the_page_and_reaches_an_incident_with_its_annotation(
+    visit, service, stream
+):
+    values, times = 0.12 + steps() / 1_000, FIRST_TIME + STEP * np.arange(600)
+    service.ok("PUT", path_of(stream), {"labels": {"service": stream}})
+    service.send(stream, values[:300], times[:300])
+    for text, labels in ((MARKUP[:20], {"service": stream}), ("Elsewhere", {"service": "-"})):
+        deploy = {"text": text, "time": int(times[298]), "labels": labels}
+        service.ok("POST", "/v1/annotations", deploy)
+    page = visit(service, None, "status of 422")
+    page.add_init_script(PAINTED)
+    page.goto(f"/{stream_page(stream)}/settings")
+    page.get_by_label("Importance").select_option("high")
+    page.get_by_label("Description").fill("{service} latency")
+    page.get_by_label("Unit").fill("seconds")
+    page.get_by_label("Runbook").fill("javascript:alert(1)")
+    button(page, "Save").click()
+    expect(page.get_by_label("Runbook")).to_have_accessible_description(
+        re.compile("Must be a link")
+    )
+    page.get_by_label("Runbook").fill("https://wiki.example/{service}")
+    button(page, "Save").click()
+    expect(page.get_by_text(f"{stream} latency")).to_be_visible()
+    service.send(stream, values[300:], times[300:])
+    expect(chart(page, "600 points")).to_be_visible()
+    expect(page.get_by_role("list", name="Annotations")).to_have_text(re.compile("^<img[^E]*$"))
+    assert painted(page, MARKUP[:20]) == pytest.approx(0.45, abs=0.07)  # it ends at the middle
+    page.get_by_role("link", name="Settings").click()
+    expect(page.get_by_label("Description")).to_have_value("{service} latency")
+
+    page.goto(f"/{incident_page(the_incident(service, stream=stream))}")
+    title = page.get_by_role("heading", level=1)
+    expect(title).to_contain_text(re.compile(f"^{stream} latency rose .* 2 minutes after '<img"))
+    runbook = page.get_by_role("link", name="Runbook")
+    expect(runbook).to_have_attribute("href", f"https://wiki.example/{stream}")
+    expect(card(page, "Timeline").get_by_role("listitem").first).to_contain_text(MARKUP[:20])
+
+
+def test_a_pause_in_the_data_is_no_line(visit, service, stream):
+    service.send(stream, steps(0, 100), FIRST_TIME + STEP * np.r_[:50, 150:200])
+    page = visit(service, stream_page(stream))
+    expect(chart(page, "100 points")).to_be_visible()
+    drawn = (warmth(page.locator(".plot.values")) < -8).any(axis=0)
+    assert [part.mean().round(1) for part in np.array_split(drawn, 4)] == [1, 0, 0, 1]
