@@ -23,9 +23,9 @@ from app.ingest.batch import Batch
 from app.ingest.files import Table
 from app.ingest.json_body import Times, Values, batch_of
 from app.scanning import configs_for
-from app.streams import engine
+from app.streams import engine, meaning
 from app.streams.alarm import Alarm
-from app.streams.config import DEFAULT_DETECTORS, Specs, StreamConfig, Strict
+from app.streams.config import DEFAULT_DETECTORS, Specs, StreamConfig, Strict, UnitName
 from app.streams.stream import Stream
 
 router = APIRouter(tags=["analysis"])
@@ -39,6 +39,7 @@ class Backtest(Strict):
     times: Times | None = None
     detectors: Specs = DEFAULT_DETECTORS
     counter: bool = False
+    unit: UnitName | None = None
 
 
 class Tested(TypedDict):
@@ -46,6 +47,7 @@ class Tested(TypedDict):
     accepted: int
     skipped: Skipped
     timed: bool
+    unit: str | None
     chart: NotRequired[Chart]
 
 
@@ -75,7 +77,8 @@ def _run(
             )
             alarms.extend(outcome.alarms)
             tested = {"stream": name, "accepted": outcome.accepted, "skipped": outcome.skipped}
-            tested["timed"] = batch.times is not None
+            tested["timed"] = timed = batch.times is not None
+            tested["unit"] = meaning.unit_of(name, stream.config, batch.unit, timed)
             if charted:
                 tested["chart"] = stream_chart(stream, outcome.accepted, max(points, 16))
             streams.append(tested)
@@ -128,7 +131,8 @@ def _report(
             field = "counter" if counter else "detectors"
             raise BadInputError("goes in the body, when that is JSON", field)
         columns = {"backtest": batch_of(given.values, given.times)}
-        configs = {"backtest": StreamConfig(detectors=given.detectors, counter=given.counter)}
+        config = StreamConfig(detectors=given.detectors, counter=given.counter, unit=given.unit)
+        configs = {"backtest": config}
     return msgspec.json.encode(_run(columns, configs, points) | said)
 
 

@@ -79,7 +79,7 @@ class Watcher:
         return trace
 
     def start_amid(self, past: Points, lasting: int, timed: bool) -> tuple[Floats, list[Change]]:
-        """`start`, but the last `lasting` points are not adopted: their changes are returned."""
+        """`start`, but the last `lasting` points' changes are returned, and still open."""
         calm, rest = past[: len(past) - lasting], past[len(past) - lasting :]
         if not len(rest) or len(calm) < CADENCE_POINTS:
             return self.start(past, timed), []
@@ -292,5 +292,5 @@ class Stream:
                 if change.opens:  # its all-clear ends the alarm that people were told of
                     ledger.open_alarms.setdefault(watcher.origin + change.index, told[:1])
             elif watcher.detector is not None:
-                watcher.detector.adopt()
+                watcher.detector.forget_alarms()
         trouble.hand_over(places, heirs, ledger.count)

@@ -12,6 +12,7 @@ import { maintenanceView } from "./views/maintenance.js";
 import { overview } from "./views/overview.js";
 import { reviewView } from "./views/review.js";
 import { settingsView } from "./views/settings.js";
+import { sourcesView } from "./views/sources.js";
 import { streamView } from "./views/stream.js";
 import { webhooksView } from "./views/webhooks.js";
 
@@ -25,6 +26,7 @@ const ROUTES = [
   [/^\/incidents\/([^/]+)$/, incidentView, "incidents", "Incident"],
   [/^\/review$/, reviewView, "review", "Review"],
   [/^\/maintenance$/, maintenanceView, "maintenance", "Maintenance"],
+  [/^\/sources$/, sourcesView, "sources", "Sources"],
   [/^\/file$/, fileView, "file", "Try a file"],
   [/^\/webhooks$/, webhooksView, "webhooks", "Webhooks"],
 ];

@@ -1,6 +1,8 @@
-"""Units, annotations and limits on the page."""
+"""Units, annotations, limits and sources on the page."""
 
+import json
 import re
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
@@ -92,3 +94,48 @@ def test_a_pause_in_the_data_is_no_line(visit, service, stream):
     expect(chart(page, "100 points")).to_be_visible()
     drawn = (warmth(page.locator(".plot.values")) < -8).any(axis=0)
     assert [part.mean().round(1) for part in np.array_split(drawn, 4)] == [1, 0, 0, 1]
+
+
+def test_a_limit_is_added_with_its_bound_drawn(visit, service, stream):
+    service.ok("PUT", path_of(stream), {"unit": "ratio"})
+    service.send(stream, np.linspace(0.1, 0.3, 50), FIRST_TIME + STEP * np.arange(50))
+    page = visit(service, f"{stream_page(stream)}/settings", "status of 422")
+    kind = page.get_by_label("Detector", exact=True)
+    kind.select_option("limit")
+    expect(kind).to_have_accessible_description(re.compile("Needs a bound"))
+    page.get_by_label("Alarm above").fill("90%")
+    page.get_by_label("If it lasts for").fill("2 minutes")
+    expect(card(page, "Preview")).to_contain_text("Limit: 90%")
+    button(page, "Save").click()
+    expect(card(page, "What it has learnt")).to_contain_text("Not in sight")
+    (saved,) = service.ok("GET", path_of(stream))["detectors"]
+    assert saved == {"kind": "limit", "above": 0.9, "below": None, "for": "2m", "within": None}
+    expect(chart(page, "50 points")).to_be_visible()
+    dashes = (warmth(page.locator(".plot.values")) > 40).mean(axis=1)
+    assert dashes.max() > 0.5
+    assert dashes.argmax() / len(dashes) < 0.1  # at the top, far above the values
+
+
+def test_a_failing_query_shows_among_the_sources_and_on_the_overview(visit, service, receiver):
+    def answer(request):
+        asked = dict(parse_qsl(request.body.decode()))
+        if asked["query"] == "bad(":
+            return 400, {}, json.dumps({"status": "error", "error": "<b>no paren"}).encode()
+        found = [{"metric": {"job": job}, "values": [[float(asked["end"]), "1"]]} for job in "ab"]
+        data = {"resultType": "matrix", "result": found}
+        return 200, {}, json.dumps({"status": "success", "data": data}).encode()
+
+    receiver.answer = answer
+    queries = [{"name": "page_up", "query": "up"}, {"name": "page_bad", "query": "bad("}]
+    source = {"url": receiver.url, "history": "10m", "queries": queries}
+    service.ok("PUT", "/v1/rules", {"sources": [source]})
+    try:
+        page = visit(service)
+        expect(page.get_by_text("The query page_bad is failing")).to_be_visible()
+        page.get_by_role("link", name="See the sources").click()
+        rows = card(page, receiver.url).get_by_role("listitem")
+        expect(rows).to_have_text([re.compile("page_badFailing.*<b>no"), re.compile("2 series")])
+        rows.get_by_role("link", name="page_up").click()
+        expect(page.get_by_role("rowheader")).to_have_text([f'page_up{{job="{j}"}}' for j in "ab"])
+    finally:
+        service.ok("PUT", "/v1/rules", {"sources": []})

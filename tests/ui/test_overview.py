@@ -101,6 +101,7 @@ def test_every_page_fits_a_phone_and_follows_dark_mode(visit, service, receiver)
         "#/incidents": "a-very-long-name",
         f"#/incidents/{incident['id']}": "Observations since",
         "#/review": "Noisiest streams",
+        "#/sources": "No sources yet",
         "#/maintenance": "Add window",
         "#/file": "Use a sample",
         "#/webhooks": "Send a test",

@@ -2,7 +2,7 @@
 
 import { number } from "./format.js";
 
-const BYTES = ["B", "kB", "MB", "GB", "TB", "PB"].map((name, i) => [1_000 ** i, ` ${name}`]);
+const BYTES = ["B", "kB", "MB", "GB", "TB", "PB", "EB"].map((name, i) => [1_000 ** i, ` ${name}`]);
 // Each multiple's size and suffix, the smallest first.
 const MULTIPLES = {
   bytes: BYTES,
@@ -12,6 +12,8 @@ const MULTIPLES = {
     [1e-6, " µs"],
     [1e-3, " ms"],
     [1, " s"],
+    [60, " min"],
+    [3_600, " h"],
   ],
   ratio: [[0.01, "%"]],
   percent: [[1, "%"]],
@@ -26,7 +28,8 @@ export function multipleOf(unit, size) {
 }
 
 /** A stream keeps its angles unwrapped, so that passing north is no jump. */
-export const wrapped = (value, unit) => (unit === "degrees" ? ((value % 360) + 360) % 360 : value);
+export const wrapped = (value, unit) =>
+  unit === "degrees" && (value < -180 || value >= 360) ? ((value % 360) + 360) % 360 : value;
 
 /** A difference, which unlike a reading does not wrap. */
 export function amount(value, unit, digits = 4) {

@@ -104,9 +104,12 @@ export function markFault(form, error) {
   for (const control of form.querySelectorAll("[aria-invalid]")) control.ariaInvalid = null;
   const faults = error?.faults ?? [];
   const fault = faults.find(({ cause }) => error.message.endsWith(cause)) ?? faults[0];
-  const control = [...form.elements].find(
-    ({ name }) => name && [".", "["].some((mark) => `${fault?.field}.`.startsWith(name + mark)),
-  );
+  const within = (inner, outer) => [".", "["].some((mark) => `${inner}.`.startsWith(outer + mark));
+  const named = [...form.elements].filter(({ name }) => name && fault);
+  // A fault of a whole, such as a detector, goes beside its first control.
+  const control =
+    named.find(({ name }) => within(fault.field, name)) ??
+    named.find(({ name }) => within(name, fault.field));
   const place = control?.closest(".field")?.querySelector(".fault");
   if (!place) return null;
   place.textContent = sentence(fault.cause);

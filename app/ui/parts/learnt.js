@@ -17,6 +17,7 @@ const NAMES = {
 
 // In a lasting change the model follows the stream, so these are not what is usual.
 const NAMES_WHILE_OPEN = { ...NAMES, level: "Expected level", noise: "Expected noise" };
+const LIMITS = { clear: "Not in sight", ahead: "Will be reached", past: "Is past" };
 const CALENDARS = { day: "Time of day", week: "Day of the week", month: "Place in the month" };
 
 function rowsOf(known, pace, unit) {
@@ -26,6 +27,7 @@ function rowsOf(known, pace, unit) {
   const names = open ? NAMES_WHILE_OPEN : NAMES;
   const cycles = Array.isArray(periods) ? periods : [period].filter(Boolean);
   const shown = (name, value) => {
+    if (name === "limit") return LIMITS[value];
     if (typeof value === "boolean") return value ? "Yes" : "No";
     if (typeof value !== "number") return value;
     if (name === "trend") return value ? `${amount(value, unit, 2)} an observation` : "None";
@@ -53,6 +55,8 @@ function promise({ false_alarm_every: run }) {
   return run && ["False alarms", `One in ${every}`];
 }
 
+const isAway = ({ open, limit = "clear" }) => open || limit !== "clear";
+
 /** `pace` is the seconds between observations, if they have one. */
 export const learnt = (stream, pace) =>
   stream.learning.map(({ kind, watching, progress, learnt: known, note }, place) =>
@@ -63,7 +67,9 @@ export const learnt = (stream, pace) =>
         "h3",
         {},
         h("span", {}, h("code", {}, kind), " detector"),
-        statusBadge(known.open && stream.changed ? "changed" : watching ? "watching" : "learning"),
+        statusBadge(
+          stream.changed && isAway(known) ? "changed" : watching ? "watching" : "learning",
+        ),
       ),
       !watching && [
         h("progress", { value: progress, "aria-label": "Learning" }),

@@ -13,6 +13,15 @@ function webhookFault({ url, disabled, failed, last_error: error }) {
   return cause && [`The webhook ${url} is failing`, cause];
 }
 
+/** One fault, if all its queries have the same. */
+function sourceFaults({ url, queries }) {
+  const [{ error: first }] = queries;
+  if (first && queries.every(({ error }) => error === first)) {
+    return [[`The source ${url} is failing`, first]];
+  }
+  return queries.map(({ name, error }) => error && [`The query ${name} is failing`, error]);
+}
+
 /** `faults` are [what, cause] pairs, or false. */
 function notice(faults, href, text) {
   const found = faults.filter(Boolean);
@@ -32,8 +41,14 @@ function notice(faults, href, text) {
 export function breakdowns(signal) {
   const element = h("div.stack.breakdowns", { "aria-live": "polite" });
   async function load() {
-    const { webhooks } = await api.get("v1/webhooks", {}, signal);
-    patch(element, notice(webhooks.map(webhookFault), "#/webhooks", "See the webhooks"));
+    const [{ sources }, { webhooks }] = await Promise.all(
+      ["v1/sources", "v1/webhooks"].map((path) => api.get(path, {}, signal)),
+    );
+    patch(
+      element,
+      notice(sources.flatMap(sourceFaults), "#/sources", "See the sources"),
+      notice(webhooks.map(webhookFault), "#/webhooks", "See the webhooks"),
+    );
   }
   poll(signal, 3_000, load, () => patch(element));
   return element;

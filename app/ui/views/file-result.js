@@ -131,7 +131,7 @@ export function fileResult(signal, slider) {
       chart.show(column.chart, alarms, {
         timed: column.timed,
         zone,
-        unit: column.unit ?? alarms[0]?.unit,
+        unit: column.unit,
       });
       if (column.stream !== shown) chart.zoomTo(null);
     }

@@ -7,7 +7,7 @@ import { timeAgo } from "../parts/badges.js";
 import { card } from "../parts/layout.js";
 import { empty, loading } from "../parts/notices.js";
 import { breakdowns } from "./breakdowns.js";
-import { streamTable } from "./stream-table.js";
+import { searchFor, streamTable } from "./stream-table.js";
 import { demoNotice, welcome } from "./welcome.js";
 import { wrongNow } from "./wrong-now.js";
 
@@ -39,7 +39,8 @@ function latestAlarms(signal) {
   return element;
 }
 
-export function overview(signal) {
+export function overview(signal, _, query) {
+  if (query.has("search")) searchFor(query.get("search"));
   const [notice, start] = [h("div.demo"), h("div")];
   const body = h("div.stack.roomy", { hidden: true });
   const onDemo = () => {

@@ -15,7 +15,7 @@ const RETRY_MS = 2_000;
 const changes = (alarms) => alarms.filter(({ ends }) => !ends).length;
 
 /** A backtest counts from 0 and may have no times: give it the history's numbers and times. */
-function placed({ alarms, streams: [{ chart }] }, history) {
+function placed({ alarms, streams: [{ chart, unit }] }, history) {
   const moved = (alarm) => ({
     ...alarm,
     index: history.indices[alarm.index],
@@ -25,6 +25,7 @@ function placed({ alarms, streams: [{ chart }] }, history) {
   });
   const column = (name) => chart.indices.map((i) => history[name][i]);
   return {
+    unit,
     alarms: alarms.map(moved),
     points: { ...chart, indices: column("indices"), times: column("times") },
   };
@@ -45,9 +46,9 @@ export function previewOf(signal, stream, history, read, onFault) {
   element.classList.add("preview");
   let [tried, present] = [null, null];
 
-  function backtest({ detectors, counter }, points) {
+  function backtest({ detectors, counter, unit }, points) {
     // A counter's history already holds its rates.
-    const json = { detectors, counter: counter && !stream.counter, values: history.values };
+    const json = { detectors, unit, counter: counter && !stream.counter, values: history.values };
     if (stream.timed) json.times = history.times;
     return api.post("v1/backtest", { json, query: { points }, signal });
   }
@@ -64,13 +65,13 @@ export function previewOf(signal, stream, history, read, onFault) {
     if (stream.counter && !settings.counter) {
       return nothing(empty("No preview", "Only this counter's rates were kept, not its totals."));
     }
-    const { alarms, points } = placed(await backtest(settings, MOST_POINTS), history);
+    const { alarms, points, unit } = placed(await backtest(settings, MOST_POINTS), history);
     present ??= changes((await backtest(stream)).alarms);
     if (outdated()) tried = null;
     if (outdated() || signal.aborted) return;
     onFault(null);
     picture.hidden = false;
-    chart.show(points, alarms, { unit: settings.unit });
+    chart.show(points, alarms, { unit });
     fill(
       verdict,
       h(

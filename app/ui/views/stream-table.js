@@ -33,6 +33,9 @@ const ORDERS = ["name", "state", "group"].map((order) => [order, `Sort by ${orde
 // Outlives the view, so coming back from a stream finds the list as it was left.
 const place = { search: "", state: "", group: "", order: "name", pages: [] };
 
+export const searchFor = (search) =>
+  Object.assign(place, { search, state: "", group: "", pages: [] });
+
 function row(stream, onGroup) {
   const { id, group = id, labels = {}, recent = [], last_alarm: alarm } = stream;
   const groupButton = h(
