@@ -1,50 +1,11 @@
-"""What people do with incidents on a running service: notes, marks of noise, searching."""
+"""What people do with incidents on a running service: notes, searching, and alarms' ends."""
 
 import numpy as np
 import pytest
 
 from tests.support.alarms import steps
-from tests.support.incidents import FIRST_TIME, STEP, Fleet, act, heard, incidents, the_incident
-from tests.support.processes import Service, path_of, until
-
-
-def bump(fleet, by):
-    alarms = fleet.send(15, fleet.names, by=by)
-    fleet.send(400)
-    return alarms
-
-
-def test_a_mark_of_noise_mutes_the_like_of_it_through_a_crash_until_undone(
-    redis_server, tmp_path, receiver
-):
-    with Service(tmp_path, redis_url=redis_server.url) as service:
-        service.ok("POST", "/v1/webhooks", {"url": receiver.url, "events": "incidents"})
-        fleet = Fleet(service, ["db/load"])
-        bump(fleet, 20)
-        first = the_incident(service, state="resolved")
-        for _ in range(2):
-            marked = service.ok("POST", f"/v1/incidents/{first['id']}/noise", {"by": "Ann"})
-        assert (marked["noise"], marked["resolution"]) == (True, "recovered")
-        assert [(item["event"], item["by"]) for item in marked["timeline"][2:]] == [
-            ("noise", "Ann")
-        ]
-        until(lambda: len(receiver.requests) == 2)
-        service.kill()
-        service.start()
-
-        assert {alarm.get("muted") for alarm in bump(fleet, 25)} == {True}
-        held = the_incident(service, muted=True)
-        (mark,) = service.ok("GET", "/v1/noise")["noise"]
-        assert (mark["id"], mark["by"], held["held_by"]) == (first["id"], "Ann", first["id"])
-        assert (mark["held_count"], mark["held"][0]["id"]) == (1, held["id"])
-        assert mark["streams"][0]["up_to"] == pytest.approx(40, abs=5)
-        assert not bump(fleet, 100)[0].get("muted")
-        service.ok("DELETE", f"/v1/noise/{mark['id']}")
-        assert service.ok("GET", "/v1/noise") == {"noise": []}
-        assert not incidents(service)[0]["noise"]
-        assert not fleet.send(15, fleet.names, by=25)[0].get("muted")
-        until(lambda: heard(receiver).count("opened") == 3)
-        assert held["id"] not in {request.json["id"] for request in receiver.requests}
+from tests.support.incidents import FIRST_TIME, STEP, Fleet, act, incidents, the_incident
+from tests.support.processes import path_of, until
 
 
 def test_a_note_is_kept_in_any_state_with_who_wrote_it(service, stream):

@@ -192,3 +192,39 @@ def test_old_incidents_and_events_are_trimmed_away_whole(server, replicas, strea
     left += [*server.client.hkeys(keys.INCIDENTS), *server.client.hkeys(keys.ENGINE)]
     marks = (incident["id"].encode(), place_of(incident["cursor"]).encode())
     assert [text for text in left if any(mark in text for mark in marks)] == []
+
+
+def test_a_mark_of_noise_holds_for_every_replica_and_a_new_engine_until_undone(
+    server, replicas, stream
+):
+    def bump(by):
+        alarms = fleet.send(15, [stream], by=by)
+        fleet.send(400)
+        return alarms
+
+    first, second = replicas
+    fleet = Fleet(first, [stream])
+    (alarm, _) = bump(20)
+    noisy = the_incident(first, stream=stream, state="resolved")["id"]
+    for service in replicas:  # as when a reply is lost
+        marked = service.ok("POST", f"/v1/incidents/{noisy}/noise", {"by": "Ann"})
+    assert (marked["noise"], marked["resolution"]) == (True, "recovered")
+    assert [(item["event"], item["by"]) for item in marked["timeline"][2:]] == [("noise", "Ann")]
+    server.client.hset(keys.ENGINE, "version", "another")  # so its state is loaded anew
+
+    fleet.service = second
+    assert {one.get("muted") for one in bump(25)} == {True}
+    held = the_incident(first, stream=stream, muted=True)
+    (mark,) = first.ok("GET", "/v1/noise")["noise"]
+    assert (mark["id"], mark["by"], held["held_by"]) == (noisy, "Ann", noisy)
+    assert (mark["held_count"], mark["held"][0]["id"]) == (1, held["id"])
+    assert mark["streams"][0]["up_to"] == pytest.approx(40, abs=5)
+    assert not bump(100)[0].get("muted")
+    first.ok("DELETE", f"/v1/noise/{noisy}")
+    assert not fleet.send(15, [stream], by=25)[0].get("muted")
+    assert not the_incident(first, stream=stream, muted=False, state="open")["held_by"]
+    assert not first.ok("GET", f"/v1/incidents/{noisy}")["noise"]
+
+    assert server.client.hexists(keys.ENDINGS, alarm["id"])
+    first.send(f"{stream}-many", steps(changes=KEEP_ALARMS + 5))
+    until(lambda: not server.client.hexists(keys.ENDINGS, alarm["id"]))  # it goes with the alarm

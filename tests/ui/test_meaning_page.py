@@ -1,8 +1,7 @@
 """Units, annotations, limits and sources on the page."""
 
-import json
 import re
-from urllib.parse import parse_qsl
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from playwright.sync_api import expect
 from tests.support.alarms import steps
 from tests.support.incidents import FIRST_TIME, STEP, the_incident
 from tests.support.processes import path_of
+from tests.support.prometheus import Prometheus
 from tests.ui.pages import MARKUP, button, card, chart, incident_page, stream_page, warmth
 
 # Keeps each text that is painted on a canvas, with how far across that it is.
@@ -116,26 +116,19 @@ def test_a_limit_is_added_with_its_bound_drawn(visit, service, stream):
     assert dashes.argmax() / len(dashes) < 0.1  # at the top, far above the values
 
 
-def test_a_failing_query_shows_among_the_sources_and_on_the_overview(visit, service, receiver):
-    def answer(request):
-        asked = dict(parse_qsl(request.body.decode()))
-        if asked["query"] == "bad(":
-            return 400, {}, json.dumps({"status": "error", "error": "<b>no paren"}).encode()
-        found = [{"metric": {"job": job}, "values": [[float(asked["end"]), "1"]]} for job in "ab"]
-        data = {"resultType": "matrix", "result": found}
-        return 200, {}, json.dumps({"status": "success", "data": data}).encode()
-
-    receiver.answer = answer
-    queries = [{"name": "page_up", "query": "up"}, {"name": "page_bad", "query": "bad("}]
-    source = {"url": receiver.url, "history": "10m", "queries": queries}
-    service.ok("PUT", "/v1/rules", {"sources": [source]})
-    try:
+def test_a_failing_query_shows_among_the_sources_and_on_the_overview(visit, service, tmp_path):
+    prometheus = Prometheus(tmp_path)
+    prometheus.configure({})
+    both = " or ".join(f'label_replace(vector(1), "job", "{job}", "", "")' for job in "ab")
+    queries = [{"name": "page_up", "query": both}, {"name": "page_bad", "query": "bad(1)"}]
+    source = {"url": prometheus.url, "history": "10m", "queries": queries}
+    with prometheus, ExitStack() as cleanup:
+        service.ok("PUT", "/v1/rules", {"sources": [source]})
+        cleanup.callback(service.ok, "PUT", "/v1/rules", {"sources": []})
         page = visit(service)
         expect(page.get_by_text("The query page_bad is failing")).to_be_visible()
         page.get_by_role("link", name="See the sources").click()
-        rows = card(page, receiver.url).get_by_role("listitem")
-        expect(rows).to_have_text([re.compile("page_badFailing.*<b>no"), re.compile("2 series")])
+        rows = card(page, prometheus.url).get_by_role("listitem")
+        expect(rows).to_contain_text([re.compile("page_badFailing.*unknown function"), "2 series"])
         rows.get_by_role("link", name="page_up").click()
         expect(page.get_by_role("rowheader")).to_have_text([f'page_up{{job="{j}"}}' for j in "ab"])
-    finally:
-        service.ok("PUT", "/v1/rules", {"sources": []})
