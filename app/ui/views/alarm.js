@@ -29,7 +29,7 @@ const ENDINGS = {
   recovered: "The stream came back.",
   expected: "Someone marked it as expected.",
   manual: "The stream was reset or deleted, or its detector was changed.",
-  settled: "The stream did not come back in time, so this is its normal now.",
+  settled: "The stream did not come back in time, or its series ended.",
 };
 
 const readAlarm = (id, signal) => api.get(alarmPath(id), {}, signal);

@@ -18,10 +18,10 @@ const ENDINGS = {
   recovered: "Its streams came back to normal.",
   expected: "Marked as expected: the new behaviour is normal.",
   manual: "Ended by hand.",
-  settled: "Its streams did not come back in time, so it was closed.",
+  settled: "Its streams did not come back in time, or their series ended.",
 };
 
-const EVENTS = { noted: "Note", noise: "Not worth a page", unmarked: "Pages again" };
+const EVENTS = { noted: "Note", noise: "Marked as noise", unmarked: "Mark undone" };
 
 function timeline({ timeline: items, resolution, annotations }) {
   const earlier = ({ time, text, url }) =>

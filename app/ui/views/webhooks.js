@@ -2,7 +2,7 @@
 
 import { api } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
-import { counted, duration, heading, number, sentence, typeName, whole } from "../lib/format.js";
+import { counted, duration, number, sentence, typeName, whole } from "../lib/format.js";
 import { poll } from "../lib/poll.js";
 import { labelChips, streamsMatching } from "../parts/badges.js";
 import { confirmed } from "../parts/dialog.js";
@@ -27,7 +27,7 @@ const filters = (webhook) => [
   h("span", {}, webhook.events === "incidents" ? "Incidents" : "Every alarm"),
   webhook.min_severity > 0 && h("span", {}, `From severity ${number(webhook.min_severity)}`),
   webhook.min_importance !== "low" &&
-    h("span", {}, `${heading(webhook.min_importance)} importance and up`),
+    h("span", {}, `From ${webhook.min_importance} importance`),
   webhook.remind_every && h("span", {}, `Reminds every ${duration(webhook.remind_every)}`),
   h("span", {}, streamsMatching(webhook.streams)),
   webhook.types && h("span", {}, webhook.types.map(typeName).join(", ")),
