@@ -16,6 +16,8 @@ ON_REAL_SERIES = {
     "large": collectors.large,
     "replicas": collectors.replicas,
     "memory": collectors.memory,
+    "worker": collectors.worker,
+    "ended": collectors.ended,
     "http": throughput.http,
 }
 GENERATED = {

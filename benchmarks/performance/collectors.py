@@ -147,6 +147,38 @@ def _catch_up(service: Service, scrapes: list[list[bytes]]) -> None:
             show(f"after a kill, scrape {number} is stored", text)
 
 
+def worker(data: Path, size: int = 20_000, rounds: int = 256) -> None:
+    """What a stream takes of a worker's memory, and of a processor to load after a kill.
+
+    After these rounds, the streams have as many values to replay as they do in the long run.
+    """
+    fleet = Fleet(data, size, AGE, rounds + 2)
+    with _aged(fleet) as (service, redis):
+        service.kill()
+        empty = resident_mb(service.start())
+        for _ in range(rounds):
+            _post(service.url, fleet.scrape())
+        show("a worker without streams", f"{empty:,.0f} MB")
+        show("each cached stream", f"{(resident_mb(service) - empty) * 2**20 / size / 1e3:.1f} KB")
+        service.kill()
+        (cost,) = _costs(_Side([service.start()], redis, [fleet.scrape()]))
+        show("loading a stream, and storing its next value", f"{1e3 * cost / size:.2f} ms")
+
+
+def ended(data: Path, size: int = 50_000, rounds: int = 20) -> None:
+    """Short-lived series, which stale markers end."""
+    fleet = Fleet(data, size, 0, rounds + 1)
+    with served() as (service, _):
+        sizes = [resident_mb(service)]
+        for _ in range(rounds):
+            _post(service.url, fleet.scrape())
+        sizes.append(resident_mb(service))
+        _post(service.url, fleet.scrape(stale=True))
+        time.sleep(12)
+        text = "{:,.0f} MB before, {:,.0f} with them, {:,.0f} after"
+        show(f"a worker, as {size:,} series come and go", text.format(*sizes, resident_mb(service)))
+
+
 def replicas(data: Path, size: int = 10_000, rounds: int = 30) -> None:
     """Each request goes to either of two replicas, beside the same requests to a lone one."""
     fleet = Fleet(data, size, AGE, _SETTLING + 5 * rounds)

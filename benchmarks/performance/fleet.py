@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from app.ingest.naming import stream_id
+from tests.support.remote_write import STALE
 
 PER_REQUEST = 2_000
 STEP = 60_000  # milliseconds
@@ -88,9 +89,10 @@ class Fleet:
                 series.append(self._encoded[number] + samples)
             yield _request(series)
 
-    def scrape(self) -> list[bytes]:
-        """The requests with the next value of each series."""
-        samples = list(map(bytes, _samples(self._values[:, self._now], np.array(self._now))))
+    def scrape(self, stale: bool = False) -> list[bytes]:
+        """The requests with the next value of each series, or with its stale marker."""
+        values = np.full(self.distinct, STALE) if stale else self._values[:, self._now]
+        samples = list(map(bytes, _samples(values, np.array(self._now))))
         self._now += 1
         series = [one + samples[n % self.distinct] for n, one in enumerate(self._encoded)]
         return [_request(series[n : n + PER_REQUEST]) for n in range(0, len(series), PER_REQUEST)]
