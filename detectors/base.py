@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field
@@ -110,6 +112,12 @@ def _floats(numbers: ArrayLike, name: str) -> Floats:
     return array if array.flags.writeable else array.copy()  # or numba compiles every loop twice
 
 
+@lru_cache(maxsize=256)
+def _validated(kind: type[Config], fields: bytes) -> Config:
+    """Thousands of detectors may have one config, which is frozen."""
+    return kind.model_validate(msgspec.msgpack.decode(fields))
+
+
 C = TypeVar("C", bound=Config)
 
 
@@ -161,11 +169,15 @@ class Detector(ABC, Generic[C]):
     @classmethod
     def load(cls, data: bytes) -> Self:
         """The detector that `save` wrote. Raises `StateError` for anything else."""
-        config, version, state = saved.unpack(data)
+        return cls._restored(*saved.unpack(data))
+
+    @classmethod
+    def _restored(cls, config: saved.State, version: int, state: saved.State) -> Self:
         if version > cls.format:
             raise saved.NewerFormatError(f"{config['kind']} detector", version, cls.format)
         try:
-            detector = cls(cls.config_type.model_validate(config))  # type: ignore[arg-type]
+            shared = _validated(cls.config_type, msgspec.msgpack.encode(config))
+            detector = cls(shared)  # type: ignore[arg-type]
             if version < cls.format:
                 detector._upgrade(version, state)
             else:

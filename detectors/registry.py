@@ -36,5 +36,5 @@ def create(config: Config | Mapping[str, Any]) -> Detector[Any]:
 
 def load(data: bytes) -> Detector[Any]:
     """The detector, of any kind, that `save` wrote."""
-    config, _, _ = saved.unpack(data)
-    return _class_of(config["kind"]).load(data)
+    config, version, state = saved.unpack(data)
+    return _class_of(config["kind"])._restored(config, version, state)

@@ -1,16 +1,19 @@
 """The bytes of a saved detector: a checksum, then MessagePack with arrays as an extension."""
 
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 # Numbers, strings, None, NumPy arrays, and lists and dicts of them. Tuples come back as lists.
 State = dict[str, Any]
 
 _MAGIC = b"KPD"
 _ARRAY = 1
+_ARRAYS = msgspec.msgpack.Decoder(tuple[str, tuple[int, ...], memoryview])
 
 
 class StateError(ValueError):
@@ -35,8 +38,13 @@ def _encode(item: Any) -> Any:
 
 
 def _decode(_code: int, data: memoryview) -> Any:
-    dtype, shape, raw = msgspec.msgpack.decode(data, type=tuple[str, list[int], memoryview])
-    return np.frombuffer(raw, dtype).reshape(shape).copy()
+    dtype, shape, raw = _ARRAYS.decode(data)
+    return np.frombuffer(raw, dtype).reshape(shape).copy() if raw else _empty(dtype, shape)
+
+
+@lru_cache(maxsize=64)
+def _empty(dtype: str, shape: tuple[int, ...]) -> NDArray[np.generic]:
+    return np.frombuffer(b"", dtype).reshape(shape).copy()
 
 
 def pack(config: dict[str, Any], version: int, state: State) -> bytes:

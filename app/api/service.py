@@ -25,7 +25,7 @@ from app.ingest.batch import Series
 from app.ingest.samples import Samples
 from app.settings import Settings
 from app.sources.scheduler import Scheduler
-from app.store.cache import trim_heap
+from app.store import heap
 from app.store.catalog import Catalog
 from app.store.connection import Connection
 from app.store.families import Families
@@ -314,9 +314,9 @@ class Service:
         await self.incidents.trim()
 
     async def _release_memory(self) -> None:
-        if self._keeper.has_shrunk():
+        if await self._keeper.shrink():
             self.families.forget_series()
-            await asyncio.to_thread(trim_heap)
+            await asyncio.to_thread(heap.trim)
 
     async def _dispatch(self) -> None:
         await self._joined.wait()

@@ -18,6 +18,7 @@ from uvicorn.supervisors import multiprocess
 from app import logs
 from app.errors import BadInputError, UnavailableError
 from app.settings import Settings, is_loopback
+from app.store import heap
 from app.store.address import Address
 from app.store.private import private_redis
 from app.validation import first_fault
@@ -103,6 +104,7 @@ def run() -> None:
     settings = _settings()
     logs.configure(settings.log_format)
     _allow_many_connections()
+    heap.share_among_threads()
     status = 0
 
     def give_up() -> None:

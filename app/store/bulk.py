@@ -88,6 +88,14 @@ class Bulk:
         if not self.release(stream_id):
             self._dropped.append(stream_id)
 
+    def shrink(self) -> None:
+        """Not during a `write`. The streams that are left are seated again as they are fed."""
+        if len(self._seats) < self._bank.size // 4:
+            for stream_id in list(self._seats):
+                self.release(stream_id)
+            self._bank, self._table = bank.Bank(), np.zeros(0, _SEAT)
+            self._seats, self._drafts = {}, {}
+
     def close(self) -> None:
         self._thread.shutdown()
 

@@ -1,6 +1,5 @@
 """The drafts that a worker keeps between requests."""
 
-import ctypes
 import random
 import time
 from collections import OrderedDict
@@ -63,9 +62,3 @@ class Cache:
 
     def ids(self) -> list[str]:
         return list(self._drafts)
-
-
-def trim_heap() -> None:
-    """glibc keeps freed memory that lies between blocks in use, unless it is told not to."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)

@@ -18,9 +18,10 @@ from app.streams.stream import Settings, Stream
 
 # Entries between snapshots: a small snapshot is soon worth rewriting, a large one less often.
 _FEWEST_ENTRIES, _MOST_ENTRIES, _SNAPSHOT_BYTES_AN_ENTRY = 64, 256, 80
-_MOST_IN_RUNS = 512  # values between snapshots, by way of sheets. A multiple of those
+# Values between snapshots by way of sheets, and a multiple of those. A load replays half as many.
+_MOST_IN_RUNS = 256
 _LEAST_ENTRY_BYTES = 16_500
-_OVERHEAD_BYTES = 10_000  # of a stream's Python objects, its seat and its rows in a sheet
+_OVERHEAD_BYTES = 8_000  # of a stream's Python objects, its seat and its rows in a sheet
 CONTENDED = 16  # commits, after the last that met another worker's
 
 # An effect of commit.lua: its kind, its key and three values.
@@ -156,7 +157,7 @@ class Draft:
         except UnreadableError as error:
             self._stream, self.error = None, error
         if not known or known // 16 != self.elements // 16:
-            self._measure()
+            self.nbytes = 0  # until it is compact
 
     def create(self, settings: Settings, rules: Rulebook, now: int) -> None:
         self._stream = Stream.new(self.id, settings, rules, now)
@@ -247,6 +248,13 @@ class Draft:
             if (config.silence_after or config.expire_after) and self._is_deadline_off(uptime):
                 effects += self._bookkeeping(uptime)
         return operation + self.version + element, effects
+
+    def compact(self) -> None:
+        """After work on it, and before it is cached."""
+        if self._stream is not None:
+            self._stream.compact()
+        if not self.nbytes:
+            self._measure()
 
     def follow_spill(self) -> None:
         """Move on to the run that follows the link, once its sheet has been spilt."""

@@ -70,6 +70,14 @@ def pack_runs(
 def replay(stream: Stream, entries: Sequence[bytes]) -> None:
     """Catch up. The entries' alarms were stored when they were, so they are dropped here."""
     bodies = [records.unseal(entry, _WHAT) for entry in entries]
+    for watcher in stream.watchers:
+        watcher.is_replaying = True
+    _replay(stream, bodies)
+    for watcher in stream.watchers:
+        watcher.is_replaying = False
+
+
+def _replay(stream: Stream, bodies: list[bytes]) -> None:
     for is_calm, some in groupby((body for body in bodies if not _is_link(body)), _is_calm):
         if is_calm:
             _replay_calm(stream, some)

@@ -171,8 +171,13 @@ class Keeper:
                     self._cache.drop(draft.id)
             await asyncio.sleep(_PAUSE)
 
-    def has_shrunk(self) -> bool:
-        return self._cache.has_shrunk()
+    async def shrink(self) -> bool:
+        """Whether many drafts have gone. If so, their seats go too."""
+        if not self._cache.has_shrunk():
+            return False
+        async with self._in_bulk:
+            self._bulk.shrink()
+        return True
 
     async def close(self) -> None:
         while self._tasks:
@@ -301,6 +306,7 @@ class Keeper:
                 turn.change, turn.effects = draft.change(self.uptime, reschedule)
             else:
                 turn.change = b""  # only read, and just fetched
+            draft.compact()
         except Exception as error:  # one stream's trouble must not cost the others' commit
             log.exception("stream %r failed", draft.id)
             turn.draft, turn.change = Draft(draft.id), b""

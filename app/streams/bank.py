@@ -30,8 +30,7 @@ log = logging.getLogger(__name__)
 Integers = NDArray[np.int64]
 S = TypeVar("S", bound=np.generic)
 
-_LAG = 32  # points that wait in a seat
-_UNPACKED = 256  # and in a history, where they take several times the room of packed ones
+_LAG = 16  # points that wait in a seat
 _SEAT = np.dtype(
     [
         ("intake", "i8", 4),  # addresses
@@ -175,8 +174,7 @@ class Bank:
         taken.calm[places] = True
         for seat in at[waiting + 1 == _LAG].tolist():
             self.settle(seat)
-            if (history := self._seated[seat][0].history).unpacked >= _UNPACKED:
-                history.pack()
+            self._seated[seat][0].history.compact()
         for i, changes in found.items():
             seat, place = at.item(i), places.item(i)
             self.settle(seat)
@@ -209,6 +207,7 @@ class Bank:
                     found[i] = changes
             except Exception as error:
                 found[i] = error
+            detector.compact()
             detectors[at[i]] = detector.addresses
         return found
 

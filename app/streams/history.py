@@ -13,6 +13,7 @@ from detectors.base import LOWER, SCORE, THRESHOLD, TRACE_WIDTH, UPPER, Floats
 from detectors.compiled import kernel
 
 _POINT_BYTES = POINT.itemsize
+_FEWEST_COMPACTED = 32  # points
 _BAND_STEPS = 64  # a stored band is exact to about this fraction of its width
 _SCORE_BITS = np.int64(-1 << 42)  # keeps three digits
 _PLAIN = 0x80  # in a block's first byte: its length and its values come before the packed rest
@@ -87,28 +88,41 @@ class Stretch:
         return cls(points, traces.transpose(0, 2, 1))
 
 
+Block = tuple[int, bytes]  # with its number of points
+
+
+def _squeezed(data: bytes) -> bytes:
+    """For memory alone, so quickly rather than well."""
+    return bytes(cramjam.lz4.compress_block(data))
+
+
+def _expanded(data: bytes) -> bytes:
+    return bytes(cramjam.lz4.decompress_block(data))
+
+
 class History:
     """At least the last `size` points: older ones in packed blocks, the newest as they came."""
 
-    __slots__ = ("_fresh", "_fresh_traces", "blocks", "size")
+    __slots__ = ("_blocks", "_fresh", "_fresh_traces", "_waiting", "size")
 
-    def __init__(self, size: int, detectors: int, blocks: list[tuple[int, bytes]]) -> None:
+    def __init__(self, size: int, detectors: int, blocks: list[Block]) -> None:
         self.size = size
-        self.blocks = blocks  # each with its number of points
+        self._blocks = [(count, _squeezed(block)) for count, block in blocks]
+        self._waiting: list[Block] = []  # fresh points, compressed with nothing rounded
         self._fresh = bytearray()
         self._fresh_traces = [bytearray() for _ in range(detectors)]
 
     def __len__(self) -> int:
-        return sum(count for count, _ in self.blocks) + self.unpacked
+        return sum(count for count, _ in self._blocks) + self.unpacked
 
     @property
     def nbytes(self) -> int:
-        packed = sum(len(block) for _, block in self.blocks)
+        packed = sum(100 + len(block) for _, block in (*self._blocks, *self._waiting))
         return packed + len(self._fresh) + sum(map(len, self._fresh_traces))
 
     def append(self, points: Points, traces: list[Floats]) -> None:
         if len(self._fresh) > 2 * self.size * _POINT_BYTES:
-            self._drop_fresh(self.unpacked - self.size)
+            self._keep_only_newest()
         self._fresh += points.tobytes()
         for place, trace in enumerate(traces):
             self._fresh_traces[place] += trace.tobytes()
@@ -116,49 +130,71 @@ class History:
     def append_slot(self, slot: Slot) -> None:
         """`append`, for a stream with one detector."""
         if len(self._fresh) > 2 * self.size * _POINT_BYTES:
-            self._drop_fresh(self.unpacked - self.size)
+            self._keep_only_newest()
         self._fresh += slot.point_bytes
         self._fresh_traces[0] += slot.trace_bytes
 
     @property
     def unpacked(self) -> int:
         """How many points `pack` has yet to pack."""
-        return len(self._fresh) // _POINT_BYTES
+        return sum(count for count, _ in self._waiting) + len(self._fresh) // _POINT_BYTES
 
     def last(self, count: int) -> Stretch:
         parts = [self._fresh_stretch()]
-        for _, block in reversed(self.blocks):
-            if sum(map(len, parts)) >= count:
-                break
-            parts.insert(0, Stretch.unpack(block))
-        points = np.concatenate([part.points for part in parts])
+        left = count - len(parts[0])
+        for blocks, read in ((self._waiting, self._read_waiting), (self._blocks, Stretch.unpack)):
+            for size, block in reversed(blocks):
+                if left <= 0:
+                    break
+                parts.insert(0, read(_expanded(block)))
+                left -= size
+        # As plain numbers, since NumPy is slow to join records.
+        points = np.concatenate([part.points.view("<i8") for part in parts]).view(POINT)
         traces = np.concatenate([part.traces for part in parts], axis=1)
         return Stretch(points, traces)[max(0, len(points) - count) :]
 
-    def pack(self) -> list[tuple[int, bytes]]:
+    def compact(self) -> None:
+        """Take less memory, with nothing lost."""
+        if len(self._fresh) >= _FEWEST_COMPACTED * _POINT_BYTES:
+            count = len(self._fresh) // _POINT_BYTES
+            rows = [np.frombuffer(part, np.uint8) for part in (self._fresh, *self._fresh_traces)]
+            planes = b"".join([part.reshape(count, -1).T.tobytes() for part in rows])
+            self._waiting.append((count, _squeezed(planes)))
+            self._clear_fresh()
+
+    def pack(self) -> list[Block]:
         """Pack the newest points too, and forget what is no longer needed."""
+        blocks = self._blocks
         if self.unpacked:
-            newest = self._fresh_stretch()[-self.size :]
-            self.blocks.append((len(newest), newest.pack(plain_values=True)))
-            self._fresh = bytearray()
-            self._fresh_traces = [bytearray() for _ in self._fresh_traces]
-        while self.blocks and len(self) - self.blocks[0][0] >= self.size:
-            del self.blocks[0]
-        if (excess := len(self) - self.size) > self.size // 4:
-            count, block = self.blocks[0]
-            self.blocks[0] = (
-                count - excess,
-                Stretch.unpack(block)[excess:].pack(plain_values=True),
-            )
-        return self.blocks
+            newest = self.last(min(self.unpacked, self.size))
+            blocks.append((len(newest), _squeezed(newest.pack(plain_values=True))))
+            self._waiting = []
+            self._clear_fresh()
+        while blocks and len(self) - blocks[0][0] >= self.size:
+            del blocks[0]
+        if (excess := len(self) - self.size) > self.size // 8:
+            kept = Stretch.unpack(_expanded(blocks[0][1]))[excess:]
+            blocks[0] = len(kept), _squeezed(kept.pack(plain_values=True))
+        return [(count, _expanded(block)) for count, block in blocks]
+
+    def _read_waiting(self, planes: bytes) -> Stretch:
+        detectors, width = len(self._fresh_traces), 8 * TRACE_WIDTH
+        rows = np.frombuffer(planes, np.uint8).reshape(_POINT_BYTES + detectors * width, -1)
+        traces = rows[_POINT_BYTES:].reshape(detectors, width, rows.shape[1]).transpose(0, 2, 1)
+        return Stretch(rows[:_POINT_BYTES].T.copy().view(POINT)[:, 0], traces.copy().view("<f8"))
 
     def _fresh_stretch(self) -> Stretch:
         points = np.frombuffer(bytes(self._fresh), POINT)
         traces = np.frombuffer(b"".join(self._fresh_traces))
         return Stretch(points, traces.reshape(len(self._fresh_traces), len(points), TRACE_WIDTH))
 
-    def _drop_fresh(self, count: int) -> None:
-        self.blocks = []
+    def _clear_fresh(self) -> None:
+        self._fresh = bytearray()
+        self._fresh_traces = [bytearray() for _ in self._fresh_traces]
+
+    def _keep_only_newest(self) -> None:
+        self._blocks, self._waiting = [], []
+        count = self.unpacked - self.size
         del self._fresh[: count * _POINT_BYTES]
         for fresh in self._fresh_traces:
             del fresh[: count * TRACE_WIDTH * 8]

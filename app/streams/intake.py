@@ -32,7 +32,7 @@ _TOTAL, _FIRST_TIE = range(2)
 
 _NEVER = -(2**63)
 AHEAD = 3_600 * SECOND
-_MOST_TIES = 1_024
+_MOST_TIES, _SPARE_TIES = 1_024, 8
 _JITTER = 0.25  # of a step
 _TRUSTED, _MOST_TRUST, _OFF_GRID_COST = 8, 32, 4
 # Missing steps cost work, so each observation earns the right to only a few.
@@ -279,6 +279,13 @@ class Intake:
 
     def saved(self) -> tuple[list[int], list[float]]:
         return self._state.tolist(), self._floats[: _FIRST_TIE + self._state[_TIES]].tolist()
+
+    def compact(self) -> None:
+        """Give up the room that a large batch needed for ties."""
+        if len(self._floats) > _SPARE_TIES:
+            size = _FIRST_TIE + self._state.item(_TIES) + 2
+            if len(self._floats) > size + _SPARE_TIES:
+                self._floats = self._floats[:size].copy()
 
     @property
     def addresses(self) -> tuple[int, ...]:

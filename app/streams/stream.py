@@ -1,8 +1,10 @@
 """A stream's state, and the changes to it that are not observations."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, Self
 
+import msgspec
 import numpy as np
 
 import detectors
@@ -32,6 +34,7 @@ class Watcher:
     spec: Spec
     origin: int  # the tick of the first value it saw
     detector: Detector[Any] | None = None  # None while it waits for the stream's cadence
+    is_replaying: bool = False  # so nobody wants its evidence
 
     @property
     def goes_by_arrival(self) -> bool:
@@ -42,7 +45,7 @@ class Watcher:
         """The detector's changes, and any evidence that it has for the stream's group."""
         assert self.detector is not None
         if isinstance(self.detector, detectors.Auto):
-            return self.detector.resume(values, trace, times, None)
+            return self.detector.resume(values, trace, times, None, weak=not self.is_replaying)
         return self.detector.advance(values, trace, times)
 
     def feed(
@@ -114,7 +117,17 @@ class Settings:
     rules_version: int = 0
 
     def config(self) -> StreamConfig:
-        return StreamConfig.model_validate(self.sent | self.ruled | self.put)
+        """Labels are checked where they come in."""
+        fields = self.sent | self.ruled | self.put
+        labels = fields.pop("labels", None)
+        shared = _validated(msgspec.msgpack.encode(fields))
+        return shared if labels is None else shared.model_copy(update={"labels": labels})
+
+
+@lru_cache(maxsize=1_024)
+def _validated(fields: bytes) -> StreamConfig:
+    """Thousands of streams differ in nothing but their labels."""
+    return StreamConfig.model_validate(msgspec.msgpack.decode(fields))
 
 
 @dataclass(slots=True)
@@ -203,6 +216,14 @@ class Stream:
     def lives_on_missing(self) -> bool:
         """A histogram's mean is missing whenever there were no events, and its sender is fine."""
         return self.intake.type is MetricType.FOLDED
+
+    def compact(self) -> None:
+        """Take less memory while it waits for its next values."""
+        self.intake.compact()
+        self.history.compact()
+        for watcher in self.watchers:
+            if isinstance(watcher.detector, detectors.Auto):
+                watcher.detector.compact()
 
     def is_refit_due(self, count: int) -> bool:
         """Whether `count` more observations bring a step that takes milliseconds."""

@@ -1,8 +1,8 @@
 """The detector: runs the per-value loop, and hands on whatever stops it."""
 
-import zlib
 from collections.abc import Callable
 
+import cramjam
 import numpy as np
 
 from detectors import saved
@@ -14,8 +14,8 @@ from detectors.auto.explain import status
 from detectors.auto.explain.finding import LOOKBACK
 from detectors.auto.features.shapes import Graph
 from detectors.auto.forecast import refit
-from detectors.auto.forecast.calendar import BIN
-from detectors.auto.history import History
+from detectors.auto.forecast.calendar import restored_bins, saved_bins
+from detectors.auto.history import ROOM_WHEN_PACKED, History
 from detectors.auto.record import Singles
 from detectors.auto.score import judge, network
 from detectors.auto.state import Learnt, State
@@ -24,6 +24,10 @@ from detectors.auto.upgrade.handover import Handover
 from detectors.base import SCORE, THRESHOLD, Change, Detector, Floats, Status
 
 _NO_TIMES = np.zeros(0)
+
+
+def _compressed(data: bytes) -> bytes:
+    return bytes(cramjam.zstd.compress(data, level=1))
 
 
 class Auto(Detector[AutoConfig]):
@@ -46,7 +50,19 @@ class Auto(Detector[AutoConfig]):
 
     def _hold(self, learnt: Learnt) -> None:
         judge.configure(learnt.state.score, self.config.false_alarm_every)
-        self._learnt, self._events = learnt, Events(learnt, self.config, self._weights())
+        self._learnt, self._network = learnt, self._weights()
+        self._handlers: Events | None = None
+
+    @property
+    def _events(self) -> Events:
+        if self._handlers is None:
+            self._handlers = Events(self._learnt, self.config, self._network)
+        return self._handlers
+
+    def compact(self) -> None:
+        """Take less memory until more than the next few values needs it. No result changes."""
+        self._learnt.history.pack()
+        self._handlers = None
 
     def _weights(self) -> Singles:
         return network.fitted()
@@ -65,7 +81,9 @@ class Auto(Detector[AutoConfig]):
 
         With `weak`, the result also holds the evidence for the stream's group.
         """
-        learnt, state, events = self._learnt, self._learnt.state, self._events
+        learnt, state = self._learnt, self._learnt.state
+        if len(values) > ROOM_WHEN_PACKED:
+            learnt.history.unpack()
         times = _NO_TIMES if times is None else times
         local = clock.local(times, self.config.timezone)
         changes: list[Change] = []
@@ -79,7 +97,7 @@ class Auto(Detector[AutoConfig]):
                     if change.ends is None and not change.weak:
                         trace[at - 1, SCORE], trace[at - 1, THRESHOLD] = change.statistic, 1.0
                     changes.append(change)
-            arrays = learnt.history.buffer, learnt.bins, learnt.profiles, events.weights
+            arrays = learnt.history.buffer, learnt.bins, learnt.profiles, self._network
             at = loop.run(state, *arrays, values, times, local, trace, at)
         if self.handover:
             return self.handover.vet(changes, values, trace, state.position.index)
@@ -122,18 +140,19 @@ class Auto(Detector[AutoConfig]):
     @property
     def nbytes(self) -> int:
         learnt, graph = self._learnt, self._learnt.graph
-        arrays = learnt.history.buffer, learnt.bins, learnt.profiles, graph.offsets, graph.gaps
+        arrays = learnt.history, learnt.bins, learnt.profiles, graph.offsets, graph.gaps
         return 2_000 + State.layout.itemsize + sum(array.nbytes for array in arrays)
 
     def _state(self) -> saved.State:
         learnt, graph = self._learnt, self._learnt.graph
         handover, index = self.handover, learnt.state.position.index
         learnt.state.event = loop.NOTHING  # it says nothing between calls
+        history = learnt.history.columns()  # first, as it moves the position
         return {
             "layout": layout.name_of(State.layout),
-            "state": zlib.compress(bytes(learnt.state), 1),
-            "history": learnt.history.columns(),
-            "bins": learnt.bins.tobytes(),
+            "state": _compressed(bytes(learnt.state)),
+            "history": history,
+            "bins": saved_bins(learnt.bins),
             "profiles": learnt.profiles,
             "graph": [graph.start, graph.end, graph.offsets, graph.gaps],
             "basis": learnt.basis,
@@ -145,7 +164,7 @@ class Auto(Detector[AutoConfig]):
             return format_1.take_over(self, state)
         if version != 2:
             return super()._upgrade(version, state)
-        record = {"layout": format_2.LAYOUT, "state": zlib.compress(state["state"], 0)}
+        record = {"layout": format_2.LAYOUT, "state": _compressed(state["state"])}
         self._restore(state | record | {"basis": self._learnt.basis})
         format_2.take_over(self._learnt, state["state"])
         self.handover = self.handover or Handover([])
@@ -153,11 +172,14 @@ class Auto(Detector[AutoConfig]):
 
     def _restore(self, stored: saved.State) -> None:
         self.handover = stored["handover"] and Handover.restored(stored["handover"])
-        data = zlib.decompress(stored["state"])
+        try:
+            data = bytes(cramjam.zstd.decompress(stored["state"]))
+        except cramjam.DecompressionError as error:
+            raise ValueError("its record cannot be decompressed") from error
         if stored["layout"] != layout.name_of(State.layout):
             data = layout.convert(layout.named(stored["layout"]), data, State.layout)
         state = State.from_buffer_copy(data)
         history = History(state.position)
         history.restore(stored["history"])
-        bins, graph = np.frombuffer(bytearray(stored["bins"]), BIN), Graph(*stored["graph"])
+        bins, graph = restored_bins(stored["bins"]), Graph(*stored["graph"])
         self._hold(Learnt(state, history, bins, stored["profiles"], graph, stored["basis"]))

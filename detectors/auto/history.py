@@ -2,6 +2,7 @@
 
 import math
 
+import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +15,8 @@ Rows = NDArray[np.void]
 _NUMBERS = [("value", "f8"), ("calendar", "f4"), ("factor", "f4"), ("gap", "f4")]
 ROW = np.dtype([*_NUMBERS, ("aside", "?"), ("step", "?")], align=True)
 _ROOM = 128  # the fewest rows added between two moves of the buffer
+ROOM_WHEN_PACKED = 48
+_VALUE_BYTES = 8
 
 
 class Position(Record):
@@ -40,13 +43,60 @@ def append(position: Position, rows: Rows, value: float, time: float, local: flo
     position.clock += 1
 
 
+def _size_for(rows: int) -> int:
+    return rows + max(rows // 8, _ROOM)
+
+
+def _packed(rows: Rows) -> bytes:
+    """Values often come again whole. The rest compress best with like bytes side by side."""
+    cells = rows.view(np.uint8).reshape(len(rows), ROW.itemsize)
+    data = rows["value"].tobytes() + cells[:, _VALUE_BYTES:].T.tobytes()
+    return bytes(cramjam.lz4.compress_block(data))
+
+
+def _unpack_into(rows: Rows, packed: bytes) -> None:
+    data, count = np.frombuffer(cramjam.lz4.decompress_block(packed), np.uint8), len(rows)
+    cells = rows.view(np.uint8).reshape(count, ROW.itemsize)
+    cells[:, _VALUE_BYTES:] = data[_VALUE_BYTES * count :].reshape(-1, count).T
+    rows["value"] = data[: _VALUE_BYTES * count].view(np.float64)
+
+
 class History:
+    """The loop needs only the newest row, so the others can be packed until they are asked for."""
+
+    __slots__ = ("_packed", "buffer", "position")
+
     def __init__(self, position: Position) -> None:
         self.position = position
         self.buffer: Rows = np.zeros(0, ROW)
+        self._packed: list[tuple[int, bytes]] | None = None  # those before the buffer's, counted
+
+    @property
+    def nbytes(self) -> int:
+        return self.buffer.nbytes + sum(100 + len(data) for _, data in self._packed or ())
+
+    def pack(self) -> None:
+        if self._packed is None:
+            rows = self.since(0)
+            self._packed = [(len(rows), _packed(rows))] if len(rows) else []
+            self.buffer, self.position.filled = np.zeros(ROOM_WHEN_PACKED, ROW), 0
+
+    def unpack(self) -> None:
+        if self._packed is None:
+            return
+        newest, at = self.buffer[: self.position.filled], 0
+        count = sum(count for count, _ in self._packed) + len(newest)
+        self.buffer, self.position.filled = np.zeros(count + _ROOM, ROW), count
+        for count, data in self._packed:
+            _unpack_into(self.buffer[at : at + count], data)
+            at += count
+        self.buffer[at:].view(np.uint8)[: newest.nbytes] = newest.view(np.uint8)
+        self._packed = None
 
     def last(self, count: int) -> Rows:
         """A view of the newest `count` rows, or of all that are kept."""
+        if count > self.position.filled:
+            self.unpack()
         filled = self.position.filled
         return self.buffer[max(filled - min(count, self.position.keep), 0) : filled]
 
@@ -59,21 +109,30 @@ class History:
 
     def make_room(self) -> None:
         """In place if it can: a fleet's buffers, all replaced, leave as much memory in holes."""
-        self._replace(self.since(0), self.buffer)
+        if (packed := self._packed) is None:
+            return self._replace(self.since(0), self.buffer)
+        packed.append((self.position.filled, _packed(self.buffer[: self.position.filled])))
+        while sum(count for count, _ in packed[1:]) >= self.position.keep:
+            del packed[0]
+        self.position.filled = 0
+        return None
 
     def _replace(self, rows: Rows, spare: Rows | None = None) -> None:
-        size = len(rows) + max(len(rows) // 8, _ROOM)
+        size = _size_for(len(rows))
         self.buffer = spare if spare is not None and len(spare) == size else np.zeros(size, ROW)
         self.buffer.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # not field by field
         self.position.filled = len(rows)
 
     def resize(self, keep: int) -> None:
+        self.unpack()
         if keep > self.position.keep:  # rows past the old limit must not come back
             self._replace(self.since(0))
         self.position.keep = keep
 
     def columns(self) -> saved.State:
         """For saving. Most columns of most streams are constant, and shrink to one cell."""
+        self.unpack()
+        self.make_room()  # so that what is saved does not depend on when it was packed
         rows = self.since(0)
         columns = {name: rows[name] for name in ROW.names or ()}
         return {"rows": len(rows)} | {
@@ -82,7 +141,7 @@ class History:
         }
 
     def restore(self, columns: saved.State) -> None:
-        rows = np.zeros(columns["rows"], ROW)
+        count = self.position.filled = columns["rows"]
+        self.buffer = np.zeros(_size_for(count), ROW)
         for name in ROW.names or ():
-            rows[name] = columns.get(name, 0)
-        self._replace(rows)
+            self.buffer[name][:count] = columns.get(name, 0)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from app.ingest.batch import Batch
-from app.ingest.metric_types import Family, MetricType
+from app.ingest.metric_types import Family, FamilyUnit, MetricType
 from app.ingest.times import SECOND
 from app.store import entries, keys, records, sheets, snapshots
 from app.streams import counters
@@ -20,6 +20,8 @@ from tests.support.histograms import GROWTH, parts
 NOW = 300 * SECOND
 FIRST_FORMAT = 2
 TOTALS = Batch(np.arange(40) * 7.0, np.arange(40) * SECOND)
+_ENDS = np.arange(1, 5) * 10 * SECOND
+RUNS = Batch(np.full(4, 30.0), _ENDS, starts=_ENDS - SECOND)  # of a job that counts 30 each time
 SHEET = b"a sheet!"
 
 
@@ -54,6 +56,15 @@ def test_a_sheet_its_link_and_its_run_open(version):
         assert stream.history.last(39).points["value"].tolist() == [7] * 39
 
 
+@pytest.mark.parametrize("version", range(3, records.FORMAT + 1))
+def test_units_and_start_times_open_and_go_on(version):
+    sample = saved(version)
+    assert records.read(sample["unit"], FamilyUnit, "it") == ("wait", "seconds")
+    job = snapshots.unpack("job", sample["job"])
+    entries.replay(job, [sample["runs"]])
+    assert job.history.last(3).points["value"].tolist() == [3] * 3
+
+
 def write():
     config = StreamConfig(detectors=[{"kind": "cusum"}])
     untyped, folded = (backtest(TOTALS[:0], config, NOW)[0] for _ in range(2))
@@ -61,6 +72,7 @@ def write():
     observe(untyped, TOTALS[:20], NOW)
     for some in (parts(0, *GROWTH), parts(1, *GROWTH), parts(2, 1)):
         observe(folded, some, NOW)
+    job = backtest(RUNS[:2], config.model_copy(update={"counter": True}), NOW)[0]
     rows = np.zeros(20, sheets.ROW)
     rows["time"], rows["value"] = TOTALS.times[20:], TOTALS.values[20:]
     append = sheets.Append(sheets.Sheet(0), rows.tobytes())
@@ -71,6 +83,9 @@ def write():
         "link": entries.link(SHEET),
         "run": next(sheets.runs_in([sheet]))[1][17:],
         "family": records.write(Family("wait", "histogram")),
+        "unit": records.write(FamilyUnit("wait", "seconds")),
+        "job": snapshots.pack(job),
+        "runs": entries.pack([(RUNS[2:], NOW, 0)]),
         "untyped": snapshots.pack(untyped),
         "folded": snapshots.pack(folded),
         "entry": entries.pack([(parts(2, 2, 4), NOW, 0)]),

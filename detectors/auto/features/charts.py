@@ -1,6 +1,7 @@
 """A bank of CUSUM charts on the normal scores, each a likelihood ratio for one small change."""
 
 import math
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -49,6 +50,7 @@ class Charts(Record):
     usual_shift: float  # the same of the charts for the mean alone, as they are weighted
 
 
+@lru_cache(maxsize=64)
 def threshold(false_alarm_every: float) -> float:
     """The sum at which the bank as a whole raises a false alarm this seldom."""
     run = math.log(false_alarm_every)

@@ -19,7 +19,8 @@ HOUR, DAY = 3_600.0, 86_400.0
 WEEK, MONTH = 7 * DAY, 31 * DAY
 Bins = NDArray[np.void]
 # `last` is the latest visit's mean; `streak` counts surprises in a row, with their sign.
-BIN = np.dtype([("mean", "f4"), ("last", "f4"), ("visits", "u1"), ("streak", "i1")], align=True)
+BIN = np.dtype([("mean", "f4"), ("last", "f4"), ("visits", "u1"), ("streak", "i1")])
+_SAVED_BIN_BYTES = 12  # with padding
 
 _WIDTHS = (300.0, 600.0, 900.0, 1_200.0, 1_800.0, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR)
 _FINEST_IN_WEEK = 1_800.0
@@ -324,3 +325,16 @@ def _decide_on_use(table: Table, bins: Bins) -> None:
                 total += cell["mean"]
                 count += cell["visits"] > 0
             table.used, table.centre = True, total / count
+
+
+def saved_bins(bins: Bins) -> bytes:
+    cells = np.zeros((len(bins), _SAVED_BIN_BYTES), np.uint8)
+    cells[:, : BIN.itemsize] = bins.view(np.uint8).reshape(len(bins), BIN.itemsize)
+    return cells.tobytes()
+
+
+def restored_bins(data: bytes) -> Bins:
+    cells = np.frombuffer(data, np.uint8).reshape(-1, _SAVED_BIN_BYTES)
+    bins = np.empty(len(cells), BIN)
+    bins.view(np.uint8).reshape(len(bins), BIN.itemsize)[:] = cells[:, : BIN.itemsize]
+    return bins
