@@ -18,7 +18,7 @@ def test_a_copy_goes_on_as_the_original_does(clone):
 @pytest.mark.parametrize("timed", [True, False])
 def test_compacting_saves_memory_and_changes_no_result(timed):
     rng, steps = np.random.default_rng(0), np.arange(9_000)
-    values = (5 * np.sin(steps / 60) + rng.normal(size=9_000) + 9 * (steps // 2_500 % 2)).round(1)
+    values = (5 * np.sin(steps / 60) + rng.normal(size=9_000) + 40 * (steps // 2_500 % 2)).round(1)
     values[4_000:4_200] = np.nan
     times = 900.0 * steps if timed else np.full(9_000, np.nan)
     plain, compacted = (detectors.create({"kind": "auto"}) for _ in range(2))

@@ -236,3 +236,20 @@ def test_values_that_a_sheet_has_lost_can_be_sent_again(redis_server, fate):
             assert await other.counts(names) == [8] * len(names)
 
     asyncio.run(run())
+
+
+def test_stale_streams_leave_the_cache_and_keep_the_values_in_their_sheets(server, stream):
+    names = crowded(stream, 800)
+    gone, kept = names[40:], names[:40]
+
+    async def run():
+        async with worker(server) as one, worker(server) as other:
+            assert [await one.insist(scrape(names, step)) for step in range(3)][-1] > 750
+            assert not await one.keeper.shrink()
+            await one.insist(Samples.of_stale(dict.fromkeys(gone, time.time_ns())))
+            assert await one.keeper.shrink()
+            # The rest have to be loaded, and a few are due a snapshot.
+            assert len(kept) - 9 < await one.insist(scrape(names, 3)) <= len(kept)
+            assert await other.counts(names) == [4] * 800
+
+    asyncio.run(run())
