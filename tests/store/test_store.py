@@ -198,9 +198,7 @@ def test_a_mark_of_noise_holds_for_every_replica_and_a_new_engine_until_undone(
     server, replicas, stream
 ):
     def bump(by):
-        alarms = fleet.send(15, [stream], by=by)
-        fleet.send(400)
-        return alarms
+        return fleet.send(15, [stream], by=by) + fleet.send(400)
 
     first, second = replicas
     fleet = Fleet(first, [stream])
