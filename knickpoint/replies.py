@@ -9,7 +9,7 @@ class Alarm(TypedDict):
     stream: str
     labels: dict[str, str]
     detector: str
-    type: Literal["level", "variance", "trend", "pattern", "spike", "silence"]
+    type: Literal["level", "variance", "trend", "pattern", "spike", "limit", "silence"]
     direction: Literal["up", "down"]
     index: int
     time: str
@@ -26,6 +26,11 @@ class Alarm(TypedDict):
     measure: NotRequired[str]
     period: NotRequired[float]
     reasons: NotRequired[list[str]]
+    importance: NotRequired[Literal["high", "normal", "low"]]
+    unit: NotRequired[str]
+    description: NotRequired[str]
+    runbook: NotRequired[str]
+    member: NotRequired[str]
     muted: NotRequired[bool]
     cursor: NotRequired[str]  # when read from the log
 
