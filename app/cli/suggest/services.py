@@ -22,6 +22,7 @@ _INTERNAL = re.compile(
     r"(go|process|jvm|python|nodejs|dotnet|promhttp|scrape|net_conntrack|node|container|kube\w*"
     r"|prometheus(?!_http)|workqueue)_.*|.*(^|_)(client|outbound|outgoing|upstream|gc)_.*"
 )
+_FELT = {"importance": "high"}  # by users, so it pages however many streams its service has
 _NOT_A_COUNT = {"bytes", "seconds", "size", "sum"}
 _STATUS_LABEL = re.compile(r".*(code|status|outcome|result|class)")
 _HTTP_STATUS = re.compile(r"[1-5](\d\d|xx)", re.IGNORECASE)
@@ -118,7 +119,7 @@ def _one_each(metrics: list[_Metric]) -> list[_Metric]:
 def _latency(catalog: Catalog, timer: _Metric) -> Iterator[Suggestion]:
     family, member = timer.name.removesuffix("_count"), timer.layout.member
     scale = _per_second(catalog, family)
-    unit = {"unit": "seconds"} if scale else {}
+    options = _FELT | ({"unit": "seconds"} if scale else {})
     read = [f"{family}_sum", timer.name, f"{family}_bucket", family]
 
     def mean(*more: str) -> str:
@@ -126,11 +127,11 @@ def _latency(catalog: Catalog, timer: _Metric) -> Iterator[Suggestion]:
         return f"{ratio} / {scale}" if scale and scale > 1 else ratio
 
     comment = "Each service's mean latency. Only a rise matters."
-    yield timer.suggest("latency", comment, mean(), read, **unit, **_auto("up", 10))
+    yield timer.suggest("latency", comment, mean(), read, **options, **_auto("up", 10))
     if member and len(catalog.values(timer.name, member)) > 2:
         comment = "One replica that is much slower, or faster, than the others of its service."
         what = "pod_latency" if timer.layout.has_pods else "instance_latency"
-        yield timer.suggest(what, comment, mean(member), read, **unit, peers=timer.layout.by)
+        yield timer.suggest(what, comment, mean(member), read, **options, peers=timer.layout.by)
 
 
 def _errors(
@@ -150,7 +151,7 @@ def _errors(
     # A service that has never failed has no series of failures.
     query = f"({failed} or 0 * {total.rate()}) / {total.rate()}"
     comment = "The share of requests that fail, which does not move with the traffic."
-    options = _auto("up", 50, min_change=0.005)
+    options = _auto("up", 50, min_change=0.005) | _FELT
     return total.suggest("error_ratio", comment, query, read, unit="ratio", **options)
 
 
