@@ -230,6 +230,14 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(data, point, comma
     assert values_of(data, decimal="comma") == comma
 
 
+@pytest.mark.parametrize(
+    ("day", "cell", "value"),
+    [("{}.01.2025", "2.487", 2_487), ("{}.01.2025", "2.48", 2.48), ("2025-01-{}", "2.487", 2.487)],
+)
+def test_beside_semicolons_and_dotted_dates_a_point_may_mark_thousands(day, cell, value):
+    assert values_of(f"Datum;v\n{day.format(13)};{cell}\n{day.format(14)};{cell}\n") == [value] * 2
+
+
 def test_one_number_or_two_columns_is_asked():
     data = "7,5\n3,25\n9,1\n"
     with pytest.raises(BadInputError, match="--decimal"):

@@ -1,5 +1,6 @@
 """A table's columns by what they are for: times, keys, values, or the rows' names."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,8 @@ from app.ingest.files.values.numbers import (
     read_numbers,
     shown_decimal,
 )
+
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 
 
 @dataclass(slots=True)
@@ -90,11 +93,17 @@ def _read_numbers(roles: Roles) -> None:
     elsewhere = shown_decimal(cell for column in numeric[:50] for cell in column.sample())
     if grid.names is not None:
         elsewhere = elsewhere or "point"
+    dotted = any(column.mostly(_DOTTED_DATE.match) for column in roles.axis.columns)
     for column in numeric:
         remarks = roles.remarks[column] = []
         try:
             roles.read[column] = read_numbers(
-                column, roles.options.decimal, elsewhere, grid.separator, remarks
+                column,
+                roles.options.decimal,
+                elsewhere,
+                grid.separator,
+                remarks,
+                "comma" if dotted else None,
             )
         except AmbiguousError as error:
             if roles.wanted in (None, column):

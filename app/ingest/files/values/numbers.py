@@ -59,13 +59,18 @@ def read_numbers(
     elsewhere: Decimal | None,
     separator: str | None,
     notes: list[str],
+    local: Decimal | None = None,
 ) -> Numbers:
-    """`decimal` is the user's choice, and `elsewhere` the mark that other columns show."""
+    """`decimal` is the user's choice, and `elsewhere` the mark that other columns show.
+
+    `local` is the one that is usual where dates are written as this file's are.
+    """
     if decimal is None and separator == "," and not _marked(column, "comma").any():
         decimal = "point"
     if decimal is None:
         cells = (cell for _, chunk in column.chunks() for cell in chunk)
-        decimal = shown_decimal(cells) or elsewhere or _likely_decimal(column, separator, notes)
+        decimal = shown_decimal(cells) or elsewhere
+        decimal = decimal or _likely_decimal(column, separator, local, notes)
     return _read(column, decimal)
 
 
@@ -73,7 +78,9 @@ def _marked(column: Column, decimal: Decimal) -> Mask:
     return np.strings.find(column.cells, _MARK[decimal]) >= 0
 
 
-def _likely_decimal(column: Column, separator: str | None, notes: list[str]) -> Decimal:
+def _likely_decimal(
+    column: Column, separator: str | None, local: Decimal | None, notes: list[str]
+) -> Decimal:
     """For a column in which every mark has three digits after it, as in 1.234."""
     used: Decimal = "comma" if _marked(column, "comma").any() else "point"
     values = np.abs(_read(column, used).values)
@@ -93,7 +100,7 @@ def _likely_decimal(column: Column, separator: str | None, notes: list[str]) -> 
     elif used == "point" and separator != ";":
         return used
     elif separator in (",", ";") and not (used == "point" and len(edges)):
-        choice = used if separator == ";" else "point"
+        choice = (local or used) if separator == ";" else "point"
     else:
         raise AmbiguousError(
             f"{column.at(rows[marked.argmax()])} is ambiguous: is the {used} a decimal or a "
