@@ -1,5 +1,6 @@
 """A source and its queries, as users describe them."""
 
+from functools import lru_cache
 from hashlib import sha256
 from typing import Annotated, Self
 
@@ -82,6 +83,7 @@ class SourceSpec(Strict):
         return sha256(msgspec.json.encode(identity)).hexdigest()[:24]
 
 
+@lru_cache(256)
 def _milliseconds(duration: float | str) -> int:
     return round(1_000 * seconds(duration, may_be_zero=True))
 

@@ -123,7 +123,7 @@ def test_a_bad_selector_is_explained(service, prometheus, selector, cause):
 def test_a_partial_answer_is_not_stored_since_nothing_would_fill_its_hole(service):
     labels = {"__name__": "past_partial"}
 
-    def answer(path):
+    def answer(path, _):
         if path.endswith("query"):
             result = [{"metric": labels, "values": [[int(TIMES[-1]), "1"]]}]
             return 200, {"data": {"result": result}, "warnings": ["store-2 is away"]}

@@ -19,7 +19,7 @@ def matrix(series, **more):
 
 
 class QueryServer(Threaded):
-    """`answer(query, times)` gives a range query's status and body, and `other(path)` the rest."""
+    """`answer(query, times)` gives a status and a body; for no range, `other(path, asked)`."""
 
     def __init__(self, answer=None, other=None):
         self.headers = []
@@ -33,7 +33,7 @@ class QueryServer(Threaded):
                     start, end, step = (float(asked[name]) for name in ("start", "end", "step"))
                     status, body = answer(asked["query"], np.arange(start, end + step / 2, step))
                 else:
-                    status, body = other(url.path)
+                    status, body = other(url.path, asked)
                 self.send_response(status)
                 self.end_headers()
                 self.wfile.write(json.dumps(body).encode())

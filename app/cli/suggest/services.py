@@ -63,12 +63,14 @@ def suggestions(catalog: Catalog) -> Iterator[Suggestion]:
     names = sorted(name for name in catalog.names if not _INTERNAL.fullmatch(name))
     timers = _one_each([metric(name) for name in names if _is_timer(catalog, name)])
     counters = [name for name in names if _is_counter(catalog, name)]
-    totals = [metric(name) for name in counters if _words(name) & _REQUESTS and not _fails(name)]
+    twins = [name for name in counters if _fails(name)]
+    stems = [_words(twin) - _FAILURES for twin in twins]
+    counters = [name for name in counters if name not in twins]
+    totals = [metric(n) for n in counters if _words(n) & _REQUESTS or _words(n) in stems]
     # The count of a request histogram is as good as a counter of requests.
     totals = sorted(totals + timers, key=_likeness, reverse=True)
     for timer in timers:
         yield from _latency(catalog, timer)
-    twins = [name for name in counters if _fails(name)]
     errors = {total: found for total in totals if (found := _errors(catalog, total, totals, twins))}
     yield from (errors[total] for total in _one_each(list(errors)))
     yield from map(_traffic, _one_each(totals))
@@ -139,7 +141,9 @@ def _errors(
 ) -> Suggestion | None:
     def kinship(twin: str, other: _Metric) -> tuple[int, int]:
         shares = catalog.values(twin, other.layout.service) <= other.services
-        return shares * len((_words(twin) & _words(other.name)) - {"total"}), _likeness(other)
+        own = _words(twin) - _FAILURES - {"total"}
+        is_general = len(own) <= 1  # as app_errors_total is
+        return shares * (len(own & _words(other.name)) + is_general), _likeness(other)
 
     twins = [t for t in twins if max(totals, key=lambda other: kinship(t, other)) is total]
     if matcher := _failed_status(catalog, total.name):
