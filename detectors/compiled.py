@@ -18,9 +18,13 @@ _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent
 
 def kernel(function: F) -> F:
     """Compile on first use and keep the result on disk. No fastmath: it reorders sums."""
+    return cached(function, nogil=True)
+
+
+def cached(function: F, **options: bool) -> F:
     # numba's cache misses a change to a callee in another file, and names its files after this.
     function.__qualname__ += f"_{_SOURCES}"
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
 
 
 @kernel

@@ -49,7 +49,7 @@ class WebhookView(TypedDict):
 
 class WebhookList(TypedDict):
     webhooks: list[WebhookView]
-    public_url: str | None  # without it, messages have no link
+    public_url: NotRequired[str]  # without it, messages have no link
 
 
 class DeliveryView(TypedDict):
@@ -119,7 +119,8 @@ async def add_webhook(spec: WebhookSpec, service: ReadyService) -> WebhookView:
 @router.get("")
 async def list_webhooks(service: ReadyService) -> WebhookList:
     views = await _views(service, await service.webhooks.all())
-    return {"webhooks": views, "public_url": service.courier.sender.page}
+    page = service.courier.sender.page
+    return {"webhooks": views, "public_url": page} if page else {"webhooks": views}
 
 
 @router.get("/{id}")

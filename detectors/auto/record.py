@@ -17,7 +17,7 @@ import numpy as np
 from numba.extending import typeof_impl
 from numpy.typing import NDArray
 
-from detectors.compiled import F
+from detectors.compiled import F, cached
 
 Singles = NDArray[np.float32]
 Flags = NDArray[np.uint8]  # numba has no arrays of booleans in records
@@ -105,4 +105,4 @@ def _array(dtype: np.dtype[np.generic], offset: int) -> property:
 
 def inlined(function: F) -> F:
     """A step of the per-value loop, compiled into its caller."""
-    return cast(F, numba.njit(error_model="numpy", forceinline=True)(function))
+    return cached(function, forceinline=True)

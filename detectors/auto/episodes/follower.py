@@ -159,10 +159,11 @@ class Follower:
         if level.phase:
             distance = (landed - level.normal) * level.side
             near = returns.boundary(level, found.past.scale[-1])
-            near = max(near, level.size / 3 if self.model.wanders else min(least, level.size / 3))
+            is_near = abs(distance) < max(near, self.model.wanders * level.size / 3)
+            # What is left after any ramp may be too small for the settings.
+            left = abs(robust.mean(values[-SUDDEN:]) - level.normal)
             outwards = found.shift * level.side > 0
-            ended = values[-SUDDEN:] if self.is_subsiding(found) else values  # past any ramp
-            if not outwards and abs(robust.mean(ended) - level.normal) < near:
+            if not outwards and (is_near or left < min(least, level.size / 3)):
                 return self.level_back(age)
             continued = distance > 0 and self._goes_on(found, outwards)
         if level.phase == Phase.ACCEPTED and not continued:
