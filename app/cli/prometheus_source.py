@@ -24,7 +24,7 @@ _FIRST_SLICE, _LEAST_SLICE = 2 * 86_400_000, 1_000  # milliseconds
 _PAUSES = (0.5, 1, 2, 4, 8, 15, 30)  # seconds, between tries
 _LONGEST_PAUSE = 120
 _TIMEOUT = 150  # Prometheus gives a query two minutes
-_PLAIN_NAME = re.compile(r"[a-zA-Z_][a-zA-Z0-9_]*")
+PLAIN_NAME = re.compile(r"[a-zA-Z_][a-zA-Z0-9_]*")
 _HEADER = re.compile(r"([A-Za-z0-9_-]+)[:=] *(.*?) *")
 
 
@@ -68,7 +68,7 @@ class Source:
     def samples(self, labels: Labels, absent: set[str], start: int, end: int) -> Samples:
         """Of the one series that has these labels, and not the `absent` ones."""
         matchers = dict.fromkeys(sorted(absent), "") | labels
-        selector = ",".join(f"{label_name(k)}={quoted(v)}" for k, v in matchers.items())
+        selector = ",".join(f"{_label_name(k)}={_quoted(v)}" for k, v in matchers.items())
 
         def ask(since: int, until: int) -> Samples:
             # Slices overlap, since only version 2 gives a range's first instant.
@@ -144,9 +144,9 @@ def _headers(texts: Sequence[str] | None) -> Labels:
     return headers
 
 
-def quoted(text: str) -> str:
+def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def label_name(label: str) -> str:
-    return label if _PLAIN_NAME.fullmatch(label) else quoted(label)
+def _label_name(label: str) -> str:
+    return label if PLAIN_NAME.fullmatch(label) else _quoted(label)

@@ -128,6 +128,7 @@ class Poller:
         for fetch, result in answered:
             if ended := fetch.query.ended(fetch.steps, result):
                 await asyncio.shield(self._intake.collect(Samples.of_stale(ended)))
+                fetch.query.forget(ended)
         for fetch, result in answered:
             own, receipts = receipts[: len(result.series)], receipts[len(result.series) :]
             fetch.query.stored(fetch.wanted, fetch.steps, result)

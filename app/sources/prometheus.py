@@ -16,6 +16,7 @@ from app.delivery.spec import masked
 from app.delivery.transport import GuardedTransport
 from app.errors import BadInputError, UnavailableError
 from app.settings import is_loopback
+from app.text import one_line
 
 T = TypeVar("T")
 Labels = dict[str, str]
@@ -163,4 +164,4 @@ def _finite(body: bytes) -> bytes:
 
 
 def _line(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text[:400])
+    return one_line(text[:400])

@@ -1,5 +1,6 @@
 """One query at work: which steps it needs next, and what its successes and failures come to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -67,10 +68,12 @@ class Query:
         gone = {name: time + 1 for name, time in self.last_seen.items() if time <= since}
         return gone if result.latest else {}
 
+    def forget(self, ended: Iterable[str]) -> None:
+        for name in ended:
+            del self.last_seen[name]
+
     def stored(self, wanted: Steps, steps: Steps, result: Result) -> None:
         progress = self.progress
-        for name in self.ended(steps, result):
-            del self.last_seen[name]
         if progress.until is None:
             progress.history_end = wanted.last
         progress.until, progress.series = max(steps.last, progress.until or 0), result.latest

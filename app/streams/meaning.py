@@ -8,6 +8,7 @@ from urllib.parse import quote
 from app import limits
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig
+from app.text import one_line
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _ANNOTATION = re.compile(r"\{[^{}]*\}")  # OpenTelemetry's way to say what is counted
@@ -57,7 +58,7 @@ def _by_suffix(stream: str) -> str | None:
 
 
 def description_of(config: StreamConfig) -> str | None:
-    text = _filled(config.description or "", config.labels, _printable)
+    text = _filled(config.description or "", config.labels, one_line)
     return " ".join(text.split())[: limits.DESCRIPTION_CHARS] or None
 
 
@@ -80,7 +81,3 @@ def describe(alarm: Alarm, config: StreamConfig, unit: str | None = None) -> Non
 def _filled(template: str, labels: Mapping[str, str], escape: Callable[[str], str]) -> str:
     """A label that the stream lacks is empty, as in Prometheus."""
     return _PLACEHOLDER.sub(lambda found: escape(labels.get(found[1], "")), template)
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
-from app.cli.prometheus_source import Source
+from app.cli.prometheus_source import PLAIN_NAME, Source
 from app.errors import BadInputError
 from app.sources.peers import MEMBER_LABELS
 from app.sources.prometheus import Labels
 
 _MINUTE = 60_000
 _LATELY, _LOOKS = 60 * _MINUTE, 12  # the time that is looked at, and at how many moments
-_METRIC, _LABEL = re.compile(r"[a-zA-Z_:][a-zA-Z0-9_:]*"), re.compile(r"[a-zA-Z_][a-zA-Z0-9_]*")
+_METRIC = re.compile(r"[a-zA-Z_:][a-zA-Z0-9_:]*")
 _SERVICE_LABELS = (
     *("service", "service_name", "app", "application", "app_kubernetes_io_name", "k8s_app"),
     *("deployment", "workload", "component", "job"),
@@ -85,7 +85,7 @@ class Catalog:
     def labels(self, name: str) -> list[str]:
         """Those that at least half its series have."""
         series = self.series(name)
-        names = sorted({label for one in series for label in one if _LABEL.fullmatch(label)})
+        names = sorted({label for one in series for label in one if PLAIN_NAME.fullmatch(label)})
         return [
             n for n in names if n[:2] != "__" and 2 * sum(n in s for s in series) >= len(series)
         ]
