@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-    from app.notebook import Run
+    from app.cli.notebook import Run
 
 Detector = str | Mapping[str, object]
 
@@ -146,9 +146,9 @@ def scan(
     detectors, such as `min_change_percent`. Bad input is a ValueError.
     """
     if TYPE_CHECKING:
-        from app import notebook as engine
+        from app.cli import notebook as engine
     else:
-        engine = import_module("knickpoint._private.app.notebook")
+        engine = import_module("knickpoint._private.app.cli.notebook")
 
     given = [detectors] if isinstance(detectors, str | Mapping) else detectors or ["auto"]
     specs = [{"kind": one} if isinstance(one, str) else {"kind": "auto", **one} for one in given]

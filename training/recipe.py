@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import default_rng
 
-from app import paging
+from app.incidents import paging
 from detectors.auto.record import Singles
 from detectors.auto.score import judge
 from detectors.auto.score.network import EVIDENCE, NEWS, OUTPUT_BIAS, SHAPE

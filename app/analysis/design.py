@@ -5,8 +5,8 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from app.analysis.options import DesignOptions
-from app.durations import seconds
-from app.errors import BadInputError
+from app.common.durations import seconds
+from app.common.errors import BadInputError
 from detectors.base import LONGEST_RUN, SHORTEST_RUN
 from detectors.cusum.runs import design_cusum
 from detectors.words import number

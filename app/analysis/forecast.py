@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from app.analysis.grid import DAY, Grid, grid_of
 from app.analysis.levels import step_notes
 from app.analysis.options import ForecastOptions, naming_the_option
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.times import format_time
 from detectors.shape import forecasting

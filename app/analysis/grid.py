@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from app import limits
-from app.durations import nanoseconds, spoken
-from app.errors import BadInputError
+from app.common import limits
+from app.common.durations import nanoseconds, spoken
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.times import SECOND, format_time
 from detectors import words

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 
-from app import limits
 from app.analysis.meanings import DECOMPOSE, DESIGN, FORECAST, HETEROGENEITY, SHAPES
-from app.durations import Duration, seconds
-from app.errors import BadInputError
+from app.common import limits
+from app.common.durations import Duration, seconds
+from app.common.errors import BadInputError
 from app.streams.config import Strict
 from detectors.base import FalseAlarmEvery
 from detectors.cusum.runs import check_ratio

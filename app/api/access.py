@@ -11,7 +11,7 @@ from urllib.parse import parse_qs, urlsplit
 from starlette.types import Scope
 
 from app.api.bodies import header
-from app.settings import Settings, is_loopback
+from app.runtime.settings import Settings, is_loopback
 
 Right = Literal["none", "read", "write", "all"]
 

@@ -11,9 +11,9 @@ from app.api import events
 from app.api.params import Cursor, LabelFilter, Limit, Moment, Newest, OfStream, period, reply
 from app.api.service import AnyService, ReadyService, Service
 from app.api.views import Chart, chart
-from app.errors import NotFoundError, UnreadableError
+from app.common.errors import NotFoundError, UnreadableError
 from app.ingest.times import parse_time
-from app.store.log import START
+from app.store.repositories.alarms import START
 from app.streams.alarm import Alarm, AlarmType
 from app.streams.engine import chart_of_evidence
 from app.streams.rules import selects
@@ -91,10 +91,10 @@ async def follow_alarms(
 
 
 def _lasts(alarm: Alarm, stream: Stream) -> bool:
-    ledger, trouble = stream.ledger, stream.ledger.trouble
-    if trouble is None or not ledger.is_changed or ledger.created > parse_time(alarm["raised_at"]):
+    ledger, alert = stream.ledger, stream.ledger.alert
+    if alert is None or not ledger.is_changed or ledger.created > parse_time(alarm["raised_at"]):
         return False
-    return trouble.began <= parse_time(alarm["time"])
+    return alert.began <= parse_time(alarm["time"])
 
 
 async def _ending(service: Service, alarm: Alarm) -> tuple[str | None, Resolution | None]:

@@ -9,7 +9,6 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, TypeAdapter
 
-from app import limits
 from app.analysis import options
 from app.analysis.decomposition import DecompositionReport, decomposition_of
 from app.analysis.design import DesignReport, design_of
@@ -22,7 +21,8 @@ from app.api.children import while_connected
 from app.api.openapi import raw_body
 from app.api.params import reply
 from app.api.service import AnyService, Service
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch, check_stream_id
 from app.ingest.json_body import Times, Values, batch_of
 from app.streams.config import Strict

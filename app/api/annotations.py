@@ -10,11 +10,11 @@ from fastapi import APIRouter
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app import limits
 from app.api.bodies import JsonRoute
 from app.api.params import Limit, Moment, OfStream, period
 from app.api.service import ReadyService
-from app.errors import NotFoundError
+from app.common import limits
+from app.common.errors import NotFoundError
 from app.incidents.annotations import Annotation, AnnotationView, annotation_view, between
 from app.ingest.json_body import Time
 from app.ingest.times import parse_time

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
+from app.analysis.scanning import configs_for
 from app.api import bodies
 from app.api.children import while_connected
 from app.api.csv_body import is_file, read_body, read_own
@@ -17,12 +18,11 @@ from app.api.observations import Skipped
 from app.api.openapi import raw_body
 from app.api.service import AnyService
 from app.api.views import Chart, stream_chart
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.incidents import IncidentView, incidents_of
 from app.ingest.batch import Batch
 from app.ingest.files import Table
 from app.ingest.json_body import Times, Values, batch_of
-from app.scanning import configs_for
 from app.streams import engine, meaning
 from app.streams.alarm import Alarm
 from app.streams.config import DEFAULT_DETECTORS, Specs, StreamConfig, Strict, UnitName

@@ -13,9 +13,9 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
 from starlette.types import Receive, Scope
 
-from app import limits
-from app.errors import BadInputError, TooLargeError, TooManyError, UnsupportedError
-from app.validation import first_fault
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError, TooManyError, UnsupportedError
+from app.common.validation import first_fault
 
 T = TypeVar("T")
 

@@ -16,8 +16,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
-from app import limits
-from app.errors import KnickpointError, TooLargeError
+from app.common import limits
+from app.common.errors import KnickpointError, TooLargeError
 
 _NICENESS = 5
 _WORN_BYTES = 2**29  # a process that has grown to this is replaced, to free its memory

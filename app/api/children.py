@@ -19,7 +19,7 @@ from typing import TypeVar, cast
 from starlette.types import Receive
 
 from app.api.child import Answer, Call, out_of_memory
-from app.errors import BadInputError, KnickpointError, TooLargeError, UnavailableError
+from app.common.errors import BadInputError, KnickpointError, TooLargeError, UnavailableError
 
 T = TypeVar("T")
 

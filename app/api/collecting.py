@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 from fastapi import Request
 
-from app import metrics
 from app.api import bodies
 from app.api.problems import problem_of
 from app.api.service import Service, skipped_in
-from app.errors import TooManyError, UnavailableError
+from app.common.errors import TooManyError, UnavailableError
 from app.ingest.batch import Series, Tally
 from app.ingest.metric_types import MetricType
 from app.ingest.naming import Parsed
 from app.ingest.samples import Samples
-from app.store.peers import Skipped
+from app.runtime import metrics
+from app.store.membership.peers import Skipped
 
 _MOST_CAUSES = 5
 _FEW_SERIES = 2_000  # which are not worth a thread

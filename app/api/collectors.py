@@ -10,13 +10,13 @@ from urllib.parse import parse_qs
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.routing import APIRoute
 
-from app import limits
 from app.api import bodies
 from app.api.collecting import Stored, partial_write, store
 from app.api.params import reply
 from app.api.problems import problem, problem_of, respond
 from app.api.service import AnyService, Service
-from app.errors import BadInputError, KnickpointError, UnsupportedError
+from app.common import limits
+from app.common.errors import BadInputError, KnickpointError, UnsupportedError
 from app.ingest.batch import Tally
 from app.ingest.influx import parse_lines
 from app.ingest.naming import Parsed

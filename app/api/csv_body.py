@@ -8,9 +8,9 @@ from typing import TypeVar
 from pydantic import TypeAdapter
 from starlette.types import Scope
 
-from app import limits
 from app.api import bodies
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.files import ReadOptions, Table, is_binary, read_table
 from app.ingest.files.options import options_of

@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 
 from app.api.service import ReadyService, Service
 from app.api.views import stream_view
-from app.errors import KnickpointError, NotFoundError
+from app.common.errors import KnickpointError, NotFoundError
 from app.ingest.batch import Batch, Series
 from app.ingest.times import SECOND
 from detectors.base import Floats

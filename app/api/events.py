@@ -8,9 +8,9 @@ from fastapi.types import DecoratedCallable
 from sse_starlette import EventSourceResponse
 
 from app.api.service import Service
+from app.common.errors import UnavailableError
 from app.delivery.feed import Feed
-from app.errors import UnavailableError
-from app.store.log import CURSOR_PATTERN
+from app.store.repositories.alarms import CURSOR_PATTERN
 
 LastEventId = Annotated[str | None, Header(pattern=f"{CURSOR_PATTERN}|^$")]
 

@@ -10,8 +10,8 @@ from app.api import bodies, collectors, observations, otlp
 from app.api.access import Access
 from app.api.problems import problem, problem_of, respond
 from app.api.service import Service
-from app.errors import KnickpointError
-from app.metrics import REQUESTS
+from app.common.errors import KnickpointError
+from app.runtime.metrics import REQUESTS
 
 _STREAMS = "/v1/streams/"
 

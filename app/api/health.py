@@ -8,13 +8,13 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from app import metrics
 from app.api.service import AnyService
-from app.errors import KnickpointError
+from app.common.errors import KnickpointError
+from app.common.text import one_line
 from app.incidents import IncidentView
+from app.runtime import metrics
 from app.sources import views
-from app.store.incidents import DELIVERED
-from app.text import one_line
+from app.store.repositories.incidents import DELIVERED
 
 router = APIRouter(tags=["health"])
 

@@ -6,18 +6,18 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app import limits
 from app.api import events
 from app.api.bodies import JsonRoute
 from app.api.params import Cursor, LabelFilter, Limit, Moment, Newest, OfStream, period, reply
 from app.api.service import AnyService, ReadyService, Service
-from app.errors import ConflictError
+from app.common import limits
+from app.common.errors import ConflictError
 from app.incidents.maintenance import Note
 from app.incidents.model import Action, Verb
 from app.incidents.search import Search
 from app.incidents.views import IncidentView
-from app.store.incidents import DELIVERED, StateFilter, Stored
-from app.store.log import CURSOR_PATTERN, START
+from app.store.repositories.alarms import CURSOR_PATTERN, START
+from app.store.repositories.incidents import DELIVERED, StateFilter, Stored
 from app.streams.config import Line, Strict
 
 router = APIRouter(prefix="/v1/incidents", tags=["incidents"], route_class=JsonRoute)

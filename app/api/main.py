@@ -13,7 +13,7 @@ from functools import partial
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from app import VERSION, logs
+from app import VERSION
 from app.api import (
     alarms,
     analysis,
@@ -38,7 +38,8 @@ from app.api import (
 )
 from app.api.gate import Gate
 from app.api.service import Service
-from app.settings import Settings
+from app.runtime import logs
+from app.runtime.settings import Settings
 
 _ROUTES = (
     *(observations, streams, alarms, incidents, noise, annotations, maintenance, webhooks, rules),

@@ -9,10 +9,10 @@ from typing_extensions import TypedDict
 
 from app.api.bodies import JsonRoute
 from app.api.service import ReadyService
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.incidents.maintenance import Window, WindowSpec
 from app.ingest.times import format_time
-from app.store.shared import BEAT_EVERY
+from app.store.membership.shared import BEAT_EVERY
 
 router = APIRouter(prefix="/v1/maintenance", tags=["maintenance"], route_class=JsonRoute)
 
@@ -21,7 +21,7 @@ class WindowView(TypedDict):
     id: str
     streams: str
     labels: dict[str, str]
-    start: str  # of the turn that is on, or else of the next
+    start: str  # of the occurrence that is on, or else of the next
     end: str
     weekly: bool
     timezone: str
@@ -35,18 +35,18 @@ class WindowList(TypedDict):
 
 
 def _view(window: Window, now: int) -> WindowView | None:
-    if (turn := window.next_turn(now)) is None:
+    if (occurrence := window.next_occurrence(now)) is None:
         return None
     return WindowView(
         id=window.id,
         streams=window.streams,
         labels=window.labels,
-        start=format_time(turn[0]),
-        end=format_time(turn[1]),
+        start=format_time(occurrence[0]),
+        end=format_time(occurrence[1]),
         weekly=window.weekly,
         timezone=window.timezone,
         note=window.note,
-        active=turn[0] <= now,
+        active=occurrence[0] <= now,
         declared=window.declared,
     )
 

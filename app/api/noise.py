@@ -7,17 +7,18 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app import limits, paging
 from app.api.bodies import JsonRoute
 from app.api.incidents import Remark
 from app.api.params import reply
 from app.api.service import ReadyService, Service
-from app.errors import ConflictError, NotFoundError, TooManyError
+from app.common import limits
+from app.common.errors import ConflictError, NotFoundError, TooManyError
+from app.incidents import paging
 from app.incidents.model import Action
 from app.incidents.noise import Like, Mark
 from app.incidents.views import IncidentView
 from app.ingest.times import SECOND, format_time
-from app.store.shared import BEAT_EVERY
+from app.store.membership.shared import BEAT_EVERY
 from app.streams.alarm import AlarmType
 
 router = APIRouter(prefix="/v1", tags=["incidents"], route_class=JsonRoute)

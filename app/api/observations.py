@@ -11,7 +11,6 @@ from starlette.datastructures import QueryParams
 from starlette.types import Receive, Scope
 from typing_extensions import TypedDict
 
-from app import limits
 from app.api import bodies
 from app.api.children import while_connected
 from app.api.csv_body import is_file, parse_observations, read_observations, read_own
@@ -19,11 +18,12 @@ from app.api.openapi import IDEMPOTENCY_KEY, QUIET, raw_body
 from app.api.params import StreamId, reply, stream_in_path
 from app.api.problems import Problem, problem_of
 from app.api.service import AnyService, Service
-from app.errors import BadInputError, TooLargeError, UnavailableError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError, UnavailableError
 from app.ingest.batch import Batch, Series, check_stream_id
 from app.ingest.files import is_binary
 from app.ingest.json_body import Observations, StreamObservations
-from app.store.streams import Receipt
+from app.store.streams.operations import Receipt
 from app.streams.alarm import Alarm
 
 router = APIRouter(tags=["observations"])

@@ -15,7 +15,7 @@ from starlette.types import Scope
 from app.api import bodies, collecting
 from app.api.problems import problem, problem_of, respond
 from app.api.service import AnyService
-from app.errors import BadInputError, KnickpointError, UnsupportedError
+from app.common.errors import BadInputError, KnickpointError, UnsupportedError
 from app.ingest.naming import Parsed
 from app.ingest.otlp import parse_json, parse_protobuf
 from app.ingest.protobuf import message_class

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 
-from app.errors import NotFoundError
+from app.common.errors import NotFoundError
 
 router = APIRouter(include_in_schema=False)
 

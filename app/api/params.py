@@ -8,11 +8,11 @@ import msgspec
 from fastapi import Depends, Path, Query, Response
 from pydantic import Field
 
-from app import limits
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
 from app.ingest.batch import check_stream_id
 from app.ingest.times import FURTHEST, parse_time
-from app.store.log import CURSOR_PATTERN
+from app.store.repositories.alarms import CURSOR_PATTERN
 
 
 def stream_in_path(encoded: str) -> str:

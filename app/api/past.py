@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from app import metrics
 from app.api import bodies
 from app.api.params import reply
 from app.api.service import ReadyService, Service
-from app.errors import KnickpointError, TooManyError, UnavailableError
+from app.common.errors import KnickpointError, TooManyError, UnavailableError
 from app.ingest.batch import Batch, Parts, Series
 from app.ingest.past import parse_past
-from app.store import snapshots
-from app.store.draft import Draft
-from app.streams import past
+from app.runtime import metrics
+from app.store.streams.working_copy import WorkingCopy
+from app.store.wal import snapshots
+from app.streams import backfill
+from app.streams.backfill import Imported, PastSignals
 from app.streams.grouping import place_of
-from app.streams.past import Imported, Rehearsal
 from app.streams.signals import Muted
 
 router = APIRouter()
@@ -36,7 +36,7 @@ async def import_past(service: ReadyService, request: Request) -> Response:
         if isinstance(series.batch, Parts) and not series.batch.creates:
             continue
         try:
-            await _teach(service, series, imported)
+            await _backfill(service, series, imported)
         except UnavailableError:
             raise
         except KnickpointError as error:
@@ -44,33 +44,33 @@ async def import_past(service: ReadyService, request: Request) -> Response:
     return reply(imported)
 
 
-async def _teach(service: Service, series: Series, imported: Imported) -> None:
+async def _backfill(service: Service, series: Series, imported: Imported) -> None:
     name, now = series.stream, time.time_ns()
     empty = replace(series, batch=Batch(np.empty(0)))
-    snapshot = await service.streams.change(empty, lambda draft: snapshots.pack(draft.stream))
+    snapshot = await service.streams.change(empty, lambda copy: snapshots.pack(copy.stream))
     if snapshot is None:
         imported.ignored += 1
         return
 
-    def rehearse() -> tuple[bytes, past.Lesson]:
-        stand_in, lesson = past.rehearse(snapshots.unpack(name, snapshot), series.batch, now)
-        return snapshots.pack(stand_in), lesson
+    def learn() -> tuple[bytes, backfill.Replay]:
+        shadow, replay = backfill.replay_past(snapshots.unpack(name, snapshot), series.batch, now)
+        return snapshots.pack(shadow), replay
 
     try:
-        saved, lesson = await service.compute(rehearse)
+        saved, replay = await service.compute(learn)
     except TooManyError as error:  # unlike the limit on streams, this passes
         raise UnavailableError(error.cause) from None
 
-    def teach(draft: Draft) -> Rehearsal:  # again, if it loses a race
-        stream = draft.stream
-        taught = past.teach(stream, snapshots.unpack(name, saved), lesson, time.time_ns())
-        if taught.learnt:
-            draft.raised += taught.raised
-            draft.signals += taught.signals
-            draft.rewrite()
-        signals = [signal for signal in taught.rehearsed if not isinstance(signal, Muted)]
-        return Rehearsal(*place_of(name, stream.config), signals, taught.learnt)
+    def merge(copy: WorkingCopy) -> PastSignals:  # again, if it loses a race
+        stream = copy.stream
+        backfilled = backfill.merge(stream, snapshots.unpack(name, saved), replay, time.time_ns())
+        if backfilled.learnt:
+            copy.raised += backfilled.raised
+            copy.signals += backfilled.signals
+            copy.rewrite()
+        signals = [signal for signal in backfilled.past_signals if not isinstance(signal, Muted)]
+        return PastSignals(*place_of(name, stream.config), signals, backfilled.learnt)
 
-    if result := await service.streams.change(empty, teach):
+    if result := await service.streams.change(empty, merge):
         imported.streams.append(result)
         metrics.ACCEPTED.inc(result.learnt)

@@ -9,8 +9,8 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from app.errors import KnickpointError
-from app.validation import describe, first_fault
+from app.common.errors import KnickpointError
+from app.common.validation import describe, first_fault
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 20

@@ -11,18 +11,18 @@ import httpx
 import yaml
 from pydantic import Field, ValidationError
 
-from app import limits
-from app.delivery.courier import Courier
+from app.common import limits
+from app.common.errors import BadInputError
+from app.common.validation import first_fault
 from app.delivery.guard import Guard
 from app.delivery.spec import WebhookSpec
-from app.errors import BadInputError
+from app.delivery.webhook_worker import WebhookWorker
 from app.incidents.maintenance import Window, WindowSpec
 from app.sources.spec import Sources
-from app.store.maintenance import Maintenance
-from app.store.shared import Declared, Shared
+from app.store.membership.shared import Declared, SharedState
+from app.store.repositories.maintenance import Maintenance
 from app.streams.config import Strict
 from app.streams.rules import Rule
-from app.validation import first_fault
 
 log = logging.getLogger(__name__)
 
@@ -60,11 +60,15 @@ class RulesDocument(Strict):
                 raise BadInputError(error.cause, field) from None
 
     async def store(
-        self, shared: Shared, courier: Courier, maintenance: Maintenance, file_digest: str = ""
+        self,
+        shared: SharedState,
+        webhook_worker: WebhookWorker,
+        maintenance: Maintenance,
+        file_digest: str = "",
     ) -> None:
-        self.check(courier.sender.guard)
+        self.check(webhook_worker.sender.guard)
         if self.webhooks is not None or file_digest:  # a file is the whole truth
-            await courier.declare(self.webhooks or ())
+            await webhook_worker.declare(self.webhooks or ())
         if self.maintenance is not None or file_digest:
             await maintenance.declare(self.windows())
         declared, sources = None, self.sources or ()
@@ -114,11 +118,15 @@ def _expanded(item: object, place: str = "") -> object:
 
 
 async def apply(
-    path: Path, shared: Shared, courier: Courier, maintenance: Maintenance, anew: bool
+    path: Path,
+    shared: SharedState,
+    webhook_worker: WebhookWorker,
+    maintenance: Maintenance,
+    anew: bool,
 ) -> None:
     """Unless `anew`, only a changed file, so that a restart keeps what was set over the API."""
     document = read(path)
     digest = sha256(document.model_dump_json(exclude_unset=True).encode()).hexdigest()
     if anew or digest != await shared.file_digest():
-        await document.store(shared, courier, maintenance, digest)
+        await document.store(shared, webhook_worker, maintenance, digest)
         log.info("applied %d rules from %s", len(document.rules), path)

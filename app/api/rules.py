@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from app.api.bodies import JsonRoute
 from app.api.rulefile import RulesDocument
 from app.api.service import ReadyService
-from app.store.shared import BEAT_EVERY
+from app.store.membership.shared import BEAT_EVERY
 
 router = APIRouter(prefix="/v1/rules", tags=["rules"], route_class=JsonRoute)
 
@@ -28,6 +28,6 @@ async def read_rules(service: ReadyService) -> Rules:
 @router.put("")
 async def replace_rules(document: RulesDocument, service: ReadyService) -> Rules:
     """Replace the rules. A stream takes them up with its next observation."""
-    await document.store(service.shared, service.courier, service.maintenance)
+    await document.store(service.shared, service.webhook_worker, service.maintenance)
     await asyncio.sleep(1.5 * BEAT_EVERY)  # by when the other workers have them too
     return {"rules": [rule.chosen() for rule in document.rules]}

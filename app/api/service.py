@@ -1,4 +1,4 @@
-"""One worker's parts, and the chores that keep them going."""
+"""One worker's parts, and the background jobs that keep them going."""
 
 import asyncio
 import logging
@@ -11,40 +11,40 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 
-from app import limits, metrics
 from app.api import rulefile
 from app.api.children import Children
-from app.delivery.courier import Courier
+from app.common import limits
+from app.common.durations import seconds
+from app.common.errors import KnickpointError, TooManyError, UnavailableError
 from app.delivery.dispatcher import Dispatcher
 from app.delivery.feed import Feed
 from app.delivery.guard import Guard
 from app.delivery.sender import Sender
-from app.durations import seconds
-from app.errors import KnickpointError, TooManyError, UnavailableError
+from app.delivery.webhook_worker import WebhookWorker
 from app.ingest.batch import Series
 from app.ingest.samples import Samples
-from app.settings import Settings
+from app.runtime import malloc, metrics
+from app.runtime.settings import Settings
 from app.sources.scheduler import Scheduler
-from app.store import heap
-from app.store.catalog import Catalog
-from app.store.connection import Connection
-from app.store.families import Families
-from app.store.incidents import Incidents
-from app.store.journal import Journal
-from app.store.keeper import Keeper
-from app.store.log import AlarmLog
-from app.store.maintenance import Maintenance
-from app.store.peers import Peers, Served, Skipped
-from app.store.scopes import Scopes
-from app.store.shared import BEAT_EVERY, Shared
-from app.store.sources import SourceProgress
-from app.store.streams import Receipt, Result, Streams
-from app.store.webhooks import Webhooks
+from app.store.membership.peers import Peers, Served, Skipped
+from app.store.membership.shared import BEAT_EVERY, SharedState
+from app.store.redis.connection import Connection
+from app.store.repositories.alarms import AlarmLog
+from app.store.repositories.catalog import Catalog
+from app.store.repositories.families import Families
+from app.store.repositories.incidents import Incidents
+from app.store.repositories.journal import Journal
+from app.store.repositories.maintenance import Maintenance
+from app.store.repositories.scopes import Scopes
+from app.store.repositories.sources import SourceProgress
+from app.store.repositories.webhooks import Webhooks
+from app.store.streams.operations import Receipt, Result, Streams
+from app.store.streams.transactions import TransactionRunner
 from app.streams.warm import compile_detectors
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-Chore = Callable[[], Awaitable[None]]
+Job = Callable[[], Awaitable[None]]
 
 _MOST_COMPUTING = 32  # backtests and analyses, running or queued
 _JOIN_WAIT = 2.0
@@ -56,13 +56,13 @@ class Service:
         self.settings = settings
         self.redis = Connection(settings.redis_url.get_secret_value())
         self.alarms = AlarmLog(self.redis, settings.keep_alarms)
-        self.catalog, self.shared = Catalog(self.redis), Shared(self.redis)
+        self.catalog, self.shared = Catalog(self.redis), SharedState(self.redis)
         self.families, self.scopes = Families(self.redis, self.shared), Scopes(self.redis)
-        self._keeper = Keeper(self.redis, self.alarms, settings.cache_bytes)
+        self._runner = TransactionRunner(self.redis, self.alarms, settings.cache_bytes)
         self._peers = Peers(self.redis, self.shared, self._collect_for_peer)
         self.incidents, self.maintenance = Incidents(self.redis), Maintenance(self.redis)
         self.streams = Streams(
-            self._keeper,
+            self._runner,
             self.catalog,
             self.shared,
             self.maintenance,
@@ -79,7 +79,7 @@ class Service:
             self.incidents,
         )
         sender = Sender(Guard(settings.webhook_allow), settings.public_url)
-        self.courier = Courier(
+        self.webhook_worker = WebhookWorker(
             self.alarms, self.incidents, self.webhooks, sender, seconds(settings.webhook_retry_for)
         )
         self.source_progress = SourceProgress(self.redis)
@@ -190,9 +190,9 @@ class Service:
         self.spawn(self._compile())
         self.spawn(self._repeat("the heartbeat", self._beat, BEAT_EVERY))
         self.spawn(self._repeat("the sweep", self._once_ready(self._sweep), 0.5))
-        self.spawn(self._repeat("the roll of workers", self._once_ready(self._peers.beat), 0.5))
+        self.spawn(self._repeat("the workers' membership", self._once_ready(self._peers.beat), 0.5))
         self.spawn(self._repeat("the inbox", self._once_ready(self._peers.listen), 0))
-        self.spawn(self._repeat("pruning the cache", self._keeper.drop_stale, 60))
+        self.spawn(self._repeat("pruning the cache", self._runner.drop_stale, 60))
         self.spawn(self._repeat("releasing memory", self._release_memory, 5))
         self.spawn(self._repeat("the live feed", partial(self._follow, self.feed), 0))
         self.spawn(
@@ -200,7 +200,7 @@ class Service:
         )
         self.spawn(self._repeat("the incident engine", self._dispatch, 0))
         self.spawn(self._repeat("webhook delivery", self._deliver, 0.01))
-        self.spawn(self._repeat("the sources", self._once_ready(self._sources.tend), 0.25))
+        self.spawn(self._repeat("the sources", self._once_ready(self._sources.poll), 0.25))
 
     def reload_rules(self) -> None:
         self.spawn(self._once_ready(partial(self._apply_rules, anew=True))())
@@ -211,7 +211,7 @@ class Service:
             await asyncio.wait(running, timeout=0.1)
         self._children.close()
         await self._peers.close()
-        await asyncio.gather(self.courier.close(), self._keeper.close())
+        await asyncio.gather(self.webhook_worker.close(), self._runner.close())
         await self.redis.close()
 
     async def _compile(self) -> None:
@@ -228,11 +228,11 @@ class Service:
         self._compiled.set()
         log.info("ready after %.1f s", time.monotonic() - began)
 
-    async def _repeat(self, name: str, chore: Chore, pause: float) -> None:
+    async def _repeat(self, name: str, job: Job, pause: float) -> None:
         failure = None
         while True:
             try:
-                await chore()
+                await job()
             except Exception as error:
                 if failure is None:  # once an outage, not once a try
                     unforeseen = not isinstance(error, KnickpointError)
@@ -245,11 +245,11 @@ class Service:
                 failure = None
                 await asyncio.sleep(pause)
 
-    def _once_ready(self, chore: Chore) -> Callable[[], Coroutine[None, None, None]]:
+    def _once_ready(self, job: Job) -> Callable[[], Coroutine[None, None, None]]:
         async def waiting() -> None:
             await self._joined.wait()
             await self._compiled.wait()
-            await chore()
+            await job()
 
         return waiting
 
@@ -261,7 +261,7 @@ class Service:
                 self._obstacle = error
                 raise
         if self._compiled.is_set():  # until then senders are kept waiting, which is downtime
-            self._keeper.uptime = await self.shared.beat(time.time_ns())
+            self._runner.uptime = await self.shared.beat(time.time_ns())
         await self.maintenance.refresh()
         await self.incidents.noise.refresh()
         await self.families.refresh()
@@ -284,7 +284,7 @@ class Service:
         if (path := self.settings.rules) is None:
             return log.warning("there is no file to reload: the server has no --rules")
         try:
-            await rulefile.apply(path, self.shared, self.courier, self.maintenance, anew)
+            await rulefile.apply(path, self.shared, self.webhook_worker, self.maintenance, anew)
         except KnickpointError as error:
             if isinstance(error, UnavailableError) and not anew:
                 raise
@@ -298,14 +298,14 @@ class Service:
             # Deadlines are judged by a fresh heartbeat, or an outage could pass for silence.
             try:
                 now = time.time_ns()
-                self._keeper.uptime = await self.shared.beat(now)
+                self._runner.uptime = await self.shared.beat(now)
             except UnavailableError:
                 now = 0
             found = await self.catalog.sweep(now)
             if found.recovered and now:
-                self._keeper.uptime = await self.shared.beat(time.time_ns(), after_outage=True)
+                self._runner.uptime = await self.shared.beat(time.time_ns(), after_outage=True)
             await asyncio.gather(*map(self.alarms.relay, found.unrelayed), return_exceptions=True)
-            due = await self._keeper.sheets.spill_due(found.due)
+            due = await self._runner.segments.flush_due(found.due)
             if silences := await self.streams.check_idle(due, now):
                 metrics.ALARMS.labels("silence").inc(silences)
             more = found.more_due
@@ -314,13 +314,13 @@ class Service:
         await self.incidents.trim()
 
     async def _release_memory(self) -> None:
-        if await self._keeper.shrink():
+        if await self._runner.shrink():
             self.families.forget_series()
-            await asyncio.to_thread(heap.trim)
+            await asyncio.to_thread(malloc.trim)
 
     async def _dispatch(self) -> None:
         await self._joined.wait()
-        await self._dispatcher.tend()
+        await self._dispatcher.poll()
 
     async def _follow(self, feed: Feed) -> None:
         await self._joined.wait()
@@ -330,7 +330,7 @@ class Service:
     async def _deliver(self) -> None:
         await self._joined.wait()
         self._news.clear()
-        await self.courier.tend()
+        await self.webhook_worker.poll()
         with suppress(TimeoutError):
             await asyncio.wait_for(self._news.wait(), 0.5)
 

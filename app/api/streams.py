@@ -10,17 +10,17 @@ from fastapi import APIRouter, Header, Query, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app import limits
 from app.api.bodies import JsonRoute
 from app.api.params import LabelFilter, StreamId, reply
 from app.api.problems import Problem, problem_of
 from app.api.service import ReadyService, Service
 from app.api.views import Chart, StreamView, stream_chart, stream_view
-from app.durations import Duration, nanoseconds
-from app.errors import BadInputError, NotFoundError, UnreadableError
+from app.common import limits
+from app.common.durations import Duration, nanoseconds
+from app.common.errors import BadInputError, NotFoundError, UnreadableError
 from app.ingest.json_body import Time
 from app.ingest.times import parse_time
-from app.store import directory
+from app.store.repositories import directory
 from app.streams.config import StreamConfig, Strict
 from app.streams.rules import selects
 from app.streams.stream import StreamStatus

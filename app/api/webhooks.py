@@ -8,14 +8,14 @@ from typing import Annotated, NotRequired
 from fastapi import APIRouter, Query
 from typing_extensions import TypedDict
 
-from app import limits
 from app.api.bodies import JsonRoute
 from app.api.service import ReadyService, Service
+from app.common import limits
 from app.delivery.sender import new_client
 from app.delivery.spec import WebhookSpec, shown_url
 from app.incidents.views import IncidentEvent, StreamPart, completed
 from app.ingest.times import SECOND, format_time
-from app.store.webhooks import Delivery, DeliveryStatus, Webhook
+from app.store.repositories.webhooks import Delivery, DeliveryStatus, Webhook
 from app.streams.alarm import Alarm
 from app.streams.config import Importance
 
@@ -108,8 +108,8 @@ async def _views(service: Service, webhooks: list[Webhook]) -> list[WebhookView]
 @router.post("", status_code=201)
 async def add_webhook(spec: WebhookSpec, service: ReadyService) -> WebhookView:
     """Deliver alarms or incidents from now on. Only this reply holds the signing `secret`."""
-    service.courier.sender.guard.check_host(spec.host)
-    webhook = await service.courier.new(spec, os.urandom(8).hex())
+    service.webhook_worker.sender.guard.check_host(spec.host)
+    webhook = await service.webhook_worker.new(spec, os.urandom(8).hex())
     await service.webhooks.save(webhook)
     (view,) = await _views(service, [webhook])
     view["secret"] = webhook.secret
@@ -119,7 +119,7 @@ async def add_webhook(spec: WebhookSpec, service: ReadyService) -> WebhookView:
 @router.get("")
 async def list_webhooks(service: ReadyService) -> WebhookList:
     views = await _views(service, await service.webhooks.all())
-    page = service.courier.sender.page
+    page = service.webhook_worker.sender.page
     return {"webhooks": views, "public_url": page} if page else {"webhooks": views}
 
 
@@ -182,7 +182,7 @@ async def try_webhook(id: str, service: ReadyService) -> Tried:
     async with new_client() as client:
         for number, delivery in enumerate(deliveries):
             await asyncio.sleep(number * min(1 / webhook.rate, 1))
-            attempt = await service.courier.sender.send(client, webhook, delivery)
+            attempt = await service.webhook_worker.sender.send(client, webhook, delivery)
             if attempt.error:
                 break
     return {"delivered": attempt.error is None, "status": attempt.status, "error": attempt.error}

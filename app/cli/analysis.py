@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from app.cli.source import printable, tell
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 Command = Callable[..., None]
 Flags = dict[str, object]  # those given, for the analysis' options to validate
@@ -62,7 +62,7 @@ def takes(meanings: Mapping[str, str], required: str = "") -> Callable[[Command]
 def naming_the_flag() -> Iterator[None]:
     from pydantic import ValidationError
 
-    from app.validation import first_fault
+    from app.common.validation import first_fault
 
     try:
         yield

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app.cli.remote import LOCAL, Url, connect, token_option
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 commands = typer.Typer()
 

@@ -15,7 +15,7 @@ def design(flags: Flags, as_json: AsJson = False) -> None:
     from app.analysis.design import design_of
     from app.analysis.grid import in_time
     from app.analysis.options import DesignOptions
-    from app.durations import seconds
+    from app.common.durations import seconds
     from detectors.words import number
 
     with naming_the_flag():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.cli.source import printable
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 if TYPE_CHECKING:
     from app.incidents import IncidentView
@@ -48,8 +48,8 @@ def stream_config(
     """A config in which only what was asked for is set. `settings` are flags for each detector."""
     from pydantic import ValidationError
 
+    from app.common.validation import first_fault
     from app.streams.config import StreamConfig
-    from app.validation import first_fault
 
     specs = [spec for text in detectors or () for spec in _specs(text)]
     given = {name: _number_or_text(text) for name, text in settings.items() if text is not None}

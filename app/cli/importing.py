@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app import limits
 from app.cli.remote import LOCAL, Url, connect, token_option
 from app.cli.send import progress_bar
 from app.cli.source import printable, tell
-from app.errors import BadInputError, KnickpointError
+from app.common import limits
+from app.common.errors import BadInputError, KnickpointError
 
 if TYPE_CHECKING:
     from app.cli.prometheus_source import Source
     from app.incidents import IncidentView
     from app.ingest.past import Past, SeriesPast
     from app.sources.prometheus import Labels
-    from app.streams.past import Imported
+    from app.streams.backfill import Imported
     from knickpoint import Client
 
 commands = typer.Typer()
@@ -51,7 +51,7 @@ def prometheus(
     """Teach streams their past from Prometheus, waking nobody, and show the incidents in it."""
     from app.cli.prometheus_source import Source
     from app.ingest.past import Past
-    from app.streams.past import Imported
+    from app.streams.backfill import Imported
 
     end = time.time_ns() // 10**6
     start, total = end - milliseconds(since, "--since"), Imported()
@@ -75,7 +75,7 @@ def prometheus(
 
 
 def milliseconds(duration: str, flag: str) -> int:
-    from app.durations import seconds
+    from app.common.durations import seconds
 
     try:
         return max(round(seconds(duration) * 1_000), 1)
@@ -172,7 +172,7 @@ def _requests(groups: Iterable[list["SeriesPast"]]) -> Iterator[list["SeriesPast
 def _send(client: "Client", past: "Past", total: "Imported") -> None:
     import msgspec
 
-    from app.streams.past import Imported
+    from app.streams.backfill import Imported
 
     reply = client.request("PUT", "/v1/import", msgspec.to_builtins(past))
     imported = msgspec.convert(reply, Imported)
@@ -216,7 +216,7 @@ def _show_incidents(total: "Imported", since: str) -> None:
 
 
 def _line(incident: "IncidentView") -> str:
-    from app.durations import spoken
+    from app.common.durations import spoken
     from app.ingest.times import SECOND, parse_time
 
     end = "still open"

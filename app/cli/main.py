@@ -21,7 +21,7 @@ from app.cli import (
     suggest,
     watch,
 )
-from app.errors import KnickpointError
+from app.common.errors import KnickpointError
 
 
 class _Commands(TyperGroup):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from app.cli.source import Source, tell
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files import Table, Tail, is_binary, read_table
 from app.ingest.files.format.messages import Message, are_named_numbers, are_only_words, are_topics
 from app.ingest.files.layout.hints import is_state

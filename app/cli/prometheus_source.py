@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 from numpy.typing import NDArray
 
-from app.errors import BadInputError, UnavailableError
+from app.common.errors import BadInputError, UnavailableError
 from app.ingest.metric_types import Family
 from app.ingest.past import SAMPLE
 from app.sources.prometheus import BusyError, Labels, Matrix, QueryApi, TooMuchError, unix

@@ -54,7 +54,7 @@ def scan(
     """Find the changes in a file. Needs no server."""
     from rich.console import Console
 
-    from app.scanning import scan_table
+    from app.analysis.scanning import scan_table
 
     if since_row is not None and not fail_on_change:
         raise typer.BadParameter("goes with --fail-on-change", param_hint="--since-row")

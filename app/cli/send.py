@@ -10,7 +10,7 @@ import typer
 from app.cli.detection import AsJson, Counter, Detectors, FalseAlarmEvery, show, stream_config
 from app.cli.remote import LOCAL, Url, connect, token_option
 from app.cli.source import STDIN, Source, printable, reads_file, tell
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -15,13 +15,12 @@ import uvicorn
 from pydantic import ValidationError
 from uvicorn.supervisors import multiprocess
 
-from app import logs
-from app.errors import BadInputError, UnavailableError
-from app.settings import Settings, is_loopback
-from app.store import heap
-from app.store.address import Address
-from app.store.private import private_redis
-from app.validation import first_fault
+from app.common.errors import BadInputError, UnavailableError
+from app.common.validation import first_fault
+from app.runtime import logs, malloc
+from app.runtime.settings import Settings, is_loopback
+from app.store.private_server.server import private_redis
+from app.store.redis.address import Address
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +103,7 @@ def run() -> None:
     settings = _settings()
     logs.configure(settings.log_format)
     _allow_many_connections()
-    heap.share_among_threads()
+    malloc.share_among_threads()
     status = 0
 
     def give_up() -> None:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.file_options import MEANINGS
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from app.cli.detection import AsJson, show
 from app.cli.incidents import event_line
 from app.cli.remote import LOCAL, Url, connect, token_option
 from app.cli.source import printable, tell
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 commands = typer.Typer()
 

@@ -8,17 +8,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
 
-from app.delivery import audiences
-from app.errors import NotFoundError, UnreadableError
+from app.common.errors import NotFoundError, UnreadableError
+from app.delivery import notifications
 from app.incidents.engine import Changes, Entry
 from app.incidents.model import Action
 from app.ingest.times import FURTHEST
-from app.metrics import INCIDENT_EVENTS
-from app.store.catalog import Catalog
-from app.store.incidents import Incidents, Stored
-from app.store.journal import PAGE, Journal, State, Step, Turn, restore
-from app.store.maintenance import Maintenance
-from app.store.webhooks import Webhooks
+from app.runtime.metrics import INCIDENT_EVENTS
+from app.store.repositories.catalog import Catalog
+from app.store.repositories.incidents import Incidents, Stored
+from app.store.repositories.journal import PAGE, Journal, JournalPage, State, Step, restore
+from app.store.repositories.maintenance import Maintenance
+from app.store.repositories.webhooks import Webhooks
 from app.streams.signals import Changed, Muted
 
 log = logging.getLogger(__name__)
@@ -39,32 +39,34 @@ class Dispatcher:
         self._webhooks, self._maintenance = webhooks, maintenance
         self._state: State | None = None
 
-    async def tend(self) -> None:
+    async def poll(self) -> None:
         """Take one page of the journal, or wait a moment."""
         # It is put back only when it is known to be what Redis holds.
         state, self._state = self._state, None
-        turn = await self._journal.claim()
-        if turn is None:
+        page = await self._journal.claim()
+        if page is None:
             return await asyncio.sleep(_STAND_BY)
-        if state is None or state.version != turn.version:
+        if state is None or state.version != page.version:
             fetched = await self._journal.fetch()
-            self._state = await asyncio.to_thread(restore, turn.version, *fetched)
+            self._state = await asyncio.to_thread(restore, page.version, *fetched)
             return None
-        if turn.windows_version != self._maintenance.version:
+        if page.windows_version != self._maintenance.version:
             await self._maintenance.refresh()
         now = time.time_ns()
         if state.engine.windows is not self._maintenance.windows:
             state.engine.set_windows(self._maintenance.windows, now)
         # Timers wait for a burst, which may hold an alarm that they should yield to.
         timers = state.engine.is_due(now) or state.remind_at <= now
-        due = turn.records or (timers and not turn.gathering)
-        if not due or await self._step(state, turn, now):
+        due = page.records or (timers and not page.in_burst)
+        if not due or await self._step(state, page, now):
             self._state = state
-        return await asyncio.sleep(0 if len(turn.records) == PAGE else _POLL)
+        return await asyncio.sleep(0 if len(page.records) == PAGE else _POLL)
 
-    async def _step(self, state: State, turn: Turn, now: int) -> bool:
-        entries = list(turn.entries())
-        await self._catalog.size_up([entry for entry in entries if isinstance(entry, Changed)])
+    async def _step(self, state: State, page: JournalPage, now: int) -> bool:
+        entries = list(page.entries())
+        await self._catalog.fill_group_sizes(
+            [entry for entry in entries if isinstance(entry, Changed)]
+        )
         webhooks = [hook for hook in await self._webhooks.all() if hook.events == "incidents"]
         await self._incidents.annotations.refresh()
         state.engine.annotations = self._incidents.annotations.items
@@ -78,8 +80,8 @@ class Dispatcher:
                     log.exception("the incident engine could not take an entry")
             state.engine.tick(now)
             changes = state.take_changes()
-            deliveries = list(audiences.deliveries(changes, state, webhooks, now))
-            step = Step(state, turn, changes, resolved, now)
+            deliveries = list(notifications.deliveries(changes, state, webhooks, now))
+            step = Step(state, page, changes, resolved, now)
             step.note_conditions(entries)
             step.note_endings(entries, state.lasting)
             for delivery in deliveries:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from app.errors import UnavailableError
+from app.common.errors import UnavailableError
 from app.incidents.views import IncidentEvent
-from app.store.incidents import Incidents
-from app.store.log import AlarmLog, Page, position
+from app.store.repositories.alarms import AlarmLog, Page, position
+from app.store.repositories.incidents import Incidents
 from app.streams.alarm import Alarm
 
 _REMEMBERED = 1_000

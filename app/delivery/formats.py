@@ -6,12 +6,12 @@ from typing import Any
 
 from typing_extensions import TypedDict
 
+from app.common.text import one_line
 from app.incidents.titles import sentence_about
 from app.incidents.views import IncidentEvent
 from app.ingest.times import SECOND, format_time
-from app.store.webhooks import Alert, Delivery, Webhook
+from app.store.repositories.webhooks import Alert, Delivery, Webhook
 from app.streams.alarm import Alarm
-from app.text import one_line
 
 _TOP_STREAMS = 5
 _PAGERDUTY_ACTIONS = {"acknowledged": "acknowledge", "resolved": "resolve"}

@@ -7,7 +7,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 Address = IPv4Address | IPv6Address
 

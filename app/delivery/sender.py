@@ -15,11 +15,11 @@ from ssl import SSLContext
 import httpx
 import msgspec
 
+from app.common.errors import BadInputError
 from app.delivery.formats import body_of
 from app.delivery.guard import Guard
-from app.errors import BadInputError
 from app.ingest.times import SECOND
-from app.store.webhooks import Delivery, Webhook
+from app.store.repositories.webhooks import Delivery, Webhook
 
 TIMEOUT = 30.0  # for the whole attempt
 _CONNECT_TIMEOUT = 10.0

@@ -8,8 +8,8 @@ from urllib.parse import parse_qsl, urlsplit
 import httpx
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
-from app.durations import Duration, nanoseconds, seconds
-from app.store.webhooks import TEAM_LABELS, Webhook
+from app.common.durations import Duration, nanoseconds, seconds
+from app.store.repositories.webhooks import TEAM_LABELS, Webhook
 from app.streams.alarm import AlarmType
 from app.streams.config import Importance, LabelName, Labels, Strict
 from app.streams.rules import Glob

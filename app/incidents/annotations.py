@@ -7,8 +7,8 @@ from operator import attrgetter
 import msgspec
 from typing_extensions import TypedDict
 
-from app import limits
-from app.durations import spoken
+from app.common import limits
+from app.common.durations import spoken
 from app.ingest.times import SECOND, format_time
 from app.streams.rules import selects
 

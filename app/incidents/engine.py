@@ -12,7 +12,8 @@ from hashlib import blake2b
 
 from msgspec.structs import replace
 
-from app import limits, paging
+from app.common import limits
+from app.incidents import paging
 from app.incidents.annotations import Annotation
 from app.incidents.evidence import Case, Evidence
 from app.incidents.maintenance import Window, covered_until
@@ -26,17 +27,18 @@ from app.incidents.model import (
     Moment,
     Remark,
     keys_of,
-    reach_of,
+    window_of,
 )
 from app.incidents.noise import Extent, Mark, Marks
 from app.incidents.views import IncidentEvent, event_of, view_of
 from app.ingest.times import FURTHEST, SECOND, format_time
+from app.streams import alert_state
 from app.streams.signals import Changed, Ended, Muted, Resolution, Signal
 
 Entry = Signal | Action
 
 _LINGER = 3 * SECOND  # before it resolves, for streams whose batches come a little later
-_LONGEST_LULL = 30 * SECOND  # in a storm, before its size is told
+_LONGEST_LULL = 30 * SECOND  # in a storm, before `grew` is emitted
 _PER_KEY = 16  # the latest incidents that an alarm is tried against
 
 
@@ -60,7 +62,7 @@ class Engine:
         self.annotations: Sequence[Annotation] = ()  # by time
         self._by_stream: dict[str, dict[str, Incident]] = {}
         self._by_key: dict[Key, dict[str, bool]] = {}  # incidents, and whether the key is proven
-        self._untold: dict[str, Incident] = {}
+        self._unannounced: dict[str, Incident] = {}
         self._timers: list[tuple[int, str]] = []
         self._scheduled: dict[str, int] = {}
 
@@ -96,10 +98,10 @@ class Engine:
         return self.evidence.is_due(now) or (bool(self._timers) and self._timers[0][0] <= now)
 
     def tick(self, now: int) -> None:
-        """Tell of the incidents that have opened since the last tick, and run the timers."""
-        for incident in self._untold.values():
+        """Announce the incidents that have opened since the last tick, and run the timers."""
+        for incident in self._unannounced.values():
             self._announce(incident, incident.header.opened_at, now)
-        self._untold = {}
+        self._unannounced = {}
         self.evidence.expire(now)
         while self._timers and self._timers[0][0] <= now:
             due, name = heapq.heappop(self._timers)
@@ -131,15 +133,17 @@ class Engine:
                 return self._join(incident, member, now)
         for key in keys:
             if (incident := self._near(signal, key, proven=True)) is not None:
-                weighty = member.is_vital or member.weight >= paging.calm_bar(signal.group_size)
+                weighty = member.is_vital or member.weight >= paging.base_threshold(
+                    signal.group_size
+                )
                 if weighty and not member.is_minor:
                     member.proven = ["group"]
                 self.evidence.add_spent(member)
-                return self._gather(incident, [member], now)
+                return self._join_all(incident, [member], now)
         self.evidence.add(member)
         for key in keys:
             if case := self.evidence.take_case(signal, key):
-                return self._gather(self._open(case, now), case.members, now)
+                return self._join_all(self._open(case, now), case.members, now)
         return None
 
     def _screened(self, signal: Changed, now: int) -> Member:
@@ -152,7 +156,7 @@ class Engine:
             return member
         mark, like = found
         # A stream that flaps says that it is back only after a long calm.
-        calm = 2 * paging.FLAP_MEMORY_ROWS * signal.step * signal.flapping
+        calm = 2 * alert_state.FLAP_MEMORY_ROWS * signal.step * signal.flapping
         member.signal, member.mark = replace(signal, lane="held"), mark.id
         member.quiet_until = min(now + (like.lasting or FURTHEST) + calm, FURTHEST)
         return member
@@ -163,9 +167,9 @@ class Engine:
         if signal.lane != "live" or member.is_minor:
             return None
         for incident in self._by_stream.get(signal.stream, {}).values():
-            old = incident.troubled.get(signal.stream)
+            old = incident.alerting.get(signal.stream)
             held = old and old.mark and incident.header.lane == "held"
-            if old and held and incident.header.id not in self._untold:
+            if old and held and incident.header.id not in self._unannounced:
                 alike = any(one.is_kind_of(Extent.of(signal)) for one in old.extents())
                 if alike and not incident.was_over_by(signal.time):
                     return incident
@@ -178,15 +182,15 @@ class Engine:
             return
         if (incident := self._near(signal, key, proven=True)) is not None:
             self.evidence.add_spent(member)
-            if member.weight >= paging.calm_bar(signal.group_size) / 2:
+            if member.weight >= paging.base_threshold(signal.group_size) / 2:
                 self._join(incident, member, now)
             return
         self.evidence.add(member)
         if case := self.evidence.take_case(signal, key):
-            self._gather(self._open(case, now), case.members, now)
+            self._join_all(self._open(case, now), case.members, now)
 
     def _continued_by(self, signal: Changed) -> Incident | None:
-        """The incident in which this stream has the same trouble already."""
+        """The incident in which this stream has the same problem already."""
         for incident in reversed(self._by_stream.get(signal.stream, {}).values()):
             header, member = incident.header, incident.members[signal.stream]
             if header.lane not in (signal.lane, "live") or incident.was_over_by(signal.time):
@@ -214,17 +218,17 @@ class Engine:
             first=signal.time,
             last=signal.time,
             latest=signal.time,
-            reach=reach_of(signal),
+            grouping_window=window_of(signal),
             settle_due=now,
-            bar=case.bar,
-            lead_span=paging.REACH_ROWS * signal.step * signal.timed,
+            threshold=case.threshold,
+            lead_span=paging.WINDOW_ROWS * signal.step * signal.timed,
         )
         if header.id not in self.incidents:
-            self.incidents[header.id] = self._untold[header.id] = Incident(header)
+            self.incidents[header.id] = self._unannounced[header.id] = Incident(header)
         return self.incidents[header.id]
 
-    def _gather(self, incident: Incident, members: list[Member], now: int) -> None:
-        """Add members, and make one of two incidents that they link, unless both were told."""
+    def _join_all(self, incident: Incident, members: list[Member], now: int) -> None:
+        """Add members, and make one of two incidents that they link, unless both are announced."""
         for member in members:
             self._join(incident, member, now)
         for member in members:
@@ -235,13 +239,15 @@ class Engine:
 
     def _merge(self, one: Incident, other: Incident, now: int) -> Incident:
         """Returns the incident that now holds `other`'s streams."""
-        untold = [incident for incident in (other, one) if incident.header.id in self._untold]
-        if not untold:
+        unannounced = [
+            incident for incident in (other, one) if incident.header.id in self._unannounced
+        ]
+        if not unannounced:
             return other
-        gone = min(untold, key=lambda incident: len(incident.members))
+        gone = min(unannounced, key=lambda incident: len(incident.members))
         kept = one if gone is other else other
         self._forget(gone)
-        del self._untold[gone.header.id]
+        del self._unannounced[gone.header.id]
         self.changes.incidents.pop(gone.header.id, None)
         self.changes.members.pop(gone.header.id, None)
         alarms = self.changes.alarms.pop(gone.header.id, [])
@@ -256,7 +262,10 @@ class Engine:
             if signal.weak and not old.signal.weak:
                 return None
             member.follow(old)
-        elif member.draws and signal.time <= header.first + paging.LONGEST_SPREAD * header.reach:
+        elif (
+            member.extends_window
+            and signal.time <= header.first + paging.LONGEST_SPREAD * header.grouping_window
+        ):
             header.last = max(header.last, signal.time)
         self.changes.alarms.setdefault(header.id, []).append(signal.alarm)
         header.latest = max(header.latest, signal.time)
@@ -270,7 +279,7 @@ class Engine:
         header.settle_due = max(header.settle_due, now + signal.resolve_after)
         if header.lane == "held":
             until = self._held_until(member, now)
-            if not header.told_streams:
+            if not header.announced_streams:
                 header.held_by = header.held_by or member.mark
             header.release_due = min(until, header.release_due or until)
         if signal.lane == header.lane and _has_grown(incident, signal, rose):
@@ -294,7 +303,7 @@ class Engine:
             for_good = signal.stale or incident.members[signal.stream].quiet_until == FURTHEST
             if signal.how == "settled" and not for_good and incident.header.lane == "held":
                 continue  # nobody has had the chance to look
-            if standing := incident.troubled.get(signal.stream):
+            if standing := incident.alerting.get(signal.stream):
                 standing = _end(replace(standing), signal)
                 incident.put(standing)
                 self._review(incident, standing, now)
@@ -318,15 +327,15 @@ class Engine:
                 header.over = last.ended_time if last else member.signal.time
                 header.over_stamp = last.ended_stamp if last else member.signal.stamp
             # Mere evidence is over by the observations' clock, which may be still to get there.
-            wait = min(header.over - now, header.reach) if member.signal.weak else 0
+            wait = min(header.over - now, header.grouping_window) if member.signal.weak else 0
             header.resolve_due = now + max(wait, _LINGER)
 
     def _muted(self, signal: Muted, now: int) -> None:
         for member in self.evidence.unended(signal.stream):
             member.signal.muted_until = signal.until
         for incident in self._by_stream.get(signal.stream, {}).values():
-            if incident.header.lane == "held" and signal.stream in incident.troubled:
-                member = incident.troubled[signal.stream]
+            if incident.header.lane == "held" and signal.stream in incident.alerting:
+                member = incident.alerting[signal.stream]
                 member.signal.muted_until, incident.header.release_due = signal.until, now
                 self._review(incident, member, now)
 
@@ -338,7 +347,7 @@ class Engine:
 
     def _act(self, action: Action, now: int) -> None:
         incident, stamp = self.incidents.get(action.incident), format_time(now)
-        if action.incident in self._untold:
+        if action.incident in self._unannounced:
             return
         if action.verb == "noise":
             self._mark(action, now)
@@ -354,8 +363,10 @@ class Engine:
         elif action.verb == "acknowledge" and incident.header.state == "open":
             header = incident.header
             header.state = "acknowledged"
-            header.acknowledged_after = (now - header.told_at) / SECOND if header.told_at else None
-            self._tell(incident, "acknowledged", stamp, action.note, action.by)
+            header.acknowledged_after = (
+                (now - header.announced_at) / SECOND if header.announced_at else None
+            )
+            self._emit(incident, "acknowledged", stamp, action.note, action.by)
         elif action.note:
             header, count = incident.header, len(incident.members)
             if (action.note, action.by) != (header.timeline[-1].note, header.timeline[-1].by):
@@ -390,18 +401,18 @@ class Engine:
         if header.release_due is None and header.settle_due <= now:
             if header.over is None and not incident.past_limit:
                 return self._resolve(incident, "settled", format_time(now))
-            header.settle_due = now + (header.reach if incident.past_limit else _LINGER)
+            header.settle_due = now + (header.grouping_window if incident.past_limit else _LINGER)
         if header.grow_due is not None and header.grow_due <= now:
             header.grow_due = None
             if header.over is None:
                 header.grew = True
-                self._tell(incident, "grew", format_time(header.latest))
+                self._emit(incident, "grew", format_time(header.latest))
         return self._touch(incident)
 
     def _release(self, incident: Incident, now: int) -> None:
         """Deliver an incident that has outlasted its mute or maintenance."""
         header = incident.header
-        lasting = [m for m in incident.troubled.values() if m.is_lasting and not m.is_minor]
+        lasting = [m for m in incident.alerting.values() if m.is_lasting and not m.is_minor]
         header.release_due = min((self._held_until(m, now) for m in lasting), default=None)
         if header.release_due == now and header.over is not None:
             header.release_due = now + _LINGER
@@ -421,7 +432,7 @@ class Engine:
     ) -> None:
         header = incident.header
         header.state, header.resolution, header.resolved_at = "resolved", how, stamp
-        self._tell(incident, "resolved", stamp, note, by)
+        self._emit(incident, "resolved", stamp, note, by)
         self._forget(incident)
 
     def _forget(self, incident: Incident) -> None:
@@ -439,16 +450,16 @@ class Engine:
                 del self._by_key[key]
 
     def _announce(self, incident: Incident, stamp: str, now: int, note: str | None = None) -> None:
-        """Tell of its opening, or of the end of its being muted."""
+        """Emit its opening, or the end of its being muted."""
         header = incident.header
-        header.told_streams, header.told_severity = len(incident.members), header.severity
-        header.told_at, header.grow_due = now, None
+        header.announced_streams, header.announced_severity = len(incident.members), header.severity
+        header.announced_at, header.grow_due = now, None
         if header.held_by:
             self.marks.count(header.held_by, header.id, header.opened_at, header.lane != "live")
             header.held_by = None if header.lane == "live" else header.held_by
-        self._tell(incident, "opened", stamp, note)
+        self._emit(incident, "opened", stamp, note)
 
-    def _tell(
+    def _emit(
         self,
         incident: Incident,
         kind: EventKind,
@@ -475,7 +486,7 @@ class Engine:
 
 
 def _is_alike(new: Changed, old: Changed) -> bool:
-    if new.time - old.time <= reach_of(old):
+    if new.time - old.time <= window_of(old):
         return True
     if new.type == "limit" and old.type != "limit":
         return False  # whoever has heard of a change has not heard that it breaks a bound
@@ -485,14 +496,16 @@ def _is_alike(new: Changed, old: Changed) -> bool:
 
 
 def _has_grown(incident: Incident, signal: Changed, more_important: bool) -> bool:
-    """It is told once: that it has spread, matters more, or got far worse some time later."""
+    """`grew` comes once: when it has spread, matters more, or gets far worse some time later."""
     header = incident.header
-    if header.grew or not header.told_streams:
+    if header.grew or not header.announced_streams:
         return False
-    if more_important or len(incident.members) >= max(paging.GREW_BY * header.told_streams, 3):
+    if more_important or len(incident.members) >= max(paging.GREW_BY * header.announced_streams, 3):
         return True
-    late = header.latest > header.last + header.reach
-    worse = signal.type != "spike" and signal.severity >= paging.WORSE_BY * header.told_severity
+    late = header.latest > header.last + header.grouping_window
+    worse = (
+        signal.type != "spike" and signal.severity >= paging.WORSE_BY * header.announced_severity
+    )
     return late and (worse or signal.type == "limit")  # as when a bound that was ahead is reached
 
 

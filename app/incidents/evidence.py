@@ -1,4 +1,4 @@
-"""The recent evidence of large groups: what others may yet bear out, and how much is usual."""
+"""The recent evidence of large groups: alarms that others may yet confirm, and their rate."""
 
 import heapq
 import math
@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from app import limits, paging
-from app.incidents.model import Key, Member, keys_of, reach_of
+from app.common import limits
+from app.incidents import paging
+from app.incidents.model import Key, Member, keys_of, window_of
 from app.ingest.times import SECOND
 from app.streams.signals import Changed
 
@@ -21,7 +22,7 @@ class Case(NamedTuple):
 
     last: Changed  # the one that tipped them
     members: list[Member]
-    bar: float  # the least weight with which a lone one would have been
+    threshold: float  # the least weight with which a lone one would have been
 
 
 class Evidence:
@@ -36,7 +37,7 @@ class Evidence:
         signal = member.signal
         self._all[signal.alarm] = self.changed[signal.alarm] = member
         self._by_stream.setdefault(signal.stream, {})[signal.alarm] = member
-        expiry = member.arrived + min((paging.CHATTER_SPANS + 1) * _span(signal), _LONGEST_WAIT)
+        expiry = member.arrived + min((paging.BACKGROUND_SPANS + 1) * _span(signal), _LONGEST_WAIT)
         heapq.heappush(self._expiries, (expiry, signal.alarm))
         for key in keys_of(signal)[: 1 if signal.weak else 2]:
             pool = self._pools.setdefault((signal.lane, key), {})
@@ -84,12 +85,12 @@ class Evidence:
         if signal.importance == "low":
             return None
         pool = list(self._pools.get((signal.lane, key), {}).values())
-        reach, span = reach_of(signal), _span(signal)
-        near = [m for m in pool if not m.spent and abs(m.signal.time - signal.time) <= reach]
+        window, span = window_of(signal), _span(signal)
+        near = [m for m in pool if not m.spent and abs(m.signal.time - signal.time) <= window]
         near.sort(key=lambda member: member.signal.time)
         size = signal.group_size if key[0] == "group" else signal.metric_size
-        calm = paging.calm_bar(size)
-        bar = paging.bar(size, _chatter(pool, signal, size))
+        calm = paging.base_threshold(size)
+        threshold = paging.threshold(size, _background_rate(pool, signal, size))
         # Later ones are here already when their streams were sent first.
         counted = [member for member in near if not member.is_minor]
         later = {
@@ -97,16 +98,17 @@ class Evidence:
         }
         for last in (signal, *later.values()):
             at_once = [m for m in counted if 0 <= last.time - m.signal.time <= span]
-            if _is_enough(at_once, key, bar):
+            if _is_enough(at_once, key, threshold):
                 for member in near:
                     self.add_spent(member)
                     if member.is_minor:
                         continue
                     if 0 <= last.time - member.signal.time <= span:
                         member.proven = [key[0]]
-                    elif bar and member.signal.time < last.time:
-                        member.weight *= calm / bar  # amid chatter, it may be there by chance
-                return Case(last, near, min(bar, paging.SEVERE))
+                    elif threshold and member.signal.time < last.time:
+                        # Amid background alarms, it may be there by chance.
+                        member.weight *= calm / threshold
+                return Case(last, near, min(threshold, paging.SEVERE))
         return None
 
 
@@ -114,20 +116,21 @@ def _span(signal: Changed) -> int:
     return max(paging.AT_ONCE_ROWS * signal.step, int(paging.AT_ONCE_SECONDS * SECOND))
 
 
-def _chatter(pool: list[Member], signal: Changed, streams: int) -> float:
+def _background_rate(pool: list[Member], signal: Changed, streams: int) -> float:
     """The usual weight of a span's alarms before this one's."""
-    most = max(paging.calm_bar(streams), paging.CHATTER_EACH * streams)  # or a storm would deafen
+    # A span counts for no more, or one storm would hide the next.
+    most = max(paging.base_threshold(streams), paging.BACKGROUND_EACH * streams)
     span, weights = _span(signal), defaultdict[int, float](float)
     for member in pool:
         ago = (signal.time - member.signal.time - 1) // span
         weights[ago] += 0 if member.is_minor else member.weight
-    past = (weight for ago, weight in weights.items() if 1 <= ago <= paging.CHATTER_SPANS)
+    past = (weight for ago, weight in weights.items() if 1 <= ago <= paging.BACKGROUND_SPANS)
     # The pool may be too short for all the spans, and the streams too young.
     known = max(weights) if len(pool) == _POOL else signal.index // paging.AT_ONCE_ROWS - 2
-    return sum(min(weight, most) for weight in past) / min(max(known, 1), paging.CHATTER_SPANS)
+    return sum(min(weight, most) for weight in past) / min(max(known, 1), paging.BACKGROUND_SPANS)
 
 
-def _is_enough(members: list[Member], key: Key, bar: float) -> bool:
+def _is_enough(members: list[Member], key: Key, threshold: float) -> bool:
     if key[0] == "group" and any(m.is_vital or m.weight >= paging.SEVERE for m in members):
         return True
     if key[0] == "metric" and len({m.signal.group for m in members}) < paging.FEWEST_GROUPS:
@@ -137,4 +140,4 @@ def _is_enough(members: list[Member], key: Key, bar: float) -> bool:
     squares: dict[tuple[str, str], float] = defaultdict(float)
     for member in weightiest.values():
         squares[member.signal.group, member.signal.metric] += member.weight**2
-    return sum(map(math.sqrt, squares.values())) >= bar
+    return sum(map(math.sqrt, squares.values())) >= threshold

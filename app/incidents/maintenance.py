@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import msgspec
 from pydantic import AfterValidator, Field
 
-from app import limits
-from app.durations import Duration, nanoseconds
-from app.errors import BadInputError
+from app.common import limits
+from app.common.durations import Duration, nanoseconds
+from app.common.errors import BadInputError
 from app.ingest.times import SECOND, format_time, from_datetime
 from app.streams.config import Labels, Strict
 from app.streams.rules import Glob, selects
@@ -30,8 +30,8 @@ class Window(msgspec.Struct):
     note: str | None
     declared: bool = False  # by the rules
 
-    def next_turn(self, now: int) -> tuple[int, int] | None:
-        """The start and end of the turn that is on, or else of the next."""
+    def next_occurrence(self, now: int) -> tuple[int, int] | None:
+        """The start and end of the occurrence that is on, or else of the next."""
         if now < self.end:
             return self.start, self.end
         if not self.weekly:
@@ -54,9 +54,9 @@ def covered_until(
     until = 0
     for window in windows:
         if selects(window.streams, window.labels, stream, labels):
-            turn = window.next_turn(now)
-            if turn is not None and turn[0] <= now:
-                until = max(until, turn[1])
+            occurrence = window.next_occurrence(now)
+            if occurrence is not None and occurrence[0] <= now:
+                until = max(until, occurrence[1])
     return until
 
 
@@ -86,7 +86,7 @@ class WindowSpec(Strict):
     duration: Duration | None = Field(None, description="In place of `end`.")
     weekly: bool = Field(False, description="Again each week, by the zone's clocks.")
     timezone: Annotated[str, Field(max_length=64), AfterValidator(_zone)] = Field(
-        "UTC", description="Of weekly turns, and of a start and end that name no zone."
+        "UTC", description="Of weekly repeats, and of a start and end that name no zone."
     )
     note: Note | None = None
 

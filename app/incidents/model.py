@@ -11,9 +11,11 @@ from typing import Literal, Self
 import msgspec
 from msgspec.structs import replace
 
-from app import limits, paging
+from app.common import limits
+from app.incidents import paging
 from app.incidents.noise import Extent, Like, Mark
 from app.ingest.times import FURTHEST, SECOND, format_time
+from app.streams import alert_state
 from app.streams.config import Importance
 from app.streams.signals import Changed, Resolution
 
@@ -29,8 +31,9 @@ def keys_of(signal: Changed) -> tuple[Key, Key]:
     return ("group", signal.group), ("metric", signal.metric)
 
 
-def reach_of(signal: Changed) -> int:
-    return max(paging.REACH_ROWS * signal.step, int(paging.REACH_SECONDS * SECOND))
+def window_of(signal: Changed) -> int:
+    """The grouping window: how far apart two alarms may be and still belong together."""
+    return max(paging.WINDOW_ROWS * signal.step, int(paging.WINDOW_SECONDS * SECOND))
 
 
 class Action(msgspec.Struct, tag_field="kind"):
@@ -52,7 +55,7 @@ class Member(msgspec.Struct, omit_defaults=True):
     ended: Resolution | None = None
     ended_time: int = 0
     ended_stamp: str = ""
-    # Which of its keys had the evidence for an incident. With none, it only came along.
+    # Which of its keys had the evidence for an incident. With none, it was only near in time.
     proven: list[str] = []
     arrived: int = 0  # by the server's clock
     weight: float = 0.0
@@ -65,7 +68,7 @@ class Member(msgspec.Struct, omit_defaults=True):
     def of(cls, signal: Changed, now: int) -> Self:
         member = cls(signal, signal.onset, arrived=now, weight=paging.weight(signal))
         if signal.weak:  # its stream will say no more of it
-            member.ended_time = min(signal.time + paging.SPIKE_ROWS * signal.step, FURTHEST)
+            member.ended_time = min(signal.time + alert_state.SPIKE_ROWS * signal.step, FURTHEST)
             member.ended, member.ended_stamp = "recovered", format_time(member.ended_time)
         return member
 
@@ -86,10 +89,10 @@ class Member(msgspec.Struct, omit_defaults=True):
         return asked_for and not (signal.weak or self.is_minor)
 
     @property
-    def draws(self) -> bool:
-        """Whether it keeps an incident open to newcomers. A large group's chatter must not."""
-        bar = paging.calm_bar(self.signal.group_size)
-        weighty = not bar or (self.is_lasting and self.weight >= bar / 2)
+    def extends_window(self) -> bool:
+        """Whether it extends the grouping window. A large group's background alarms must not."""
+        threshold = paging.base_threshold(self.signal.group_size)
+        weighty = not threshold or (self.is_lasting and self.weight >= threshold / 2)
         return self.is_vital or (weighty and not self.is_minor)
 
     def extents(self) -> list[Extent]:
@@ -150,11 +153,12 @@ class Header(msgspec.Struct):
     labels: dict[str, str]  # those that all its streams share
     onset: int
     first: int
-    last: int  # of the alarms that draw others in
+    last: int  # of the alarms that extend the grouping window
     latest: int  # of all its alarms
-    reach: int
+    grouping_window: int = msgspec.field(name="reach")
     settle_due: int
-    bar: float = 0.0  # the weight with which one alarm would have opened it
+    # The weight with which one alarm would have opened it.
+    threshold: float = msgspec.field(default=0.0, name="bar")
     state: State = "open"
     resolution: Resolution | None = None
     resolved_at: str | None = None
@@ -165,11 +169,11 @@ class Header(msgspec.Struct):
     resolve_due: int | None = None
     grow_due: int | None = None
     release_due: int | None = None
-    told_streams: int = 0  # at its opening
-    told_severity: float = 0.0
+    announced_streams: int = msgspec.field(default=0, name="told_streams")  # at its opening
+    announced_severity: float = msgspec.field(default=0.0, name="told_severity")
     grew: bool = False
-    lead_span: int = 0  # that counts as one reach in its ranking, if its streams have times
-    told_at: int = 0  # its opening, by the server's clock
+    lead_span: int = 0  # the unit of a stream's lead in the ranking, if its streams have times
+    announced_at: int = msgspec.field(default=0, name="told_at")  # by the server's clock
     acknowledged_after: float | None = None  # seconds
     noise: bool = False
     held_by: str | None = None  # the mark of noise that mutes it
@@ -189,12 +193,12 @@ class Incident:
     def __init__(self, header: Header) -> None:
         self.header = header
         self.members: dict[str, Member] = {}
-        self.troubled: dict[str, Member] = {}
+        self.alerting: dict[str, Member] = {}
         self.groups: set[str] = set()
         self.metrics: set[str] = set()
         self.recovered = self.silent = 0
         self.past_limit = 0  # streams whose `limit` alarm has not ended
-        self._vital = self._minor = 0  # of the troubled ones
+        self._vital = self._minor = 0  # of the alerting ones
         self._ranks: dict[str, _Rank] = {}  # of the streams that may be shown
         self._all = self._left = self._flapping = self._flapping_left = (
             0.0  # sums of squared weights
@@ -210,14 +214,14 @@ class Incident:
             self._count(old, -1)
         self._count(member, 1)
         self.members[signal.stream] = member
-        self.troubled.pop(signal.stream, None)
+        self.alerting.pop(signal.stream, None)
         if member.ended is None:
-            self.troubled[signal.stream] = member
+            self.alerting[signal.stream] = member
         elif member.ended_time > header.first and not (signal.weak or member.is_minor):
             self._is_ending = True
         self.groups.add(signal.group)
         self.metrics.add(signal.metric)
-        lag = (member.onset - header.onset) / (header.lead_span or header.reach)
+        lag = (member.onset - header.onset) / (header.lead_span or header.grouping_window)
         lag = min(max(lag, paging.EARLIEST), paging.LATEST)
         weight = max(member.weight, paging.FEW_RANK * (signal.group_size <= paging.FEW))
         score = weight * math.exp(-paging.EARLY * lag)
@@ -236,7 +240,7 @@ class Incident:
             self._minor += sign * (member.ended is None)
             return
         self._alarmed += sign
-        # In squares, so that a few strong streams outweigh a crowd that came along.
+        # In squares, so that a few strong streams outweigh many weak ones.
         square, signal = sign * member.weight**2, member.signal
         self._all += square
         self._flapping += square * signal.flapping
@@ -258,7 +262,7 @@ class Incident:
 
     def is_flapping(self) -> bool:
         """Whether most of it is, or most of what holds it open."""
-        holds = len(self.troubled) > self._minor and self._flapping_left > self._left / 2
+        holds = len(self.alerting) > self._minor and self._flapping_left > self._left / 2
         return holds or self._flapping > self._all / 2
 
     def likes(self) -> list[Like]:
@@ -268,7 +272,7 @@ class Incident:
         for member in heapq.nlargest(limits.NOISE_STREAMS, counted, lambda one: one.weight):
             signal, lasting = member.signal, None
             if member.ended == "recovered":
-                length = max(member.ended_time - member.onset, reach_of(signal))
+                length = max(member.ended_time - member.onset, window_of(signal))
                 lasting = min(int(paging.NOISE_LENGTH * length), FURTHEST // 4)
             likes += [Like(signal.stream, one, lasting, signal.unit) for one in member.extents()]
         return likes
@@ -277,19 +281,20 @@ class Incident:
         """Whether the streams that mattered have come back."""
         if self._vital:
             return False
-        troubled = len(self.troubled) - self._minor
-        remnant = min(self.header.bar**2, paging.REMNANT * self._all)
-        if not troubled or (self._is_ending and 0 < self._left < remnant):
+        alerting = len(self.alerting) - self._minor
+        remnant = min(self.header.threshold**2, paging.REMNANT * self._all)
+        if not alerting or (self._is_ending and 0 < self._left < remnant):
             return True
-        # Each stream that has come back speaks for one whose return nothing would tell.
-        waited_for = troubled - min(self._open_ended, self._lasting_back)
-        if waited_for > paging.STRAGGLERS * self._alarmed or self._holder in self.troubled:
+        # Some changes never get an all-clear (`open_ended`). For each stream that has come back,
+        # one of those is taken to have come back too.
+        waited_for = alerting - min(self._open_ended, self._lasting_back)
+        if waited_for > paging.STRAGGLERS * self._alarmed or self._holder in self.alerting:
             return False
         if self.header.over is None:
             gross = math.log(paging.WORSE_BY) + math.sqrt(max(self._all, 0) / self._alarmed)
-            weighty = (s for s, m in self.troubled.items() if m.weight > gross and not m.is_minor)
+            weighty = (s for s, m in self.alerting.items() if m.weight > gross and not m.is_minor)
             self._holder = next(weighty, "")
-        return self._holder not in self.troubled
+        return self._holder not in self.alerting
 
     def was_over_by(self, time: int) -> bool:
         """Data that comes faster than the clock must not revive what a backtest would resolve."""
@@ -297,16 +302,16 @@ class Incident:
 
     def is_near(self, signal: Changed, key: Key) -> bool:
         """Whether an alarm with this key in common is close enough in time to join."""
-        header, reach = self.header, max(self.header.reach, reach_of(signal))
+        header, window = self.header, max(self.header.grouping_window, window_of(signal))
         if header.lane != signal.lane or len(self.members) >= limits.INCIDENT_STREAMS:
             return False
         if self.was_over_by(signal.time):
             return False
         if header.state == "acknowledged" and key[0] == "group" and signal.onset > header.last:
             return False  # whoever took it on has not seen this
-        start, end = header.first - reach, header.last + reach
+        start, end = header.first - window, header.last + window
         if key[0] == "group" and signal.group_size > paging.FEW and header.state == "open":
-            end = max(end, header.first + paging.UNFOLDING * reach)
+            end = max(end, header.first + paging.UNFOLDING * window)
         if start <= signal.onset <= end:
-            end += paging.SLOWEST_ALARM * reach
+            end += paging.SLOWEST_ALARM * window
         return start <= signal.time <= end

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import msgspec
 
-from app import paging
+from app.incidents import paging
 from app.streams.alarm import Alarm, AlarmType, size_of
 from app.streams.signals import Changed
 

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from app.incidents.engine import Engine
 from app.incidents.views import IncidentView, view_of
 from app.ingest.times import FURTHEST, SECOND
+from app.streams.backfill import PastSignals
 from app.streams.engine import Outcome
-from app.streams.past import Rehearsal
 from app.streams.signals import Changed, Ended
 from app.streams.stream import Stream
 
@@ -47,7 +47,7 @@ def replay(signals: Sequence[Changed | Ended], group: str, size: int) -> list[In
     )
 
 
-def incidents_of_fleet(streams: Sequence[Rehearsal]) -> list[IncidentView]:
+def incidents_of_fleet(streams: Sequence[PastSignals]) -> list[IncidentView]:
     """The same, of streams that keep their own groups."""
     groups, metrics = Counter(s.group for s in streams), Counter(s.metric for s in streams)
     return _run(

@@ -2,9 +2,9 @@
 
 import re
 
+from app.common.text import one_line
 from app.incidents.model import Incident
 from app.streams.signals import Changed
-from app.text import one_line
 
 _LONGEST_ID = 72  # characters; a collector's labels can run to hundreds
 # A message's own subject, which a description replaces, and the verb that then follows.

@@ -5,7 +5,8 @@ from typing import NotRequired, TypeVar
 
 from typing_extensions import TypedDict
 
-from app import limits, paging
+from app.common import limits
+from app.incidents import paging
 from app.incidents.annotations import (
     Annotation,
     AnnotationView,
@@ -127,10 +128,10 @@ def context_of(incident: Incident) -> Context:
     onset, lead = ranked[0].onset, ranked[0].signal
     labels = {tuple(m.signal.labels.items()): m.signal.labels for m in ranked}
     return Context(
-        since=onset - max(header.reach, paging.ANNOTATION_SECONDS * SECOND),
+        since=onset - max(header.grouping_window, paging.ANNOTATION_SECONDS * SECOND),
         onset=onset,
         # An onset is an estimate, and a rolling deploy may be announced when it is through.
-        until=min(lead.time, onset + header.reach),
+        until=min(lead.time, onset + header.grouping_window),
         labels=list(labels.values()),
         cut=len(title_of(incident, lead)[0]),
     )

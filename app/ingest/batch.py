@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from app import limits
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
 from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app import limits
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch, Series
 from app.ingest.naming import (
     MOST_NAME_CHARS,

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from app import limits
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.times import parse_time, parse_times
 

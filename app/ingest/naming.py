@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Generic, NamedTuple, TypeVar
 
-from app import limits
-from app.errors import TooLargeError
+from app.common import limits
+from app.common.errors import TooLargeError
 from app.ingest.batch import Series, Tally
 from app.ingest.metric_types import Family, FamilyUnit, MetricType
 from app.ingest.samples import Labelled, Samples

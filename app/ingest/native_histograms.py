@@ -7,11 +7,11 @@ from functools import cache
 from itertools import accumulate
 from typing import Any, Protocol
 
-from app.ingest.gatherer import Gatherer
 from app.ingest.histograms import COUNT, MOST_BUCKETS, Streams, exponential_row, row_of
 from app.ingest.metric_types import MetricType
 from app.ingest.naming import Identity
 from app.ingest.protobuf import message_class
+from app.ingest.series_builder import SeriesBuilder
 from app.ingest.times import FURTHEST
 
 STALE = 0x7FF0000000000002
@@ -38,7 +38,7 @@ def _histogram_class() -> Any:
     return message_class({"Histogram": dict(enumerate(fields, 1)), "Span": span})
 
 
-def add_native(gatherer: Gatherer, streams: Streams, data: bytes) -> None:
+def add_native(builder: SeriesBuilder, streams: Streams, data: bytes) -> None:
     """Raises ValueError, or protobuf's DecodeError."""
     if len(data) > _MOST_BYTES:
         raise ValueError(f"has a histogram of over {_MOST_BYTES // 1024} KiB")
@@ -47,9 +47,9 @@ def add_native(gatherer: Gatherer, streams: Streams, data: bytes) -> None:
     if abs(time) >= FURTHEST:
         raise ValueError("has a time out of range")
     if struct.pack(">d", one.sum) == STALE.to_bytes(8):
-        gatherer.end(streams[:3], time)
+        builder.end(streams[:3], time)
         return
-    gatherer.spend(len(one.positive_deltas) + len(one.negative_deltas) + len(data) // 8)
+    builder.spend(len(one.positive_deltas) + len(one.negative_deltas) + len(data) // 8)
     positive = _buckets(one.positive_spans, one.positive_deltas, one.positive_counts)
     if one.schema == _CUSTOM_BUCKETS:
         events = dict(positive)
@@ -61,12 +61,12 @@ def add_native(gatherer: Gatherer, streams: Streams, data: bytes) -> None:
     if not math.isfinite(count):
         raise ValueError("has a histogram whose count is not a number")
     if one.reset_hint == _GAUGE:
-        gatherer.add(Identity(streams.rate, streams.labels, MetricType.GAUGE), time, row[COUNT])
-        gatherer.add_interval(streams, time, one.sum, row)
+        builder.add(Identity(streams.rate, streams.labels, MetricType.GAUGE), time, row[COUNT])
+        builder.add_interval(streams, time, one.sum, row)
     else:
         start = time - 1 if one.reset_hint == _WAS_RESET else 0  # all it says is: since the last
-        gatherer.add_totals(streams, time, count, one.sum, row, start)
-    gatherer.tally(*streams[:3], histograms=1)
+        builder.add_totals(streams, time, count, one.sum, row, start)
+    builder.tally(*streams[:3], histograms=1)
 
 
 def _buckets(

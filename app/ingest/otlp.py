@@ -14,15 +14,15 @@ from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.metrics.v1 import metrics_pb2 as otel
 from pydantic_core import from_json
 
-from app import limits
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
 from app.ingest import histograms
 from app.ingest.batch import delta_seconds, usable_unit
-from app.ingest.gatherer import Gatherer
 from app.ingest.histograms import Row, Streams, streams_of
 from app.ingest.metric_types import MetricType
 from app.ingest.naming import MOST_NAME_CHARS, Identity, Parsed, stream_id, stream_labels, too_many
 from app.ingest.protobuf import Integers, count_parts, layout_of
+from app.ingest.series_builder import SeriesBuilder
 from app.ingest.series_names import check_size
 from app.ingest.times import FURTHEST
 
@@ -78,10 +78,10 @@ def _read(export: Export) -> Parsed:
     for resource in export.resource_metrics:
         sender = _sender_labels(_labels(resource.resource.attributes))
         for scope in resource.scope_metrics:
-            reader.gatherer.scope = scope.scope.name[: limits.LABEL_VALUE_CHARS]
+            reader.builder.scope = scope.scope.name[: limits.LABEL_VALUE_CHARS]
             for metric in scope.metrics:
                 reader.add(metric, sender)
-    reader.gatherer.finish()
+    reader.builder.finish()
     return reader.parsed
 
 
@@ -125,7 +125,7 @@ def _sender_labels(attributes: dict[str, str]) -> dict[str, str]:
 class _Reader:
     def __init__(self) -> None:
         self.parsed = Parsed()
-        self.gatherer = Gatherer(self.parsed)
+        self.builder = SeriesBuilder(self.parsed)
         self._chars = 0
 
     def add(self, metric: otel.Metric, sender: dict[str, str]) -> None:
@@ -175,43 +175,43 @@ class _Reader:
     def _add_number(self, identity: Identity, point: otel.NumberDataPoint) -> None:
         time, field = point.time_unix_nano, point.WhichOneof("value")
         if point.flags & _NO_VALUE:
-            self.gatherer.end([identity.stream], time)
+            self.builder.end([identity.stream], time)
         elif field is None:
             raise ValueError("has a point without a value")
         elif identity.type is MetricType.DELTA:
             self._add_delta(identity, point, getattr(point, field))
         else:
             start = _start(point) if identity.type is MetricType.COUNTER else 0
-            self.gatherer.add(identity, time, getattr(point, field), start)
+            self.builder.add(identity, time, getattr(point, field), start)
 
     def _add_delta(self, identity: Identity, point: Point, increase: float) -> None:
         start, time = _start(point), point.time_unix_nano
-        self.gatherer.add(identity, time, increase / delta_seconds(start, time), start)
+        self.builder.add(identity, time, increase / delta_seconds(start, time), start)
 
     def _add_spread(self, streams: Streams, point: Spread, delta: bool) -> None:
         time, count, start = point.time_unix_nano, float(point.count), _start(point)
         if point.flags & _NO_VALUE:
-            self.gatherer.end(streams[:3], time)
+            self.builder.end(streams[:3], time)
             return
         if isinstance(point, otel.SummaryDataPoint):
             row = {histograms.COUNT: count}
-            self.gatherer.add_totals(streams, time, count, point.sum, row, start)
+            self.builder.add_totals(streams, time, count, point.sum, row, start)
             self._add_quantile(streams, point)
         else:
             total, row = point.sum if point.HasField("sum") else math.nan, self._row(point)
             if delta:
                 rate = Identity(streams.rate, streams.labels, MetricType.DELTA)
                 self._add_delta(rate, point, row[histograms.COUNT])
-                self.gatherer.add_interval(streams, time, total, row)
+                self.builder.add_interval(streams, time, total, row)
             else:
-                self.gatherer.add_totals(streams, time, count, total, row, start)
-        self.gatherer.tally(*streams[:3], histograms=1)
+                self.builder.add_totals(streams, time, count, total, row, start)
+        self.builder.tally(*streams[:3], histograms=1)
 
     def _add_quantile(self, streams: Streams, point: otel.SummaryDataPoint) -> None:
         for one in point.quantile_values:
             if one.quantile == histograms.QUANTILE:
                 identity = streams.folded(mean=False)._replace(type=MetricType.GAUGE)
-                self.gatherer.add(identity, point.time_unix_nano, one.value)
+                self.builder.add(identity, point.time_unix_nano, one.value)
 
     def _row(self, point: otel.HistogramDataPoint | otel.ExponentialHistogramDataPoint) -> Row:
         if isinstance(point, otel.HistogramDataPoint):
@@ -233,7 +233,7 @@ class _Reader:
     def _spend(self, buckets: int) -> None:
         if buckets > histograms.MOST_BUCKETS:
             raise ValueError(f"has a histogram of over {histograms.MOST_BUCKETS:,} buckets")
-        self.gatherer.spend(buckets)
+        self.builder.spend(buckets)
 
 
 def _size(labels: dict[str, str]) -> int:

@@ -5,12 +5,12 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from app import limits
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch
-from app.ingest.gatherer import Gatherer
 from app.ingest.metric_types import FAMILY_TYPES, Family
 from app.ingest.naming import Parsed, too_many
+from app.ingest.series_builder import SeriesBuilder
 from app.ingest.series_names import SeriesNames, check_size, place, worth_keeping
 from app.ingest.times import FURTHEST
 
@@ -38,15 +38,15 @@ def parse_past(body: bytes, names: SeriesNames) -> Parsed:
     if sum(len(one.samples) for one in past.series) > limits.VALUES * SAMPLE.itemsize:
         raise too_many()
     parsed = Parsed(families=worth_keeping(f for f in past.families if f.type in FAMILY_TYPES))
-    names, gatherer = names.knowing(parsed.families), Gatherer(parsed)
+    names, builder = names.knowing(parsed.families), SeriesBuilder(parsed)
     for one in past.series:
         try:
             check_size(sum(map(len, (*one.labels, *one.labels.values()))))
             found = names.identify(list(one.labels.items()))
-            place(found, _batch(one.samples), parsed, gatherer, whole=True)
+            place(found, _batch(one.samples), parsed, builder, whole=True)
         except ValueError as error:
             parsed.rejected.append(f"{one.labels.get('__name__', 'A series'):.80} {error}")
-    gatherer.finish()
+    builder.finish()
     return parsed
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from app.ingest.batch import Batch, Series, usable_unit
-from app.ingest.gatherer import Gatherer
 from app.ingest.metric_types import Family, FamilyUnit, family_type
 from app.ingest.naming import Parsed
 from app.ingest.protobuf import Integers, message_class
 from app.ingest.remote_write import FAULTS, Fields, Walked, add_histograms, walk
 from app.ingest.samples import Samples
+from app.ingest.series_builder import SeriesBuilder
 from app.ingest.series_names import SeriesNames, check_size, mark_stale, place, worth_keeping
 
 _FIELDS = Fields(series=1, shared=3, histogram=4, exemplar=3, metadata=1)
@@ -33,7 +33,7 @@ def parse_remote_write(
         parsed.families = worth_keeping(units)
         parsed.units = {FamilyUnit(one.name, units[one]) for one in parsed.families if units[one]}
         names = names.knowing(parsed.families)
-    gatherer, add, look_up = Gatherer(parsed), parsed.series.append, names.plain.get
+    builder, add, look_up = SeriesBuilder(parsed), parsed.series.append, names.plain.get
     rest = _take_known(walked, names, parsed) if in_columns else np.arange(len(walked.series))
     for number, start, end, first, last, fault in zip(
         (rest + 1).tolist(), *walked.series[rest].T.tolist(), strict=True
@@ -53,18 +53,18 @@ def parse_remote_write(
         if fault:
             parsed.rejected.append(f"{found.stream} {FAULTS[fault]}")
         else:
-            place(found, batch, parsed, gatherer)
+            place(found, batch, parsed, builder)
     for index, messages in walked.histograms.items():
         start, end = walked.series[index, :2]
         try:
-            add_histograms(_pairs(data[start:end]), messages, names, parsed, gatherer)
+            add_histograms(_pairs(data[start:end]), messages, names, parsed, builder)
         except ValueError as error:
             parsed.rejected.append(f"series {index + 1} {error}")
     for index, time in walked.stale.items():
         raw = data[slice(*walked.series[index, :2])]
         with suppress(ValueError):  # it can have had no stream
-            mark_stale(look_up(raw) or names.identify(_pairs(raw)), time, gatherer)
-    gatherer.finish()
+            mark_stale(look_up(raw) or names.identify(_pairs(raw)), time, builder)
+    builder.finish()
     return parsed
 
 

@@ -12,13 +12,13 @@ import cramjam
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from app import limits
-from app.errors import BadInputError, TooLargeError
-from app.ingest.gatherer import Gatherer
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.histograms import streams_of
 from app.ingest.naming import Parsed, too_many
 from app.ingest.native_histograms import STALE, add_native
 from app.ingest.protobuf import DELIMITED, FIXED64, VARINT, Bytes, Integers, read_field
+from app.ingest.series_builder import SeriesBuilder
 from app.ingest.series_names import SeriesNames, name_and_labels
 from app.ingest.times import FURTHEST
 from detectors.base import Floats
@@ -156,7 +156,7 @@ def add_histograms(
     messages: list[bytes],
     names: SeriesNames,
     parsed: Parsed,
-    gatherer: Gatherer,
+    builder: SeriesBuilder,
     unit: str = "",
 ) -> None:
     """A series' native histograms, up to the first that raises ValueError."""
@@ -164,7 +164,7 @@ def add_histograms(
     streams = streams_of(name, labels, unit or names.unit_of(name))
     for message in messages:
         try:
-            add_native(gatherer, streams, message)
+            add_native(builder, streams, message)
         except DecodeError:
             raise ValueError("has a histogram that is not a valid message") from None
         parsed.read.histograms += 1

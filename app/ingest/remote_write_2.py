@@ -5,13 +5,13 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch, usable_unit
-from app.ingest.gatherer import Gatherer
 from app.ingest.metric_types import family_type
 from app.ingest.naming import MOST_NAME_CHARS, Parsed, too_many
 from app.ingest.protobuf import message_class
 from app.ingest.remote_write import FAULTS, Fields, add_histograms, walk
+from app.ingest.series_builder import SeriesBuilder
 from app.ingest.series_names import SeriesNames, check_size, mark_stale, place
 
 _FIELDS = Fields(series=5, shared=4, histogram=3, exemplar=4, metadata=5)
@@ -27,7 +27,7 @@ def parse_remote_write_2(body: bytes, names: SeriesNames | None = None) -> Parse
         raise BadInputError("has a symbol that is not valid UTF-8 text", "body") from None
     parsed, names = Parsed(), names or SeriesNames()
     parsed.read.samples, parsed.has_exemplars = walked.samples, walked.has_exemplars
-    gatherer, chars = Gatherer(parsed), 0
+    builder, chars = SeriesBuilder(parsed), 0
     for index, (start, end, first, last, fault) in enumerate(walked.series.tolist()):
         histograms, stale = walked.histograms.get(index), walked.stale.get(index)
         if first == last and not fault and not histograms and stale is None:
@@ -46,16 +46,16 @@ def parse_remote_write_2(body: bytes, names: SeriesNames | None = None) -> Parse
                 found = found or names.learn(key, 2 * size, pairs, family, unit)
             if unplaced:
                 batch = Batch(walked.values[first:last], walked.times[first:last])
-                place(found, batch, parsed, gatherer)
+                place(found, batch, parsed, builder)
                 unplaced = 0
             if histograms:
-                add_histograms(pairs, histograms, names, parsed, gatherer, unit)
+                add_histograms(pairs, histograms, names, parsed, builder, unit)
             if stale is not None:
-                mark_stale(found, stale, gatherer)
+                mark_stale(found, stale, builder)
         except ValueError as error:
             parsed.rejected.append(f"series {index + 1} {error}")
             parsed.read.samples -= unplaced
-    gatherer.finish()
+    builder.finish()
     return parsed
 
 

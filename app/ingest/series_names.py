@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple
 
-from app import limits
+from app.common import limits
 from app.ingest import metric_types
 from app.ingest.batch import Batch, Series
-from app.ingest.gatherer import Gatherer
 from app.ingest.histograms import COUNT, SUM, Part, streams_of
 from app.ingest.metric_types import Family, FamilyUnit, MetricType
 from app.ingest.naming import Identities, Identity, Parsed, stream_id, stream_labels
+from app.ingest.series_builder import SeriesBuilder
 
 MOST_LABEL_BYTES = 2**18
 _SPREADS = ("histogram", "gaugehistogram", "summary")
@@ -119,7 +119,11 @@ def worth_keeping(families: Iterable[Family]) -> set[Family]:
 
 
 def place(
-    found: Identity | Folded, batch: Batch, parsed: Parsed, gatherer: Gatherer, whole: bool = False
+    found: Identity | Folded,
+    batch: Batch,
+    parsed: Parsed,
+    builder: SeriesBuilder,
+    whole: bool = False,
 ) -> None:
     """Give a series' samples to its streams. `whole` says that its siblings come with it."""
     if isinstance(found, Identity):
@@ -128,13 +132,13 @@ def place(
     if found.own is not None:
         parsed.series.append(Series(found.stream, batch, found.labels, found.own))
     for part in found.parts:
-        gatherer.add_part(part, batch, whole)
-    gatherer.tally(found.parts[0].identity.stream, samples=len(batch) if found.own is None else 0)
+        builder.add_part(part, batch, whole)
+    builder.tally(found.parts[0].identity.stream, samples=len(batch) if found.own is None else 0)
 
 
-def mark_stale(found: Identity | Folded, time: int, gatherer: Gatherer) -> None:
+def mark_stale(found: Identity | Folded, time: int, builder: SeriesBuilder) -> None:
     streams = [found.stream] if isinstance(found, Identity) else found.streams_ending_with_it
-    gatherer.end(streams, time)
+    builder.end(streams, time)
 
 
 def _bound(text: str) -> float:

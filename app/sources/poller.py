@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, get_args
 
-from app.errors import KnickpointError, UnavailableError
+from app.common.errors import KnickpointError, UnavailableError
 from app.ingest.batch import Series
 from app.ingest.samples import Samples
 from app.sources import results
 from app.sources.prometheus import Matrix, QueryApi, TooMuchError, TooSlowError, unix
 from app.sources.query import Lane, Query
 from app.sources.results import Result, Steps
-from app.store.sources import SourceProgress
-from app.store.streams import Receipt
+from app.store.repositories.sources import SourceProgress
+from app.store.streams.operations import Receipt
 
 log = logging.getLogger(__name__)
 

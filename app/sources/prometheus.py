@@ -9,14 +9,14 @@ from typing import Generic, TypeVar
 import httpx
 import msgspec
 
-from app import limits
+from app.common import limits
+from app.common.errors import BadInputError, UnavailableError
+from app.common.text import one_line
 from app.delivery.guard import Guard
 from app.delivery.sender import tls
 from app.delivery.spec import masked
 from app.delivery.transport import GuardedTransport
-from app.errors import BadInputError, UnavailableError
-from app.settings import is_loopback
-from app.text import one_line
+from app.runtime.settings import is_loopback
 
 T = TypeVar("T")
 Labels = dict[str, str]

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from app.durations import spoken
-from app.errors import KnickpointError, UnavailableError
+from app.common.durations import spoken
+from app.common.errors import KnickpointError, UnavailableError
 from app.ingest.naming import stream_labels
 from app.sources.prometheus import AccessError, BusyError, TooSlowError
 from app.sources.results import Result, Steps
 from app.sources.spec import QuerySpec, SourceSpec
-from app.store.sources import Progress
+from app.store.repositories.sources import Progress
 
 Lane = Literal["live", "history", "failing"]
 

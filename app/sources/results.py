@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app import limits
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch, Series
 from app.ingest.naming import stream_id, stream_labels
 from app.sources import peers

@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 
+from app.common.errors import NotFoundError
 from app.delivery.guard import Guard
-from app.errors import NotFoundError
 from app.sources.poller import Intake, Poller
 from app.sources.prometheus import QueryApi
 from app.sources.query import Query
 from app.sources.spec import SourceSpec
-from app.store.shared import Shared
-from app.store.sources import Progress, SourceProgress
-from app.store.streams import Streams
+from app.store.membership.shared import SharedState
+from app.store.repositories.sources import Progress, SourceProgress
+from app.store.streams.operations import Streams
 from app.streams.config import StreamConfig
 
 Spawn = Callable[[Coroutine[None, None, None]], asyncio.Task[None]]
@@ -23,7 +23,7 @@ _TIMEOUT = 30.0  # seconds, for one answer
 class Scheduler:
     def __init__(
         self,
-        shared: Shared,
+        shared: SharedState,
         progress: SourceProgress,
         streams: Streams,
         guard: Guard,
@@ -37,7 +37,7 @@ class Scheduler:
         self._queries: list[Query] = []
         self._told: set[str] = set()
 
-    async def tend(self) -> None:
+    async def poll(self) -> None:
         sources = self._shared.sources
         if sources is None:  # there have never been any
             return

@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import msgspec
 from pydantic import AfterValidator, Field, model_validator
 
-from app import limits
+from app.common import limits
+from app.common.durations import Duration, seconds
 from app.delivery.spec import HeaderName, HeaderValue, Url
-from app.durations import Duration, seconds
 from app.sources import peers
 from app.streams.config import LabelName, StreamConfig, Strict
 from app.streams.rules import Rule

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from app.delivery.spec import masked
 from app.ingest.times import SECOND, format_time, parse_time
 from app.sources.spec import SourceSpec
-from app.store.sources import Progress
+from app.store.repositories.sources import Progress
 
 
 class QueryView(TypedDict):

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from app import limits
-from app.durations import Duration, DurationText, seconds
+from app.common import limits
+from app.common.durations import Duration, DurationText, seconds
 from detectors.auto import AutoConfig
 from detectors.base import LONGEST_RUN, SHORTEST_RUN, Config, FalseAlarmEvery
 from detectors.cusum import CusumConfig

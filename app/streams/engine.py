@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch, Parts
 from app.ingest.metric_types import MetricType
 from app.ingest.times import format_time
@@ -21,7 +21,7 @@ from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
 from app.streams.history import Stretch
-from app.streams.intake import FIRST_LOOK, Points, Slot
+from app.streams.intake import FIRST_LOOK, PointBuffer, Points
 from app.streams.odd_member import OddMembers
 from app.streams.rules import Rulebook
 from app.streams.signals import Signal
@@ -73,7 +73,7 @@ class _Accepted(NamedTuple):
 
 class _Scratch(threading.local):
     def __init__(self) -> None:
-        self.slot = Slot()
+        self.buffer = PointBuffer()
 
 
 _scratch = _Scratch()
@@ -123,11 +123,11 @@ def _take(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> None:
             ledger.arrived(now, has_value)
             if ledger.silent and has_value:
                 ledger.silent = False
-                reporting.speaks_again(stream)
+                reporting.end_silence(stream)
             if angles.are_in(stream):
                 points["value"] = values = angles.unwrapped(values, stream)
             _feed(stream, _Accepted(points, values, span, batch), now, outcome)
-            outcome.signals += stale.retell(stream)
+            outcome.signals += stale.reemit(stream)
         if turned:
             counters.watch_as(stream, stream.intake.looks_like_counter)
 
@@ -138,7 +138,7 @@ def _next_slice(stream: Stream, values: Floats) -> int:
     if ledger.silent:
         size = int(np.isfinite(values).argmax()) or size
     if ledger.stale is not None:
-        size = min(size, max(ledger.stale.retell_at - ledger.count, 1))
+        size = min(size, max(ledger.stale.reemit_at - ledger.count, 1))
     return size
 
 
@@ -155,30 +155,30 @@ def backtest(
 
 def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool:
     """The short way for what collectors send: one value, on time, for a lone detector."""
-    watchers, ledger, slot = stream.watchers, stream.ledger, _scratch.slot
+    watchers, ledger, buffer = stream.watchers, stream.ledger, _scratch.buffer
     if len(watchers) > 1 or watchers[0].detector is None or ledger.silent or ledger.stale:
         return False
     if angles.are_in(stream):
         return False
-    if not stream.intake.admit_next(batch, now, stream.config.counter, slot):
+    if not stream.intake.admit_next(batch, now, stream.config.counter, buffer):
         return False
     timed = batch.times is not None or watchers[0].goes_by_arrival
-    changes = watchers[0].advance(slot.values, slot.trace, slot.seconds if timed else None)
-    stream.history.append_slot(slot)
+    changes = watchers[0].advance(buffer.values, buffer.trace, buffer.seconds if timed else None)
+    stream.history.append_buffer(buffer)
     ledger.count += 1
     ledger.arrived(now, math.isfinite(batch.values.item()) or stream.lives_on_missing)
-    if changes or (ledger.trouble is not None and ledger.trouble.active):
-        tell_of_newest(stream, batch, slot.points, changes, now, outcome)
+    if changes or (ledger.alert is not None and ledger.alert.active):
+        emit_for_newest(stream, batch, buffer.points, changes, now, outcome)
     return True
 
 
-def tell_of_newest(
+def emit_for_newest(
     stream: Stream, batch: Batch, point: Points, changes: list[Change], now: int, outcome: Outcome
 ) -> None:
     """Report what a lone detector made of a batch of one, which is the history's last point."""
     found = [(stream.watchers[0].origin + change.index, 0, change) for change in changes]
     new = _Accepted(point, point["value"], 1, batch)
-    _tell(stream, new, found, now, outcome)
+    _emit(stream, new, found, now, outcome)
 
 
 def _feed(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
@@ -214,10 +214,10 @@ def _detect(stream: Stream, new: _Accepted, now: int, outcome: Outcome) -> None:
             found += [(watcher.origin + change.index, place, change) for change in changes]
     stream.history.append(points, traces)
     stream.ledger.count += len(values)
-    _tell(stream, new, found, now, outcome)
+    _emit(stream, new, found, now, outcome)
 
 
-def _tell(
+def _emit(
     stream: Stream, new: _Accepted, found: list[tuple[int, int, Change]], now: int, outcome: Outcome
 ) -> None:
     """Report the changes, each with its tick and its detector's place, and the calm around them."""
@@ -243,7 +243,7 @@ def _tell(
                 reporting.all_clear(stream, place, alarm["index"])
             if not (change.withheld or change.weak):
                 outcome.raised.append(note(stream, raised, now))
-    if stream.ledger.trouble is not None:
+    if stream.ledger.alert is not None:
         outcome.signals += reporting.of_calm(stream, points, stream.ledger.count)
 
 

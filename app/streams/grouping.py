@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from app import limits
+from app.common import limits
 from app.streams.config import StreamConfig
 
 _SEPARATORS = ".-_: "

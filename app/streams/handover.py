@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from app.streams.trouble import Shift
+from app.streams.alert_state import Shift
 from detectors.base import Change
 
 

@@ -8,7 +8,7 @@ import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
-from app.streams.intake import POINT, Points, Slot
+from app.streams.intake import POINT, PointBuffer, Points
 from detectors.base import LOWER, SCORE, THRESHOLD, TRACE_WIDTH, UPPER, Floats
 from detectors.compiled import kernel
 
@@ -127,12 +127,12 @@ class History:
         for place, trace in enumerate(traces):
             self._fresh_traces[place] += trace.tobytes()
 
-    def append_slot(self, slot: Slot) -> None:
+    def append_buffer(self, buffer: PointBuffer) -> None:
         """`append`, for a stream with one detector."""
         if len(self._fresh) > 2 * self.size * _POINT_BYTES:
             self._keep_only_newest()
-        self._fresh += slot.point_bytes
-        self._fresh_traces[0] += slot.trace_bytes
+        self._fresh += buffer.point_bytes
+        self._fresh_traces[0] += buffer.trace_bytes
 
     @property
     def unpacked(self) -> int:

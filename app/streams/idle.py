@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from app.durations import nanoseconds, seconds, spoken
+from app.common.durations import nanoseconds, seconds, spoken
 from app.ingest.times import SECOND, format_time
 from app.streams import meaning, reporting
 from app.streams.alarm import Alarm
+from app.streams.alert_state import SILENCE
 from app.streams.engine import Outcome, Raised, alarm_id, note
 from app.streams.history import Stretch
 from app.streams.stream import Stream
-from app.streams.trouble import SILENCE
 
 _CHART_POINTS = 256
 

@@ -217,7 +217,7 @@ def _admit_next(
     counter: bool,
     cells: NDArray[np.int64],
 ) -> bool:
-    """`_admit` for one value, into a `Slot`; undone unless it simply takes the next tick."""
+    """`_admit` for one value, into a `PointBuffer`; undone unless it simply takes the next tick."""
     if time != _NEVER and (time <= state[_LAST_TIME] or len(floats) <= _FIRST_TIE):
         return False
     before, total, tie = state.copy(), floats[_TOTAL], floats[min(_FIRST_TIE, len(floats) - 1)]
@@ -255,7 +255,7 @@ def admit_each(
     return admitted
 
 
-class Slot:
+class PointBuffer:
     """Room for one point on its way through a stream. Making arrays would cost more than it."""
 
     __slots__ = ("cells", "point_bytes", "points", "seconds", "trace", "trace_bytes", "values")
@@ -352,11 +352,11 @@ class Intake:
         """Take the start and the ticks of one that was given a longer past."""
         self._state[[_TICKS, _FIRST_TIME]] = past._state[[_TICKS, _FIRST_TIME]]
 
-    def admit_next(self, batch: Batch, now: int, counter: bool, slot: Slot) -> bool:
-        """Admit a batch of one into `slot` if it is simply the next point. Else change nothing."""
+    def admit_next(self, batch: Batch, now: int, counter: bool, buffer: PointBuffer) -> bool:
+        """Admit a batch of one into `buffer` if it is the next point. Else change nothing."""
         time = _NEVER if batch.times is None else batch.times.item()
         return _admit_next(
-            self._state, self._floats, batch.values.item(), time, now, counter, slot.cells
+            self._state, self._floats, batch.values.item(), time, now, counter, buffer.cells
         )
 
     def admit(

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from urllib.parse import quote
 
-from app import limits
+from app.common import limits
+from app.common.text import one_line
 from app.streams.alarm import Alarm
 from app.streams.config import StreamConfig
-from app.text import one_line
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _ANNOTATION = re.compile(r"\{[^{}]*\}")  # OpenTelemetry's way to say what is counted

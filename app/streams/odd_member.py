@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from app import limits
+from app.common import limits
 from app.ingest.batch import Batch
 from detectors import words
 from detectors.base import Change, Floats

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from app.durations import nanoseconds
+from app.common.durations import nanoseconds
 from app.ingest.times import FURTHEST, format_time, parse_time
 from app.streams.alarm import Alarm, size_of
+from app.streams.alert_state import SILENCE, AlertState
 from app.streams.grouping import place_of
 from app.streams.intake import Points
 from app.streams.signals import Changed, Ended, Resolution, Signal
 from app.streams.stream import Stream
-from app.streams.trouble import SILENCE, Trouble
 
 CADENCE_POINTS = 33
 
@@ -31,13 +31,13 @@ def of_alarm(
     evidence: float | None = None,
 ) -> list[Signal]:
     """For any alarm but an all-clear."""
-    trouble = stream.ledger.trouble = stream.ledger.trouble or Trouble()
+    alert = stream.ledger.alert = stream.ledger.alert or AlertState()
     signal = _signal(stream, alarm, step, evidence)
     patience = min(signal.resolve_after, FURTHEST - signal.time)
-    if not trouble.enter(detector, alarm, signal.time, opens, patience):
+    if not alert.enter(detector, alarm, signal.time, opens, patience):
         return []
     signal.open_ended = not opens and alarm["type"] not in ("level", "spike")
-    signal.flapping = trouble.hold > 0
+    signal.flapping = alert.hold > 0
     return [signal]
 
 
@@ -88,27 +88,27 @@ def _signal(stream: Stream, alarm: Alarm, step: int, evidence: float | None) -> 
 
 
 def all_clear(stream: Stream, detector: int, index: int) -> None:
-    stream.ledger.trouble = stream.ledger.trouble or Trouble()
-    stream.ledger.trouble.clear(detector, index)
+    stream.ledger.alert = stream.ledger.alert or AlertState()
+    stream.ledger.alert.clear(detector, index)
 
 
-def speaks_again(stream: Stream) -> None:
+def end_silence(stream: Stream) -> None:
     all_clear(stream, SILENCE, stream.ledger.count)
 
 
 def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
     """What has run out before the index `end`. `points` are the stream's newest."""
-    trouble, first = stream.ledger.trouble, stream.ledger.count - len(points)
-    if trouble is None or end <= first:
+    alert, first = stream.ledger.alert, stream.ledger.count - len(points)
+    if alert is None or end <= first:
         return []
     how: Resolution
-    if trouble.over_at is not None and trouble.over_at < end:
-        how, at = "manual" if trouble.abandoned else "recovered", max(trouble.over_at - first, 0)
-        trouble.over_at, trouble.abandoned = None, False
-    elif trouble.is_settled_by(points["time"][end - first - 1]):
-        how, at = "settled", int((points["time"] >= trouble.settles_at).argmax())
-        at = min(max(at, trouble.cleared_at - first), len(points) - 1)  # a limit may have held it
-        stream.ledger.trouble = None
+    if alert.over_at is not None and alert.over_at < end:
+        how, at = "manual" if alert.abandoned else "recovered", max(alert.over_at - first, 0)
+        alert.over_at, alert.abandoned = None, False
+    elif alert.is_settled_by(points["time"][end - first - 1]):
+        how, at = "settled", int((points["time"] >= alert.settles_at).argmax())
+        at = min(max(at, alert.cleared_at - first), len(points) - 1)  # a limit may have held it
+        stream.ledger.alert = None
     else:
         return []
     time = int(points["time"][at])
@@ -117,8 +117,8 @@ def of_calm(stream: Stream, points: Points, end: int) -> list[Signal]:
 
 def give_up(stream: Stream, how: Resolution, now: int) -> list[Signal]:
     """For a stream that is deleted or reset, or whose change was expected."""
-    trouble, stream.ledger.trouble = stream.ledger.trouble, None
-    if not stream.ledger.silent and (trouble is None or not trouble.active):
+    alert, stream.ledger.alert = stream.ledger.alert, None
+    if not stream.ledger.silent and (alert is None or not alert.active):
         return []
     ledger = stream.ledger
     return [Ended(stream.id, how, format_time(now), now, ledger.count, silent=ledger.silent)]

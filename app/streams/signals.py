@@ -33,9 +33,9 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     weak: Alarm | None = None  # if it is only evidence: what stands in for the alarm in no log
     size: float | None = None  # how far `after` is from `before`
     timed: bool = False  # its times are the sender's, and not those of arrival
-    open_ended: bool = False  # nothing would tell if it came back
+    open_ended: bool = False  # its detector gives no all-clear for it
     flapping: bool = False
-    again: bool = False  # its alarm was told before the series went stale
+    again: bool = False  # its alarm was emitted before the series went stale
     # Whom it may wake: anyone; nobody until a mute or a maintenance window ends; nobody ever.
     lane: Literal["live", "held", "history"] = "live"
     muted_until: int = 0  # by the server's clock

@@ -11,6 +11,7 @@ import detectors
 from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
 from app.streams.alarm import Alarm
+from app.streams.alert_state import SILENCE, AlertState
 from app.streams.config import Spec, StreamConfig, detector_config, needs_times
 from app.streams.folding import Fold
 from app.streams.handover import lasting_of
@@ -18,7 +19,6 @@ from app.streams.history import History, Stretch
 from app.streams.intake import Intake, Points
 from app.streams.restarts import Starts
 from app.streams.rules import Rulebook
-from app.streams.trouble import SILENCE, Trouble
 from detectors.base import TRACE_WIDTH, Change, Detector, Floats
 
 # Observations whose times turn a duration into a number of observations.
@@ -130,16 +130,15 @@ def _validated(fields: bytes) -> StreamConfig:
     return StreamConfig.model_validate(msgspec.msgpack.decode(fields))
 
 
-@dataclass(slots=True)
-class Stale:
+class Stale(msgspec.Struct):
     """The series was marked stale in the middle of a change."""
 
     alarm: Alarm | None  # of that change
-    retell_at: int  # the count at which it is told again, if it lasts
+    # The count at which its signal is emitted again, if it lasts.
+    reemit_at: int = msgspec.field(name="retell_at")
 
 
-@dataclass(slots=True)
-class Ledger:
+class Ledger(msgspec.Struct):
     """What has happened to a stream. Times are nanoseconds on the server's clock."""
 
     created: int
@@ -149,10 +148,10 @@ class Ledger:
     silent: bool = False
     muted_until: int = 0
     last_alarm: Alarm | None = None
-    keys: list[int] = field(default_factory=list)  # digests of the latest idempotency keys
+    keys: list[int] = []  # digests of the latest idempotency keys
     # The ids of alarms that await an all-clear, by the tick that raised them.
-    open_alarms: dict[int, list[str]] = field(default_factory=dict)
-    trouble: Trouble | None = None
+    open_alarms: dict[int, list[str]] = {}
+    alert: AlertState | None = msgspec.field(default=None, name="trouble")
     # The arrival of the last value that was not missing, or else of the first.
     last_value_at: int | None = None
     stale: Stale | None = None
@@ -162,7 +161,7 @@ class Ledger:
     @property
     def is_changed(self) -> bool:
         """Whether a change has yet to end, or a silence."""
-        lasts = self.trouble is not None and self.trouble.active
+        lasts = self.alert is not None and self.alert.active
         return lasts and (self.stale is None or self.silent)
 
     @property
@@ -272,11 +271,11 @@ class Stream:
         seen = past.points[past.points["tick"] >= since]
         spare, specs = dict(enumerate(self.watchers)), self.config.detectors
         traces = np.full((len(specs), len(past), TRACE_WIDTH), np.nan)
-        trouble = self.ledger.trouble or Trouble()
-        starts = [shift.since for place, shift in trouble.shifts.items() if place != SILENCE]
+        alert = self.ledger.alert or AlertState()
+        starts = [shift.since for place, shift in alert.shifts.items() if place != SILENCE]
         lasting = min(self.ledger.count - min(starts, default=self.ledger.count), len(seen))
         places: dict[int, int] = {}  # the new ones of those that stay
-        found: dict[int, list[Change]] = {}  # by the others, since the trouble began
+        found: dict[int, list[Change]] = {}  # by the others, since the alert began
         self.watchers = []
         for spec, trace in zip(specs, traces, strict=True):
             for place, old in spare.items():
@@ -293,17 +292,17 @@ class Stream:
                 trace[len(past) - len(seen) :], found[len(self.watchers)] = started
             self.watchers.append(watcher)
         if starts:
-            self._hand_over(trouble, places, found)
+            self._hand_over(alert, places, found)
         blocks = [(len(past), Stretch(past.points, traces).pack())] if len(past) else []
         self.history = History(0, len(specs), blocks)
         self.fit_history()
 
     def _hand_over(
-        self, trouble: Trouble, places: dict[int, int], found: dict[int, list[Change]]
+        self, alert: AlertState, places: dict[int, int], found: dict[int, list[Change]]
     ) -> None:
         """A new detector that sees the change of one that has gone waits for its end instead."""
         ledger, heirs = self.ledger, {}
-        orphans = [shift for old, shift in trouble.shifts.items() if old not in (*places, SILENCE)]
+        orphans = [shift for old, shift in alert.shifts.items() if old not in (*places, SILENCE)]
         told = [name for names in ledger.open_alarms.values() for name in names]
         told += [ledger.last_alarm["id"]] if ledger.last_alarm else []
         for place, changes in found.items():
@@ -314,4 +313,4 @@ class Stream:
                     ledger.open_alarms.setdefault(watcher.origin + change.index, told[:1])
             elif watcher.detector is not None:
                 watcher.detector.forget_alarms()
-        trouble.hand_over(places, heirs, ledger.count)
+        alert.hand_over(places, heirs, ledger.count)

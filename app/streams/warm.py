@@ -7,7 +7,7 @@ from app.ingest.otlp import parse_protobuf
 from app.ingest.prometheus import compile_parser
 from app.ingest.samples import Samples
 from app.ingest.times import SECOND
-from app.streams.bank import Bank
+from app.streams.batch_executor import BatchExecutor
 from app.streams.config import StreamConfig
 from app.streams.engine import backtest
 from app.streams.intake import POINT, Intake
@@ -32,15 +32,15 @@ def compile_detectors() -> None:
     backtest(Batch(values, steps * SECOND), config, now=len(steps) * SECOND)
     backtest(Batch(values[:1]), StreamConfig(), 0)  # one value takes a way of its own
     Intake().to_rates(np.zeros(1, POINT))
-    _compile_bank()
+    _compile_executor()
     compile_rare_kernels()
     compile_parser()
     parse_protobuf(b"")
 
 
-def _compile_bank() -> None:
-    bank, times = Bank(), np.arange(2) * SECOND
+def _compile_executor() -> None:
+    executor, times = BatchExecutor(), np.arange(2) * SECOND
     stream, _ = backtest(Batch(np.zeros(1), times[:1]), StreamConfig(), 0)
     sample = Samples([stream.id], np.zeros(1, np.uint8), np.zeros(1), times[1:], None)
-    bank.take(np.array([bank.seat(stream, 1)]), sample, 0)
+    executor.take(np.array([executor.assign(stream, 1)]), sample, 0)
     stream.history.pack()

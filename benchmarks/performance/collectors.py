@@ -12,7 +12,7 @@ from typing import NamedTuple
 import httpx
 import numpy as np
 
-from app.store import keys
+from app.store.redis import keys
 from benchmarks.performance.fleet import KINDS, Fleet
 from benchmarks.performance.rig import cpu_seconds, resident_mb, served, show, show_pairs
 from tests.support.processes import Redis, Service, until
@@ -21,7 +21,7 @@ from tests.support.remote_write import SNAPPY
 
 AGE = 2_000
 _SHARDS = 50
-_SETTLING = 96  # scrapes, after which sheets are spilt at their lasting rate
+_SETTLING = 96  # scrapes, after which segments are flushed at their lasting rate
 _client = httpx.Client(headers=SNAPPY, timeout=120, trust_env=False)
 
 
@@ -196,7 +196,7 @@ def replicas(data: Path, size: int = 10_000, rounds: int = 30) -> None:
 
 
 def memory(data: Path, size: int = 2_000, rounds: int = 512) -> None:
-    """Redis' own count, between snapshots and with a share of the sheets, one value at a time."""
+    """Redis' own count, between snapshots and with a share of the segments, one value at a time."""
     for name, age in (("about 600 points", 275), ("5,000 points or more", 5_000)):
         fleet, sizes = Fleet(data, size, age, rounds), []
         with _aged(fleet) as (service, redis):

@@ -10,7 +10,7 @@ from app.analysis.grid import grid_of
 from app.analysis.heterogeneity import heterogeneity_of
 from app.analysis.levels import step_notes
 from app.analysis.shapes import shapes_of
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch
 
 ANALYSES = {

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import knickpoint
 from app.cli.main import cli
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 COMMITS = [hashlib.sha1(bytes([run])).hexdigest()[:9] for run in range(120)]
 SEEDS = range(40)

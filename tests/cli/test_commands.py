@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli.main import cli
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from tests.support.alarms import essence, steps
 from tests.support.processes import COMMAND, Service, environment, free_port, path_of, until
 

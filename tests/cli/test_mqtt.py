@@ -13,7 +13,7 @@ import yaml
 from typer.testing import CliRunner
 
 from app.cli.main import cli
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import environment, path_of, until
 from tests.support.recipes import recipe

@@ -1,9 +1,9 @@
 import pytest
 
-from app.delivery.courier import judge
 from app.delivery.sender import Attempt
+from app.delivery.webhook_worker import judge
 from app.ingest.times import SECOND
-from app.store.webhooks import Delivery
+from app.store.repositories.webhooks import Delivery
 
 DAY = 86_400
 

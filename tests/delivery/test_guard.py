@@ -5,8 +5,8 @@ from ipaddress import ip_address
 
 import pytest
 
+from app.common.errors import BadInputError
 from app.delivery.guard import Guard
-from app.errors import BadInputError
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from app.store import keys
+from app.store.redis import keys
 from tests.faults.cluster import Cluster
 from tests.faults.traffic import Traffic
 from tests.support.alarms import listen

@@ -6,11 +6,11 @@ import socket
 
 import pytest
 
-from app.errors import BadInputError, UnavailableError
-from app.store import keys
-from app.store.address import Address
-from app.store.connection import Connection, Script
-from app.store.shared import Shared
+from app.common.errors import BadInputError, UnavailableError
+from app.store.membership.shared import SharedState
+from app.store.redis import keys
+from app.store.redis.address import Address
+from app.store.redis.connection import Connection, Script
 from tests.faults.cluster import Cluster
 from tests.support.processes import ROOT, Redis, Sentinel, Service
 from tests.support.proxy import Proxy
@@ -23,7 +23,7 @@ def connect(url):
     async def run():
         redis = Connection(url)
         try:
-            await Shared(redis).check_writable()
+            await SharedState(redis).check_writable()
             return redis.is_cluster, await redis.warnings()
         finally:
             await redis.close()

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 
-from app.store import keys
-from app.store.connection import Script
+from app.store.redis import keys
+from app.store.redis.connection import Script
 from tests.faults.traffic import Traffic, assert_told_once, changing, subscribe
 from tests.support.alarms import Receiver, listen
 from tests.support.incidents import Fleet, act, the_incident

@@ -10,8 +10,8 @@ import psutil
 import pytest
 from redis import Redis
 
-from app.errors import UnavailableError
-from app.store.private import private_redis
+from app.common.errors import UnavailableError
+from app.store.private_server.server import private_redis
 from tests.faults.traffic import assert_told_once, changing, subscribe
 from tests.support.processes import COMMAND, Service, environment, free_port, until
 

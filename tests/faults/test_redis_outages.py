@@ -9,8 +9,8 @@ import httpx
 import numpy as np
 import pytest
 
-from app.store import keys
-from app.store.connection import Script
+from app.store.redis import keys
+from app.store.redis.connection import Script
 from tests.faults.traffic import FIRST_TIME, Traffic, assert_told_once, changing
 from tests.support.alarms import listen
 from tests.support.processes import Redis, Service, body, path_of, until

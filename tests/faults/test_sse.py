@@ -111,9 +111,9 @@ def test_clients_that_stop_reading_hold_no_memory_and_miss_nothing(replicas, str
         second = flood()
         growth = worker.memory_info().rss - before
 
-        owed = len(clients) * len(second) * 8_000
+        unsent = len(clients) * len(second) * 8_000
         assert len(first) > 1_000
-        assert growth < owed / 8
+        assert growth < unsent / 8
         assert [alarm["id"] for alarm in clients[0].read(len(first + second))] == first + second
 
 

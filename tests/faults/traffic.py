@@ -55,18 +55,18 @@ def assert_incidents_told_once(service, stream, values, times):
         until(lambda: len(incidents(service, stream=stream)) >= len(expected), what="incidents")
         found = incidents(service, stream=stream)
         assert [one["opened_at"] for one in found] == [one["opened_at"] for one in expected]
-    owed = {}
+    expected = {}
     for one in found:
         timeline = service.ok("GET", f"/v1/incidents/{one['id']}")["timeline"]
-        owed[one["id"]] = [item["event"] for item in timeline]
-        assert owed[one["id"]].count("opened") == 1
-    assert len(owed) == len(found)
+        expected[one["id"]] = [item["event"] for item in timeline]
+        assert expected[one["id"]].count("opened") == 1
+    assert len(expected) == len(found)
     with listen(service.url, log="incidents", after="0-0") as events:
-        while any(owed.values()):
+        while any(expected.values()):
             event = next(events)[2]
-            if owed.get(event["id"]):
-                assert event["event"] == owed[event["id"]].pop(0)
-            elif event["id"] in owed:
+            if expected.get(event["id"]):
+                assert event["event"] == expected[event["id"]].pop(0)
+            elif event["id"] in expected:
                 assert event["event"] != "opened"
 
 
@@ -122,7 +122,7 @@ class Sender:
 
 
 class Collector(Sender):
-    """Sends several streams together by remote write, mostly enough at once for the bank."""
+    """Sends several streams together by remote write, mostly enough for the batch executor."""
 
     def __init__(self, name, urls, streams):
         super().__init__(name, urls, seed=0, timed=True)

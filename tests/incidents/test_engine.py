@@ -7,7 +7,7 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
-from app import limits
+from app.common import limits
 from app.incidents.maintenance import Window
 from app.incidents.model import Action, Header, Member
 from app.incidents.replay import replay
@@ -234,17 +234,17 @@ def test_a_spike_that_was_over_before_it_opened_does_not_end_an_incident():
 
 
 def test_a_group_that_is_always_in_alarm_takes_more_to_open_one():
-    def sizes(chatter):
+    def sizes(background):
         host = {"group_size": 900}
-        live = Live(*(changed(f"a/m{n}", 7 * n, 2, **host) for n in range(chatter)))
-        live.take(*(changed(f"a/{name}", 7 * chatter + 13, 2, **host) for name in "xy"))
-        live.take(*(changed(f"a/{name}", 7 * chatter + 60, 30, **host) for name in "uv"))
+        live = Live(*(changed(f"a/m{n}", 7 * n, 2, **host) for n in range(background)))
+        live.take(*(changed(f"a/{name}", 7 * background + 13, 2, **host) for name in "xy"))
+        live.take(*(changed(f"a/{name}", 7 * background + 60, 30, **host) for name in "uv"))
         return live.sizes
 
-    assert (sizes(chatter=0), sizes(chatter=20)) == ([2, 2], [2])
+    assert (sizes(background=0), sizes(background=20)) == ([2, 2], [2])
 
 
-def test_a_severe_step_or_a_silence_opens_one_amid_any_chatter():
+def test_a_severe_step_or_a_silence_opens_one_amid_any_background_alarms():
     for last in ({"severity": 30}, {"type": "silence"}):
         host = {"group_size": 10_000}
         live = Live(*(changed(f"a/m{n}", 2 * n, 1.1, **host) for n in range(100)))
@@ -254,7 +254,7 @@ def test_a_severe_step_or_a_silence_opens_one_amid_any_chatter():
         assert live.sizes == [*before, 1]
 
 
-def test_chatter_does_not_keep_an_incident_open_to_the_next_problem():
+def test_background_alarms_do_not_keep_an_incident_open_to_the_next_problem():
     host = {"group_size": 900}
     live = Live(changed("a/disk", 0, 30, **host))
     live.take(*(changed(f"a/m{n}", 8 * n, 1.1, **host) for n in range(1, 7)))

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from google.protobuf.json_format import ParseDict
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.batch import check_stream_id
 from app.ingest.otlp import Export, parse_json, parse_protobuf
 from app.ingest.prometheus import parse_remote_write
 from app.ingest.remote_write_2 import parse_remote_write_2
 from app.ingest.series_names import SeriesNames
-from app.store import records
+from app.store.redis import records
 from app.streams.config import StreamConfig
 from app.streams.folding import Fold
 from tests.support.remote_write import message, message_2, snappy

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app import limits
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files import ReadOptions, Tail, read_table
 from app.ingest.files.format import nested
 from tests.ingest.exports import EXPORTS

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from app import limits
-from app.errors import BadInputError, KnickpointError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, KnickpointError, TooLargeError
 from app.ingest.file_options import MEANINGS
 from app.ingest.files import ReadOptions, Tail, read_table
 from tests.ingest.known import read

@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files import ReadOptions, read_path, read_table
 from tests.ingest.known import A, B, T, assert_holds, both, iso, read, unix
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.errors import KnickpointError
+from app.common.errors import KnickpointError
 from app.ingest.files import ReadOptions, read_table
 from tests.ingest.exports import EXPORTS
 from tests.ingest.known import assert_holds, read, unix, zipped

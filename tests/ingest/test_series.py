@@ -9,8 +9,8 @@ import pytest
 from pyarrow import parquet
 
 import knickpoint
-from app import limits
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files import read_table
 from tests.ingest.known import DAYS, A, B, N, T, assert_holds, both, iso, lines, read, unix
 

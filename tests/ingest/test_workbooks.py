@@ -10,7 +10,7 @@ import pytest
 from openpyxl.cell.rich_text import CellRichText, InlineFont, TextBlock
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files import read_table
 from app.ingest.files.allowance import Allowance
 from app.ingest.files.format.workbook import read_workbook

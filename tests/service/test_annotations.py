@@ -5,10 +5,10 @@ import subprocess
 
 import pytest
 
-from app import limits
+from app.common import limits
 from app.incidents.annotations import Annotation
-from app.store.annotations import Annotations
-from app.store.connection import Connection
+from app.store.redis.connection import Connection
+from app.store.repositories.annotations import Annotations
 from tests.support.incidents import FIRST_TIME, STEP, Fleet, act, the_incident
 from tests.support.processes import COMMAND, environment, path_of
 

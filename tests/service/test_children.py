@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 from app.api.children import Children
-from app.errors import TooLargeError, UnavailableError
+from app.common.errors import TooLargeError, UnavailableError
 
 ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
 

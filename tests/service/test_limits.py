@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from app import limits
+from app.common import limits
 from tests.ingest.workbooks import COSTLY, made, row
 from tests.support.alarms import steps
 from tests.support.processes import Service, body, path_of, until

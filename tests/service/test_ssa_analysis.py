@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from app.cli.main import cli
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 
 T = np.arange(400)
 SHIFTED = np.sin(2 * np.pi * T * np.where(T < 300, 0.1, 0.2)).tolist()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.store import records
+from app.store.redis import records
 from tests.support.alarms import Receiver
 from tests.support.incidents import act, incidents
 from tests.support.processes import Redis, Service, path_of, until

@@ -6,13 +6,13 @@ from itertools import islice
 
 import pytest
 
-from app import limits
+from app.common import limits
 from app.ingest.batch import Batch
-from app.store import keys, records
-from app.store.connection import Connection, Script
-from app.store.draft import Draft
-from app.store.incidents import Incidents, place_of
-from app.store.log import AlarmLog
+from app.store.redis import keys, records
+from app.store.redis.connection import Connection, Script
+from app.store.repositories.alarms import AlarmLog
+from app.store.repositories.incidents import Incidents, place_of
+from app.store.streams.working_copy import WorkingCopy
 from app.streams.idle import Uptime
 from app.streams.rules import Rulebook
 from app.streams.stream import Settings
@@ -28,7 +28,7 @@ def traces_of(server, stream):
     names = [*server.client.scan_iter(count=1_000)]
     for key in (keys.index(partition), keys.deadlines(partition)):
         names += server.client.zrange(key, 0, -1)
-    names += server.client.hkeys(keys.census(partition))
+    names += server.client.hkeys(keys.group_counts(partition))
     return [name for name in names if stream.encode() in name]
 
 
@@ -63,24 +63,24 @@ def test_a_replica_does_not_trust_its_cache_over_redis(replicas, stream):
 
 
 def test_a_commit_or_a_relay_run_twice_has_its_effect_once(server, replicas, stream):
-    draft = Draft(stream)
-    draft.create(Settings(), Rulebook(), 1)
-    (alarm,) = draft.observe(Batch(steps()), 1, 0).alarms
-    change, effects = draft.change(Uptime(), reschedule=False)
+    copy = WorkingCopy(stream)
+    copy.create(Settings(), Rulebook(), 1)
+    (alarm,) = copy.observe(Batch(steps()), 1, 0).alarms
+    change, effects = copy.change(Uptime(), reschedule=False)
     args = [part for n, (kind, _, *rest) in enumerate(effects, 2) for part in (1, kind, n, *rest)]
 
     async def twice():
         redis = Connection(server.url)
-        names = [draft.key, *(effect[1] for effect in effects)]
+        names = [copy.key, *(effect[1] for effect in effects)]
         stale = [await redis.run(Script("commit"), names, [1, change, *args]) for _ in range(2)]
-        await asyncio.gather(*(AlarmLog(redis, 1_000).relay(draft.partition) for _ in range(2)))
+        await asyncio.gather(*(AlarmLog(redis, 1_000).relay(copy.partition) for _ in range(2)))
         await redis.close()
         return stale
 
     assert asyncio.run(twice()) == [[], []]
     assert replicas[0].ok("GET", path_of(stream))["count"] == 600
     assert [logged["id"] for logged in replicas[0].alarms(stream)] == [alarm["id"]]
-    assert server.client.xlen(keys.outbox(draft.partition)) == 0
+    assert server.client.xlen(keys.outbox(copy.partition)) == 0
 
 
 def test_a_deleted_or_expired_stream_leaves_no_key(server, replicas):

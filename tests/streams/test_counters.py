@@ -6,7 +6,7 @@ import pytest
 from app.ingest.batch import Batch
 from app.ingest.metric_types import Family, MetricType, by_name
 from app.ingest.times import SECOND
-from app.store import snapshots
+from app.store.wal import snapshots
 from app.streams import counters
 from app.streams.engine import observe
 from app.streams.rules import Rule, Rulebook

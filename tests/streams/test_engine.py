@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import detectors
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.times import SECOND, format_time
-from app.store import snapshots
+from app.store.wal import snapshots
 from app.streams.engine import observe
 from app.streams.rules import Rulebook
 from app.streams.stream import Settings, Stream

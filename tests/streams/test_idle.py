@@ -9,10 +9,10 @@ from app.ingest.batch import Batch
 from app.ingest.metric_types import MetricType
 from app.ingest.samples import Samples
 from app.ingest.times import SECOND
-from app.store import entries
-from app.store.cache import Cache
-from app.store.draft import Draft
-from app.streams import bank, counters, engine, idle
+from app.store.streams.cache import Cache
+from app.store.streams.working_copy import WorkingCopy
+from app.store.wal import entries
+from app.streams import batch_executor, counters, engine, idle
 from app.streams.rules import Rule, Rulebook
 from app.streams.stream import Settings
 from tests.support import fleet
@@ -51,11 +51,11 @@ def test_silence_counts_from_the_last_value_that_was_not_missing(values, kind, s
         assert idle.silence_at(stream, idle.Uptime()) == (since + 100) * SECOND
 
 
-def test_the_bank_leaves_an_awaited_streams_missing_values_to_the_engine():
-    the_bank, seconds = bank.Bank(), np.array([3, 4]) * SECOND
-    seats = np.full(2, the_bank.seat(fed([1, 2])[0], 9))
+def test_the_executor_leaves_an_awaited_streams_missing_values_to_the_engine():
+    executor, seconds = batch_executor.BatchExecutor(), np.array([3, 4]) * SECOND
+    slots = np.full(2, executor.assign(fed([1, 2])[0], 9))
     samples = Samples(["s"] * 2, np.zeros(2, np.uint8), np.array([3, np.nan]), seconds, None)
-    assert the_bank.take(seats, samples, 4 * SECOND).calm.tolist() == [True, False]
+    assert executor.take(slots, samples, 4 * SECOND).calm.tolist() == [True, False]
 
 
 @pytest.mark.parametrize("size", [1, 4])
@@ -72,15 +72,15 @@ def test_a_silence_ends_at_the_first_value_in_any_batching(size):
 def test_a_stream_leaves_the_cache_after_ten_minutes_or_four_steps_but_within_an_hour():
     cache = Cache(2**30)
     for step in (1, 300, 86_400):
-        draft = Draft(str(step))
-        draft.create(Settings(), Rulebook(), 0)
-        draft.observe(Batch(np.ones(9), np.arange(9) * step * SECOND), time.time_ns(), 0)
-        cache.keep(draft)
+        copy = WorkingCopy(str(step))
+        copy.create(Settings(), Rulebook(), 0)
+        copy.observe(Batch(np.ones(9), np.arange(9) * step * SECOND), time.time_ns(), 0)
+        cache.keep(copy)
 
     def left_after(minutes, fed_after=0):
-        now, drafts = time.time_ns(), list(map(cache.get, cache.ids()))
+        now, copies = time.time_ns(), list(map(cache.get, cache.ids()))
         cache.drop_idle(
-            drafts, lambda _: now + fed_after * 60 * SECOND, now + minutes * 60 * SECOND
+            copies, lambda _: now + fed_after * 60 * SECOND, now + minutes * 60 * SECOND
         )
         return cache.ids()
 

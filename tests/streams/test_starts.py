@@ -8,8 +8,8 @@ import pytest
 from app.ingest.otlp import parse_json
 from app.ingest.samples import Samples
 from app.ingest.times import SECOND
-from app.store import entries, snapshots
-from app.streams import bank, counters, engine
+from app.store.wal import entries, snapshots
+from app.streams import batch_executor, counters, engine
 from app.streams.rules import Rulebook
 from tests.support import fleet
 
@@ -131,23 +131,23 @@ def test_whole_intervals_keep_their_rates_however_seldom_they_come():
     [(process([9, 10, 50]) + job(range(230))[200:], CUMULATIVE), (from_first_event(2, 250), DELTA)],
     ids=["totals", "deltas"],
 )
-def test_batching_retries_the_bank_and_a_replay_change_nothing(points, temporality):
+def test_batching_retries_the_executor_and_a_replay_change_nothing(points, temporality):
     series = decoded(points, temporality)["m"]
     whole, single, replayed = (new_stream(series) for _ in range(3))
     engine.observe(whole, series.batch, NOW)
-    the_bank, banked = bank.Bank(), 0
+    executor, batched = batch_executor.BatchExecutor(), 0
     for place in range(len(points)):
-        batch, seat = series.batch[place : place + 1], the_bank.seat(single, 1)
+        batch, slot = series.batch[place : place + 1], executor.assign(single, 1)
         columns = np.array([series.type], np.uint8), batch.values, batch.times
-        taken = the_bank.take(np.array([seat]), Samples(["m"], *columns, None, batch.starts), NOW)
-        the_bank.leave(seat)
+        taken = executor.take(np.array([slot]), Samples(["m"], *columns, None, batch.starts), NOW)
+        executor.release(slot)
         if taken.calm[0]:
-            batch.starts, banked = None, banked + 1  # as in a sheet
-        elif not taken.told:
+            batch.starts, batched = None, batched + 1  # as in a segment
+        elif not taken.outcomes:
             engine.observe(single, batch, NOW)
         assert engine.observe(single, series.batch[place : place + 1], NOW).duplicate == 1
         entries.replay(replayed, [entries.pack([(batch, NOW, 0)])])
         if place % 40 == 0:
             replayed = snapshots.unpack("m", snapshots.pack(replayed))
     assert fleet.learnt(whole) == fleet.learnt(single) == fleet.learnt(replayed)
-    assert banked > 0.7 * len(points)
+    assert batched > 0.7 * len(points)

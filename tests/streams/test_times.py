@@ -1,7 +1,7 @@
 import pytest
 
-from app.durations import seconds
-from app.errors import BadInputError
+from app.common.durations import seconds
+from app.common.errors import BadInputError
 from app.ingest.times import SECOND, format_time, parse_time, parse_times
 from app.streams.idle import Uptime
 

@@ -68,7 +68,7 @@ def learnt(stream):
     saved = [watcher.detector.save() for watcher in stream.watchers]
     return (
         stream.config,
-        stream.ledger.trouble,
+        stream.ledger.alert,
         repr(stream.intake.saved()),
         points.tobytes(),
         saved,

@@ -7,7 +7,7 @@ import typer
 
 from app.cli.importing import Headers, milliseconds
 from app.cli.source import printable
-from app.errors import KnickpointError
+from app.common.errors import KnickpointError
 
 commands = typer.Typer()
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from app.cli.prometheus_source import PLAIN_NAME, Source
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.sources.peers import MEMBER_LABELS
 from app.sources.prometheus import Labels
 

@@ -9,14 +9,14 @@ from urllib.parse import parse_qsl, urlsplit
 import yaml
 from pydantic import ValidationError
 
-from app import limits
 from app.cli.source import printable
 from app.cli.suggest import infrastructure, services
 from app.cli.suggest.catalog import Catalog, Suggestion
-from app.errors import BadInputError
+from app.common import limits
+from app.common.errors import BadInputError
+from app.common.validation import first_fault
 from app.ingest.files.grid import count
 from app.sources.spec import SourceSpec
-from app.validation import first_fault
 
 _WIDTH, _NAMED = 100, 4
 _WEBHOOKS = """

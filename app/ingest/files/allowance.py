@@ -4,8 +4,8 @@ import io
 import math
 from typing import IO
 
-from app import limits
-from app.errors import TooLargeError
+from app.common import limits
+from app.common.errors import TooLargeError
 
 _CELLS_A_VALUE = 4  # room for times and text beside the values
 _PIECES_A_CELL = 2

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files.allowance import Allowance
 from app.ingest.files.cells import is_missing
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from app.common.validation import first_fault
 from app.ingest.file_options import MEANINGS
 from app.ingest.files.time.zones import zone_named
-from app.validation import first_fault
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app import limits
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
 from app.ingest.files.format.detect import is_binary, read_folder, read_grids

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.batch import Batch
 from app.ingest.file_options import flag
 from app.ingest.files.grid import Column, count, listed

@@ -1,6 +1,6 @@
 """A text file that is still being written, such as a pipe."""
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files.format.detect import read_grids
 from app.ingest.files.options import ReadOptions
 from app.ingest.files.reader import read_tables

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from app import limits
-from app.errors import BadInputError, TooLargeError
+from app.common import limits
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.batch import Batch
 from app.ingest.files.cells import is_date, is_missing, number_in
 from app.ingest.files.format.messages import (

@@ -15,7 +15,7 @@ import { action, empty, failure, loading, refusal, toast } from "../parts/notice
 const MOST_CHECKED = 50; // windows, for whether they match a stream
 
 /** "Every Saturday at 22:00 (Europe/Berlin)". */
-function weeklyTurn({ start, timezone: timeZone }) {
+function weeklyStart({ start, timezone: timeZone }) {
   const part = (options) => new Date(start).toLocaleString("en-GB", { timeZone, ...options });
   return `Every ${part({ weekday: "long" })} at ${part({ timeStyle: "short" })} (${timeZone})`;
 }
@@ -48,7 +48,7 @@ function item(window, matches, refresh) {
       h(
         "p.summary",
         {},
-        weekly && h("span", {}, `${weeklyTurn(window)}, for ${length}`),
+        weekly && h("span", {}, `${weeklyStart(window)}, for ${length}`),
         weekly
           ? h("span", {}, active ? `Until ${moment(end)}` : `Next on ${moment(start)}`)
           : h("span", {}, `${moment(start)} to ${moment(end)} (${length})`),

@@ -38,7 +38,7 @@ function learningNotice({ learning }) {
   return h("p.notice", {}, h("strong", {}, "Learning what is usual. "), note ?? usual);
 }
 
-function troubleNotice({ learning, changed }, incidents) {
+function changeNotice({ learning, changed }, incidents) {
   // Its time of day is in the detector's zone, and the list of alarms has it in the reader's.
   const open = learning.flatMap(({ learnt }) =>
     changed && learnt.open ? learnt.open.replace(/,? since \d\d:\d\d[^.,]*/, "") : [],
@@ -107,7 +107,7 @@ export function streamView(signal, id) {
     patch(buttons, actions(stream));
     patch(
       notice,
-      troubleNotice(stream, incidents),
+      changeNotice(stream, incidents),
       missingSince(stream) &&
         h(
           "p.notice.bad",

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files.allowance import Allowance
 from app.ingest.files.format.logs import is_log, log_records
 from app.ingest.files.format.parquet import read_parquet

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files.grid import TEXT, Cells, Grid
 
 if TYPE_CHECKING:

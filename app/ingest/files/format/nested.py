@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 
-from app.errors import TooLargeError
+from app.common.errors import TooLargeError
 from app.ingest.files.cells import is_data, is_text, number_in
 from app.ingest.files.format.cube import cube_records
 from app.ingest.files.format.nodes import Node, are_times, facts, names_of, spread, time_field

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files.allowance import FREE_CHARS, Allowance
 from app.ingest.files.grid import MOST_COLUMNS, TEXT, Cells, Grid, Integers, listed
 

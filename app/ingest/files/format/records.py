@@ -7,7 +7,7 @@ from itertools import chain, islice, zip_longest
 
 import numpy as np
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.files.allowance import Allowance
 from app.ingest.files.format.benchmarks import ROW_NAMES, is_run, run_records
 from app.ingest.files.format.nested import Found, find_series, holds_series

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from statistics import median_high
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.file_options import flag
 from app.ingest.files.allowance import Allowance
 from app.ingest.files.cells import is_data, is_date, is_missing, number_in

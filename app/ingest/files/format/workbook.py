@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from xml.parsers.expat import ExpatError
 
-from app.errors import BadInputError, TooLargeError
+from app.common.errors import BadInputError, TooLargeError
 from app.ingest.file_options import flag
 from app.ingest.files.allowance import FREE_CHARS, Allowance
 from app.ingest.files.cells import number_in

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files.cells import PAIR, number_in
 from app.ingest.files.grid import Column, Grid, Mask, tidy
 from app.ingest.files.values.units import mark_phases

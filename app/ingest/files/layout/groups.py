@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from app import limits
-from app.errors import TooLargeError
+from app.common import limits
+from app.common.errors import TooLargeError
 from app.ingest.file_options import flag
 from app.ingest.files.grid import (
     TEXT,

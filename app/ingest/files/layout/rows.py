@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import is_data, is_missing, number_in
 from app.ingest.files.grid import Column, Grid, Integers, Mask, count, where

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files.cells import is_clock, is_data, is_date, is_text, number_in
 from app.ingest.files.layout.header import Header, read_header
 from app.ingest.files.layout.totals import is_total

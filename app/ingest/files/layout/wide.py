@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import is_clock, is_date, is_missing
 from app.ingest.files.grid import TEXT, Cells, Column, Grid

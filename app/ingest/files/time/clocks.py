@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.grid import TEXT, Column, Grid, Integers
 from app.ingest.files.options import ReadOptions

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.grid import AmbiguousError, Column, Floats, Integers, Mask
 from app.ingest.files.options import DateOrder, ReadOptions

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.files.cells import number_in
 from app.ingest.files.grid import Column, Floats, Grid, Integers
 from app.ingest.files.options import ReadOptions

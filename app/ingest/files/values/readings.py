@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.errors import BadInputError
+from app.common.errors import BadInputError
 from app.ingest.file_options import flag
 from app.ingest.files.cells import is_bound, number_in
 from app.ingest.files.grid import Column, Floats, Grid, Integers, count, listed, where

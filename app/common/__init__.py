@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits on input, and durations and text as users write them."""

@@ -1,0 +1,1 @@
+"""Which workers there are, how they share the streams, and what they must agree on."""

@@ -1,0 +1,1 @@
+"""Running a Redis of the service's own, when it is given none."""

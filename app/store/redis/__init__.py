@@ -1,0 +1,1 @@
+"""Redis access: the connection, the key names, the Lua scripts and the envelope of a record."""

@@ -1,0 +1,1 @@
+"""Reading and changing stored streams, in optimistic transactions on cached working copies."""
