@@ -10,8 +10,9 @@ from itertools import groupby
 
 from app.common.errors import NotFoundError, UnreadableError
 from app.delivery import notifications
-from app.incidents.engine import Changes, Entry
+from app.incidents.engine import Entry
 from app.incidents.model import Action
+from app.incidents.state import Changes
 from app.ingest.times import FURTHEST
 from app.runtime.metrics import INCIDENT_EVENTS
 from app.store.repositories.catalog import Catalog

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from app.common import limits
 from app.delivery.formats import PAGERDUTY_LEVELS, pagerduty_level
-from app.incidents.engine import Changes
 from app.incidents.model import EventKind, Incident, Member
+from app.incidents.state import Changes
 from app.incidents.views import IncidentEvent, event_of
 from app.ingest.times import FURTHEST
 from app.store.repositories.alarms import position

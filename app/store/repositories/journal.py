@@ -15,9 +15,10 @@ from typing import TypeVar
 import msgspec
 
 from app.common import limits
-from app.incidents.engine import Changes, Engine, Entry
+from app.incidents.engine import Engine, Entry
 from app.incidents.model import Header, Incident, Member
 from app.incidents.noise import Mark, Marks
+from app.incidents.state import Changes
 from app.incidents.views import IncidentEvent, add_remark, context_of, timeline_of, view_of
 from app.store.redis import keys, records
 from app.store.redis.connection import Argument, Connection, Script
