@@ -11,7 +11,6 @@ from typing_extensions import TypedDict
 from app.api.bodies import JsonRoute
 from app.api.service import ReadyService, Service
 from app.common import limits
-from app.delivery.sender import new_client
 from app.delivery.spec import WebhookSpec, shown_url
 from app.incidents.views import IncidentEvent, StreamPart, completed
 from app.ingest.times import SECOND, format_time
@@ -179,10 +178,11 @@ async def try_webhook(id: str, service: ReadyService) -> Tried:
     """Send a made-up alarm, or open and resolve a made-up incident, and say how it went."""
     webhook, alarm = await service.webhooks.get(id), _made_up_alarm()
     deliveries = _made_up_incident(alarm) if webhook.events == "incidents" else [Delivery(alarm)]
-    async with new_client() as client:
+    sender = service.webhook_worker.sender
+    async with sender.new_client() as client:
         for number, delivery in enumerate(deliveries):
             await asyncio.sleep(number * min(1 / webhook.rate, 1))
-            attempt = await service.webhook_worker.sender.send(client, webhook, delivery)
+            attempt = await sender.send(client, webhook, delivery)
             if attempt.error:
                 break
     return {"delivered": attempt.error is None, "status": attempt.status, "error": attempt.error}

@@ -9,8 +9,6 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
-from functools import cache
-from ssl import SSLContext
 
 import httpx
 import msgspec
@@ -18,6 +16,7 @@ import msgspec
 from app.common.errors import BadInputError
 from app.delivery.formats import body_of
 from app.delivery.guard import Guard
+from app.delivery.transport import GuardedTransport
 from app.ingest.times import SECOND
 from app.store.repositories.webhooks import Delivery, Webhook
 
@@ -37,23 +36,16 @@ class Attempt:
     final: bool = False
 
 
-@cache
-def tls() -> SSLContext:
-    context = httpx.create_ssl_context()
-    context.load_default_certs()  # the system's too, where a company's own authority is
-    return context
-
-
-def new_client() -> httpx.AsyncClient:
-    """One for each endpoint, since connections are pooled by address and not by name."""
-    # A proxy from the environment would choose the address itself, past the guard.
-    return httpx.AsyncClient(verify=tls(), trust_env=False, timeout=TIMEOUT)
-
-
 class Sender:
     def __init__(self, guard: Guard, public_url: str | None) -> None:
         self.guard = guard
         self.page = public_url and public_url.rstrip("/")
+
+    def new_client(self) -> httpx.AsyncClient:
+        """For `send` and `post`, and for one endpoint only."""
+        transport = GuardedTransport(self.guard, connect_within=_CONNECT_TIMEOUT)
+        # A proxy from the environment would choose the address itself, past the guard.
+        return httpx.AsyncClient(transport=transport, trust_env=False, timeout=TIMEOUT)
 
     async def send(
         self, client: httpx.AsyncClient, webhook: Webhook, delivery: Delivery
@@ -88,24 +80,8 @@ class Sender:
         headers.update(webhook.headers)
         headers.update(_signature(webhook.secret, name, now // SECOND, body))
         headers["host"] = url.netloc.decode()
-        host = url.raw_host.decode()
-        addresses = await self.guard.resolve(host)
-
-        async def post(address: object) -> Attempt:
-            async with client.stream(
-                "POST",
-                url.copy_with(host=str(address)),
-                content=body,
-                headers=headers,
-                timeout=httpx.Timeout(TIMEOUT, connect=_CONNECT_TIMEOUT / min(len(addresses), 3)),
-                extensions={"sni_hostname": host},
-            ) as reply:
-                return await _judge(reply, webhook.format)
-
-        for address in addresses[:-1]:
-            with suppress(httpx.ConnectError, httpx.ConnectTimeout):
-                return await post(address)
-        return await post(addresses[-1])
+        async with client.stream("POST", url, content=body, headers=headers) as reply:
+            return await _judge(reply, webhook.format)
 
 
 def _signature(secret: str, name: str, timestamp: int, body: bytes) -> dict[str, str]:

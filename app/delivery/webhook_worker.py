@@ -14,7 +14,7 @@ import httpx
 
 from app.common.errors import KnickpointError, NotFoundError, UnavailableError, UnreadableError
 from app.delivery.formats import alerts_of
-from app.delivery.sender import Attempt, Sender, new_client
+from app.delivery.sender import Attempt, Sender
 from app.delivery.spec import WebhookSpec
 from app.ingest.times import SECOND, format_time
 from app.runtime.metrics import DELIVERIES
@@ -145,7 +145,7 @@ class WebhookWorker:
     async def _run(self, webhook_id: str) -> None:
         """One task a webhook, so that one that hangs holds up no other."""
         try:
-            async with new_client() as client:
+            async with self.sender.new_client() as client:
                 while not self._closing:
                     claim = await self._webhooks.claim(webhook_id)
                     if isinstance(claim, Claim):

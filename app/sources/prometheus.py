@@ -13,9 +13,8 @@ from app.common import limits
 from app.common.errors import BadInputError, UnavailableError
 from app.common.text import one_line
 from app.delivery.guard import Guard
-from app.delivery.sender import tls
 from app.delivery.spec import masked
-from app.delivery.transport import GuardedTransport
+from app.delivery.transport import GuardedTransport, tls
 from app.runtime.settings import is_loopback
 
 T = TypeVar("T")
