@@ -10,10 +10,11 @@ from typing_extensions import TypedDict
 from app.ingest.times import format_time, format_times
 from app.streams import counters, meaning
 from app.streams.alarm import Alarm, completed
+from app.streams.cadence import FEWEST_POINTS
 from app.streams.config import Importance
 from app.streams.grouping import place_of
 from app.streams.history import Stretch
-from app.streams.stream import CADENCE_POINTS, Stream, StreamStatus, Watcher
+from app.streams.stream import Stream, StreamStatus, Watcher
 from detectors.base import LOWER, SCORE, THRESHOLD, UPPER, Status
 
 Numbers = list[float | None]
@@ -75,7 +76,7 @@ class Chart(TypedDict):
 
 
 def _learning(watcher: Watcher) -> Any:
-    waiting = Status(False, 0, note=f"Needs {CADENCE_POINTS} observations with times to start.")
+    waiting = Status(False, 0, note=f"Needs {FEWEST_POINTS} observations with times to start.")
     status = watcher.detector.status() if watcher.detector else waiting
     return {"kind": watcher.spec.kind, **asdict(status)}
 

@@ -119,7 +119,7 @@ def _take_over(stream: Stream, shadow: Stream, earlier: int, now: int) -> list[S
         _observe_points(shadow, own[own["time"] > last], now)  # what has come meanwhile
         stream.intake.continue_from(shadow.intake)
         stream.watchers, stream.history = shadow.watchers, shadow.history
-        counters.weigh_afresh(stream, stream.intake.type, counter)
+        counters.classify_afresh(stream, stream.intake.type, counter)
     else:
         stream.intake = shadow.intake
         stream.watchers, stream.history = shadow.watchers, shadow.history

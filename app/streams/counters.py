@@ -29,11 +29,11 @@ def take_type(stream: Stream, kind: MetricType) -> bool:
     if kind is MetricType.DISPUTED or (kind is MetricType.FAMILY_COUNTER and _has_fallen(stream)):
         counter = stream.settings.sent.get("counter", False)
     watch_as(stream, counter)
-    weigh_afresh(stream, kind, counter)
+    classify_afresh(stream, kind, counter)
     return True
 
 
-def weigh_afresh(stream: Stream, kind: MetricType, counter: bool) -> None:
+def classify_afresh(stream: Stream, kind: MetricType, counter: bool) -> None:
     stream.intake.retype(kind, counter, kind.is_guess and _has_fallen(stream))
 
 

@@ -18,6 +18,7 @@ from app.ingest.metric_types import MetricType
 from app.ingest.times import format_time
 from app.streams import angles, counters, meaning, reporting, stale, starts
 from app.streams.alarm import Alarm
+from app.streams.cadence import FEWEST_POINTS, RECENT_POINTS, recent_cadence
 from app.streams.config import StreamConfig, needs_times
 from app.streams.folding import Fold
 from app.streams.history import Stretch
@@ -25,7 +26,7 @@ from app.streams.intake import FIRST_LOOK, PointBuffer, Points
 from app.streams.odd_member import OddMembers
 from app.streams.rules import Rulebook
 from app.streams.signals import Signal
-from app.streams.stream import CADENCE_POINTS, Settings, Stream
+from app.streams.stream import Settings, Stream
 from detectors.base import Change, Floats
 
 KEYS_REMEMBERED = 64
@@ -112,8 +113,8 @@ def _take(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> None:
     while start < size:
         end = start + _next_slice(stream, batch.values[start : start + _SLICE])
         part, counter = batch[start:end] if start or end < size else batch, stream.config.counter
-        points, values, late, future, span, turned = stream.intake.admit(part, now, counter)
-        start = start + turned if turned else end
+        points, values, late, future, span, switched = stream.intake.admit(part, now, counter)
+        start = start + switched if switched else end
         outcome.accepted += len(values)
         outcome.late += late
         outcome.future += future
@@ -128,7 +129,7 @@ def _take(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> None:
                 points["value"] = values = angles.unwrapped(values, stream)
             _feed(stream, _Accepted(points, values, span, batch), now, outcome)
             outcome.signals += stale.reemit(stream)
-        if turned:
+        if switched:
             counters.watch_as(stream, stream.intake.looks_like_counter)
 
 
@@ -194,7 +195,7 @@ def _feed_until_started(stream: Stream, new: _Accepted, now: int, outcome: Outco
     points, values, span, batch = new
     head = int(points["tick"][0] - points["tick"][-1]) + span
     _detect(stream, _Accepted(points[:1], values[:1], head, batch), now, outcome)
-    recent = stream.history.last(CADENCE_POINTS).points
+    recent = stream.history.last(FEWEST_POINTS).points
     for watcher in stream.watchers:
         if watcher.detector is None:
             watcher.start(recent[recent["tick"] >= watcher.origin], timed=True)
@@ -224,7 +225,7 @@ def _emit(
     points, values = new.points, new.values
     if found:
         alarming = not all(change.weak for _, _, change in found)
-        past = stream.history.size if alarming else reporting.CADENCE_POINTS
+        past = stream.history.size if alarming else RECENT_POINTS
         recent = stream.history.last(past + len(values))
         ticks = np.ascontiguousarray(recent.points["tick"])
         for tick, place, change in sorted(found, key=lambda item: item[:2]):
@@ -232,7 +233,7 @@ def _emit(
                 continue
             at, start = ticks.searchsorted([tick, tick - change.index + change.start_index])
             raised = _raise(stream, place, change, new, recent, int(start), int(at), now)
-            alarm, step = raised.alarm, reporting.cadence(recent.points[: at + 1], new.timed)
+            alarm, step = raised.alarm, recent_cadence(recent.points[: at + 1], new.timed)
             outcome.signals += reporting.of_calm(stream, points, alarm["index"])
             if change.weak:
                 outcome.signals.append(reporting.of_evidence(stream, alarm, step, change.evidence))

@@ -7,6 +7,7 @@ from app.ingest.times import SECOND, format_time
 from app.streams import meaning, reporting
 from app.streams.alarm import Alarm
 from app.streams.alert_state import SILENCE
+from app.streams.cadence import recent_cadence
 from app.streams.engine import Outcome, Raised, alarm_id, note
 from app.streams.history import Stretch
 from app.streams.stream import Stream
@@ -85,6 +86,6 @@ def raise_silence(stream: Stream, now: int, since: int, wait: float | str, messa
     recent = stream.history.last(_CHART_POINTS)
     raised = note(stream, Raised(alarm, Stretch(recent.points, recent.traces[:1])), now)
     # A host's streams stop up to one step apart, and the wait is longer than a step.
-    step = min(reporting.cadence(recent.points, stream.intake.timed), nanoseconds(wait))
+    step = min(recent_cadence(recent.points, stream.intake.timed), nanoseconds(wait))
     signals = reporting.of_alarm(stream, SILENCE, alarm, step, opens=True)
     return Outcome(raised=[raised], signals=signals)

@@ -1,25 +1,14 @@
 """Turns a stream's alarms, and the calm between them, into signals for the incident engine."""
 
-import numpy as np
-
 from app.common.durations import nanoseconds
 from app.ingest.times import FURTHEST, format_time, parse_time
 from app.streams.alarm import Alarm, size_of
 from app.streams.alert_state import SILENCE, AlertState
+from app.streams.cadence import RECENT_POINTS, recent_cadence
 from app.streams.grouping import place_of
 from app.streams.intake import Points
 from app.streams.signals import Changed, Ended, Resolution, Signal
 from app.streams.stream import Stream
-
-CADENCE_POINTS = 33
-
-
-def cadence(points: Points, timed: bool) -> int:
-    """The usual time between the last of these points. Untimed ones come in bursts."""
-    gaps = np.diff(points["time"][-CADENCE_POINTS:].astype(float))
-    if not len(gaps):
-        return 0
-    return int(min(max((np.median(gaps) if timed else 0) or gaps.mean(), 0), 1e17))
 
 
 def of_alarm(
@@ -49,8 +38,8 @@ def of_evidence(stream: Stream, alarm: Alarm, step: int, evidence: float | None)
 
 def of_lasting(stream: Stream, alarm: Alarm) -> Signal:
     """For a change that is still there at the stream's newest point."""
-    points = stream.history.last(CADENCE_POINTS).points
-    signal = _signal(stream, alarm, cadence(points, stream.intake.timed), None)
+    points = stream.history.last(RECENT_POINTS).points
+    signal = _signal(stream, alarm, recent_cadence(points, stream.intake.timed), None)
     signal.time = signal.onset = int(points["time"][-1])
     signal.index = signal.start_index = stream.ledger.count - 1
     signal.stamp, signal.again = format_time(signal.time), True

@@ -12,6 +12,7 @@ from app.ingest.metric_types import MetricType
 from app.ingest.times import SECOND
 from app.streams.alarm import Alarm
 from app.streams.alert_state import SILENCE, AlertState
+from app.streams.cadence import FEWEST_POINTS, cadence
 from app.streams.config import Spec, StreamConfig, detector_config, needs_times
 from app.streams.folding import Fold
 from app.streams.handover import lasting_of
@@ -20,9 +21,6 @@ from app.streams.intake import Intake, Points
 from app.streams.restarts import Starts
 from app.streams.rules import Rulebook
 from detectors.base import TRACE_WIDTH, Change, Detector, Floats
-
-# Observations whose times turn a duration into a number of observations.
-CADENCE_POINTS = 16
 
 StreamStatus = Literal["learning", "watching", "silent"]
 
@@ -70,7 +68,7 @@ class Watcher:
         """Build the detector if it can be, and let it learn from `past` without alarming."""
         if not needs_times(self.spec):
             self.detector = detectors.create(detector_config(self.spec))
-        elif timed and len(past) >= CADENCE_POINTS:
+        elif timed and len(past) >= FEWEST_POINTS:
             self.detector = detectors.create(detector_config(self.spec, _step(past)))
         if not len(past):
             return np.empty((0, TRACE_WIDTH))
@@ -84,7 +82,7 @@ class Watcher:
     def start_amid(self, past: Points, lasting: int, timed: bool) -> tuple[Floats, list[Change]]:
         """`start`, but the last `lasting` points' changes are returned, and still open."""
         calm, rest = past[: len(past) - lasting], past[len(past) - lasting :]
-        if not len(rest) or len(calm) < CADENCE_POINTS:
+        if not len(rest) or len(calm) < FEWEST_POINTS:
             return self.start(past, timed), []
         trace, span = self.start(calm, timed), int(rest["tick"][-1] - calm["tick"][-1])
         changes, later = self.feed(rest, rest["value"].copy(), span, timed)
@@ -94,7 +92,7 @@ class Watcher:
         """This watcher under `spec`, if it can keep what it has learnt."""
         if spec == self.spec:
             return self
-        if self.detector is None or (needs_times(spec) and len(past) < CADENCE_POINTS):
+        if self.detector is None or (needs_times(spec) and len(past) < FEWEST_POINTS):
             return None
         step = _step(past) if needs_times(spec) else None
         detector = self.detector.adjusted(detector_config(spec, step))
@@ -102,9 +100,8 @@ class Watcher:
 
 
 def _step(points: Points) -> float:
-    """The usual number of seconds between observations."""
-    gaps = np.diff(points["time"].astype(float)) / SECOND
-    return max(float(np.median(gaps)), 0) or max(float(gaps.mean()), 0) or 1 / len(points)
+    """The cadence in seconds. Points that all have one time are taken to fill a second."""
+    return cadence(points) / SECOND or 1 / len(points)
 
 
 @dataclass(slots=True)
