@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from detectors.dispatcher import KernelDispatcher
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Squares of values this large, and sums of those, still fit a float.
@@ -24,7 +26,11 @@ def kernel(function: F) -> F:
 def cached(function: F, **options: bool) -> F:
     # numba's cache misses a change to a callee in another file, and names its files after this.
     function.__qualname__ += f"_{_SOURCES}"
-    return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = KernelDispatcher(function, {"error_model": "numpy", **options})
+    dispatcher.enable_caching()
+    return cast(F, dispatcher)
 
 
 @kernel

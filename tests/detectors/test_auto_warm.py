@@ -7,6 +7,7 @@ PROGRAM = """
 import gc
 
 import numpy as np
+from numba.core.registry import CPUDispatcher
 
 import detectors
 from app.streams.warm import compile_detectors
@@ -16,7 +17,7 @@ from tests.store.upgrade_sample import FORMATS, observations, read
 
 
 def compiled():
-    kernels = [one for one in gc.get_objects() if type(one).__name__ == "CPUDispatcher"]
+    kernels = [one for one in gc.get_objects() if issubclass(type(one), CPUDispatcher)]
     return {(one.__name__, str(kind)) for one in kernels for kind in one.signatures}
 
 
