@@ -59,7 +59,10 @@ async def alive() -> dict[str, str]:
 
 @router.get("/readyz")
 async def ready(service: AnyService) -> dict[str, str]:
-    """A write would succeed: Redis takes them, and the detectors are compiled."""
+    """A write would succeed: Redis takes them, and the detectors are compiled.
+
+    While they are being compiled, the 503 has a `progress` from 0 to 1.
+    """
     await service.check()
     return {"status": "ready"}
 

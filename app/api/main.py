@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import warnings
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
@@ -74,6 +75,8 @@ def create_app() -> ASGIApp:
     # Cached streams are many and long-lived, a collector's request makes some 30,000 objects, and
     # neither has cycles. A large middle generation would take seconds while streams are loaded.
     gc.set_threshold(100_000, 2, 1_000)
+    # FastAPI hides this one while it builds a route, but numba's thread can reset the filters then.
+    warnings.filterwarnings("ignore", "The '.*' attribute with value .* `Field\\(\\)` function")
     app = FastAPI(
         title="Knickpoint",
         version=VERSION,

@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from app.common.errors import KnickpointError
+from app.common.errors import CompilingError, KnickpointError
 from app.common.validation import describe, first_fault
 
 MEDIA_TYPE = "application/problem+json"
@@ -42,6 +42,8 @@ def problem(status: int, detail: str, *faults: KnickpointError) -> dict[str, Any
 
 
 def problem_of(error: Exception) -> dict[str, Any]:
+    if isinstance(error, CompilingError):
+        return problem(error.status, str(error)) | {"progress": round(error.progress, 2)}
     if isinstance(error, KnickpointError):
         return problem(error.status, str(error), error)
     return problem(500, "something went wrong in the service: its log says what")

@@ -15,7 +15,7 @@ from app.api import rulefile
 from app.api.children import Children
 from app.common import limits
 from app.common.durations import seconds
-from app.common.errors import KnickpointError, TooManyError, UnavailableError
+from app.common.errors import CompilingError, KnickpointError, TooManyError, UnavailableError
 from app.delivery.dispatcher import Dispatcher
 from app.delivery.feed import Feed
 from app.delivery.guard import Guard
@@ -40,7 +40,7 @@ from app.store.repositories.sources import SourceProgress
 from app.store.repositories.webhooks import Webhooks
 from app.store.streams.operations import Receipt, Result, Streams
 from app.store.streams.transactions import TransactionRunner
-from app.streams.warm import compile_detectors
+from app.streams.compilation import Compilation
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -48,6 +48,7 @@ Job = Callable[[], Awaitable[None]]
 
 _MOST_COMPUTING = 32  # backtests and analyses, running or queued
 _JOIN_WAIT = 2.0
+_PROGRESS_EVERY = 5.0  # seconds between lines of the log
 
 
 class Service:
@@ -86,6 +87,7 @@ class Service:
         self._sources = Scheduler(
             self.shared, self.source_progress, self.streams, sender.guard, self, self.spawn
         )
+        self._compilation = Compilation(settings.workers)
         self._compiled, self._joined = asyncio.Event(), asyncio.Event()
         self._obstacle: KnickpointError = UnavailableError("Redis has not answered yet")
         self._news = asyncio.Event()
@@ -109,7 +111,7 @@ class Service:
     async def check(self) -> None:
         """Raise why a write would not be served at once."""
         if not self._compiled.is_set():
-            raise UnavailableError("the detectors are being compiled")
+            raise CompilingError(self._compilation.progress)
         if not self._joined.is_set():
             raise UnavailableError(str(self._obstacle))
         await self.shared.check_writable()
@@ -216,17 +218,23 @@ class Service:
 
     async def _compile(self) -> None:
         began = time.monotonic()
-        slow = "compiling the detectors, which takes a minute or two the first time only"
-        notice = asyncio.get_running_loop().call_later(4, log.info, slow)
+        reporting = self.spawn(self._log_progress())
         try:
-            await asyncio.to_thread(compile_detectors)
+            await asyncio.to_thread(self._compilation.run)
         except Exception:
             log.exception("the detectors could not be compiled")
             return
         finally:
-            notice.cancel()
+            reporting.cancel()
+            self._compilation.cancel()  # or a stop would wait for its thread
         self._compiled.set()
         log.info("ready after %.1f s", time.monotonic() - began)
+
+    async def _log_progress(self) -> None:
+        while True:
+            await asyncio.sleep(_PROGRESS_EVERY)
+            if progress := self._compilation.progress:
+                log.info("compiling the detectors, the first time only: %d%%", 100 * progress)
 
     async def _repeat(self, name: str, job: Job, pause: float) -> None:
         failure = None

@@ -50,3 +50,9 @@ class UnavailableError(KnickpointError):
     """Redis is away or full. Worth trying again."""
 
     status = 503
+
+
+class CompilingError(UnavailableError):
+    def __init__(self, progress: float) -> None:
+        super().__init__("the detectors are being compiled")
+        self.progress = progress

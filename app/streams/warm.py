@@ -1,4 +1,7 @@
-"""Compiles every loop, or loads it from numba's cache, before the first real observation."""
+"""Compiles every loop, or loads it from numba's cache, before the first real observation.
+
+The two halves share almost no code, so two processes can take one each.
+"""
 
 import numpy as np
 
@@ -17,25 +20,37 @@ _PERIOD = 12
 
 
 def compile_detectors() -> None:
-    """Take each detector through learning, watching and a change."""
-    steps = np.arange(1_500)
-    values = np.sin(2 * np.pi * steps / np.where(steps < 1_200, _PERIOD, _PERIOD / 3))
-    values += np.random.default_rng(0).normal(0, np.where(steps < 1_200, 0.1, 2))
-    specs = [
-        {"kind": "auto"},
+    compile_auto()
+    compile_rest()
+
+
+def compile_auto() -> None:
+    _run_through_change({"kind": "auto"})
+    compile_rare_kernels()
+
+
+def compile_rest() -> None:
+    _run_through_change(
         {"kind": "ssa"},
         {"kind": "cusum"},
         {"kind": "shape", "period": _PERIOD},
         {"kind": "limit", "above": 2, "within": 100},
-    ]
-    config = StreamConfig.model_validate({"detectors": specs})
-    backtest(Batch(values, steps * SECOND), config, now=len(steps) * SECOND)
-    backtest(Batch(values[:1]), StreamConfig(), 0)  # one value takes a way of its own
+    )
     Intake().to_rates(np.zeros(1, POINT))
-    _compile_executor()
-    compile_rare_kernels()
     compile_parser()
     parse_protobuf(b"")
+    # Last, since these run `auto`'s loop, which by now the other process has compiled.
+    backtest(Batch(np.zeros(1)), StreamConfig(), 0)  # one value takes a way of its own
+    _compile_executor()
+
+
+def _run_through_change(*detectors: dict[str, object]) -> None:
+    """Take them through learning, watching and a change."""
+    steps = np.arange(1_500)
+    values = np.sin(2 * np.pi * steps / np.where(steps < 1_200, _PERIOD, _PERIOD / 3))
+    values += np.random.default_rng(0).normal(0, np.where(steps < 1_200, 0.1, 2))
+    config = StreamConfig.model_validate({"detectors": detectors})
+    backtest(Batch(values, steps * SECOND), config, now=len(steps) * SECOND)
 
 
 def _compile_executor() -> None:

@@ -3,6 +3,7 @@
 import { h } from "./lib/dom.js";
 import { live } from "./lib/live.js";
 import { forgetToken, token, tokenEvents } from "./lib/token.js";
+import { untilCompiled } from "./parts/first-start.js";
 import { deadEnd } from "./parts/notices.js";
 import { alarmView } from "./views/alarm.js";
 import { fileView } from "./views/file.js";
@@ -76,6 +77,7 @@ function showToken() {
   byId("forget").hidden = !token();
 }
 
+await untilCompiled();
 addEventListener("hashchange", () => {
   show();
   scrollTo(0, 0);

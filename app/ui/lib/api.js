@@ -13,6 +13,7 @@ export class ApiError extends Error {
     const outage = UNAVAILABLE.includes(status);
     super(problem.detail ?? (outage ? NO_ANSWER : `The request failed with status ${status}.`));
     Object.assign(this, { status, outage, faults: problem.errors ?? [] });
+    this.progress = problem.progress; // of the first start's compiling
   }
 }
 
