@@ -27,7 +27,7 @@ def counts(service, prefix):
 def ruled(service):
     """The service with the manual's rule, and less patience."""
     rules, before = (
-        yaml.safe_load(recipe("collectors.md", "yaml", "", -1)),
+        yaml.safe_load(recipe("sensors.md", "yaml", "")),
         service.ok("GET", "/v1/rules"),
     )
     rules["rules"][0]["silence_after"] = "3s"
@@ -39,7 +39,7 @@ def ruled(service):
 @pytest.mark.usefixtures("ruled")
 def test_the_recipe_gives_each_sensor_a_stream_and_a_silent_gateway_one_incident(service, tmp_path):
     with Mosquitto(tmp_path) as broker:
-        line = recipe("collectors.md", "sh", "", place=-1)
+        line = recipe("sensors.md", "sh", "")
         line = line.replace("localhost", f"127.0.0.1 -p {broker.port}")
         env = environment(url=service.url)
         env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"

@@ -1,6 +1,6 @@
 """The saved samples of what sources and `limit` store.
 
-`python -m tests.store.test_source_records` writes the present format's.
+`python -m tests.store.repositories.test_source_records` writes the present format's.
 """
 
 import base64
