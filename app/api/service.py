@@ -195,6 +195,7 @@ class Service:
         self.spawn(self._repeat("the workers' membership", self._once_ready(self._peers.beat), 0.5))
         self.spawn(self._repeat("the inbox", self._once_ready(self._peers.listen), 0))
         self.spawn(self._repeat("pruning the cache", self._runner.drop_stale, 60))
+        self.spawn(self._repeat("compacting hot streams", self._runner.cool_down, 30))
         self.spawn(self._repeat("releasing memory", self._release_memory, 5))
         self.spawn(self._repeat("the live feed", partial(self._follow, self.feed), 0))
         self.spawn(

@@ -2,6 +2,9 @@
 
 The result depends on the arguments alone, and not on how observations are split into batches. The
 stream is updated in place, since copying it would cost far more than one observation does.
+
+`_take` is right for every batch. `_took_next` and the batch executor only do the same more quickly,
+by as much as `python -m benchmarks.performance paths` shows.
 """
 
 import math
@@ -155,7 +158,7 @@ def backtest(
 
 
 def _took_next(stream: Stream, batch: Batch, now: int, outcome: Outcome) -> bool:
-    """The short way for what collectors send: one value, on time, for a lone detector."""
+    """The short path: one value, on time, for a lone detector. It makes no arrays."""
     watchers, ledger, buffer = stream.watchers, stream.ledger, _scratch.buffer
     if len(watchers) > 1 or watchers[0].detector is None or ledger.silent or ledger.stale:
         return False
@@ -224,8 +227,9 @@ def _emit(
     """Report the changes, each with its tick and its detector's place, and the calm around them."""
     points, values = new.points, new.values
     if found:
-        alarming = not all(change.weak for _, _, change in found)
-        past = stream.history.size if alarming else RECENT_POINTS
+        changes, past = [change for _, _, change in found], RECENT_POINTS
+        if not all(change.weak for change in changes):
+            past = min(max(map(_span_of, changes)), stream.history.size)
         recent = stream.history.last(past + len(values))
         ticks = np.ascontiguousarray(recent.points["tick"])
         for tick, place, change in sorted(found, key=lambda item: item[:2]):
@@ -246,6 +250,17 @@ def _emit(
                 outcome.raised.append(note(stream, raised, now))
     if stream.ledger.alert is not None:
         outcome.signals += reporting.of_calm(stream, points, stream.ledger.count)
+
+
+def _lead(change: Change, age: int) -> int:
+    """The points that its chart shows before its start, which was `age` points ago."""
+    return max(_PATTERN_LEAD if change.type == "pattern" else _CHART_LEAD, 2 * age)
+
+
+def _span_of(change: Change) -> int:
+    """No fewer points than its alarm needs. The older ones need not be unpacked."""
+    age = change.index - change.start_index
+    return age + _lead(change, age) + 1
 
 
 def _is_premature(stream: Stream, place: int, change: Change) -> bool:
@@ -308,7 +323,7 @@ def _raise(
         alarm["period"] = float(change.period)
     if change.reasons:
         alarm["reasons"] = list(change.reasons)
-    lead = max(_PATTERN_LEAD if change.type == "pattern" else _CHART_LEAD, 2 * (at - start))
+    lead = _lead(change, at - start)
     chart = recent[max(0, start - lead, at + 1 - _CHART_MOST) : at + 1]
     return Raised(alarm, Stretch(chart.points, chart.traces[place : place + 1]))
 

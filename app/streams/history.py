@@ -14,6 +14,7 @@ from detectors.compiled import kernel
 
 _POINT_BYTES = POINT.itemsize
 _FEWEST_COMPACTED = 32  # points
+_SHORT_TAIL = 4  # points
 _BAND_STEPS = 64  # a stored band is exact to about this fraction of its width
 _SCORE_BITS = np.int64(-1 << 42)  # keeps three digits
 _PLAIN = 0x80  # in a block's first byte: its length and its values come before the packed rest
@@ -167,7 +168,11 @@ class History:
         blocks = self._blocks
         if self.unpacked:
             newest = self.last(min(self.unpacked, self.size))
-            blocks.append((len(newest), _squeezed(newest.pack(plain_values=True))))
+            # After more blocks of this length only its tail is needed. Cutting then costs more.
+            tail = self.size % len(newest)
+            is_split = 0 < tail <= _SHORT_TAIL and len(newest) > self.size // 8
+            for part in (newest[:-tail], newest[-tail:]) if is_split else (newest,):
+                blocks.append((len(part), _squeezed(part.pack(plain_values=True))))
             self._waiting = []
             self._clear_fresh()
         while blocks and len(self) - blocks[0][0] >= self.size:

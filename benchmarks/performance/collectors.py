@@ -21,7 +21,7 @@ from tests.support.remote_write import SNAPPY
 
 AGE = 2_000
 _SHARDS = 50
-_SETTLING = 96  # scrapes, after which segments are flushed at their lasting rate
+_SETTLING = 128  # scrapes, after which segments are flushed at their lasting rate
 _client = httpx.Client(headers=SNAPPY, timeout=120, trust_env=False)
 
 
@@ -107,7 +107,7 @@ def large(data: Path, size: int = 100_000) -> None:
     fleet, few = (Fleet(data, count, AGE, 500) for count in (size, size // 10))
     with _aged(fleet) as (service, redis):
         with _aged(few) as (other, other_redis):
-            for _ in range(_SETTLING // 2):
+            for _ in range(48):
                 _post(service.url, fleet.scrape())
                 _post(other.url, few.scrape())
             costs = []
@@ -147,7 +147,7 @@ def _catch_up(service: Service, scrapes: list[list[bytes]]) -> None:
             show(f"after a kill, scrape {number} is stored", text)
 
 
-def worker(data: Path, size: int = 20_000, rounds: int = 256) -> None:
+def worker(data: Path, size: int = 20_000, rounds: int = 512) -> None:
     """What a stream takes of a worker's memory, and of a processor to load after a kill.
 
     After these rounds, the streams have as many values to replay as they do in the long run.

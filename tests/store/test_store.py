@@ -4,6 +4,7 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
+import numpy as np
 import pytest
 
 from app.common import limits
@@ -43,6 +44,15 @@ def test_replicas_taking_turns_give_the_backtests_alarms(server, replicas, strea
     assert (
         server.client.llen(keys.stream(stream)) < 300
     )  # a snapshot has replaced the early entries
+
+
+def test_a_stream_fed_large_batches_is_the_same_to_a_replica_that_loads_it(replicas, stream):
+    values, alarms = np.tile(steps(changes=2)[:900], 20), []
+    for start in range(0, len(values), 900):
+        alarms += replicas[0].send(stream, values[start : start + 900])["alarms"]
+        if start % 4_500 == 0:
+            assert replicas[0].ok("GET", path_of(stream)) == replicas[1].ok("GET", path_of(stream))
+    assert essence(alarms) == essence(replicas[0].backtest(values)) != []
 
 
 def test_racing_writers_lose_and_double_nothing(replicas, stream):

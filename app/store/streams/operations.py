@@ -21,7 +21,7 @@ from app.store.repositories.catalog import Catalog
 from app.store.repositories.maintenance import Maintenance
 from app.store.repositories.noise import Noise
 from app.store.streams.bulk import PendingOutcome
-from app.store.streams.transactions import Job, TransactionRunner
+from app.store.streams.transactions import Job, Observing, TransactionRunner
 from app.store.streams.working_copy import WorkingCopy
 from app.streams import counters, idle
 from app.streams.config import StreamConfig
@@ -92,7 +92,7 @@ class Streams:
                 seen[one.stream] = seen.get(one.stream, 0) + 1
                 key = _digest(f"{seen[one.stream]} {idempotency_key}")
             work = partial(observe, one, now, key, quiet)
-            jobs.append(Job(one.stream, work, len(one.batch.values)))
+            jobs.append(Observing(one.stream, work, len(one.batch.values)))
         await self._runner.run(jobs)
         return [job.result for job in jobs]
 

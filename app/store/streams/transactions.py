@@ -38,6 +38,7 @@ _STREAMS_PER_COMMIT = 500
 _FEW_STREAMS = 100  # to load, as for a page, which need not wait behind a collector's
 _INLINE_POINTS = 2_000  # more than this is worked on in a thread
 _INLINE_SECONDS = 0.1  # so is the rest, when a storm of alarms makes quick work slow
+_HOT_POINTS, _MOST_HOT = 256, 512  # observations in a batch that make a stream hot; such streams
 _LINGER = 0.001
 _PAUSE = 0.1  # between portions of a background task
 _RACE_FOR = 20.0
@@ -59,6 +60,12 @@ class Job:
         self.stream, self.work, self.points, self.reschedule = stream, work, points, reschedule
         self.result: Any = None  # or the exception
         self.request: _Request
+
+
+class Observing(Job):
+    """A job whose `points` are observations, and no mere estimate of its cost."""
+
+    __slots__ = ()
 
 
 class _Request:
@@ -107,6 +114,7 @@ class TransactionRunner:
         self._cache = Cache(cache_bytes, lambda stream_id: self._bulk.forget(stream_id))
         self._waiting: dict[str, list[Job]] = {}
         self._busy: set[str] = set()
+        self._hot: set[str] = set()  # since the last `cool_down`
         self._next: asyncio.Handle | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         # Apart, so that large batches and people's requests never keep a collector's waiting.
@@ -166,6 +174,11 @@ class TransactionRunner:
             await request.done
         return stored
 
+    async def cool_down(self) -> None:
+        """Do what was put off for the hot streams. Those that go on so are soon hot again."""
+        names, self._hot = self._hot, set()
+        await self.run([Job(name, WorkingCopy.cool_down) for name in names])
+
     async def drop_stale(self) -> None:
         """Forget the copies of streams that are idle, or that others have changed or deleted."""
         names = self._cache.ids()
@@ -209,11 +222,13 @@ class TransactionRunner:
         cached: list[_Transaction] = []
         unloaded: list[_Transaction] = []
         for stream_id, jobs in ready.items():
+            # Jobs get a copy only here, and only once the batch executor has let go of it.
             if stream_id in busy or not self._bulk.release(stream_id):
                 self._waiting[stream_id] = jobs
                 continue
             busy.add(stream_id)
             copy = self._cache.get(stream_id) or WorkingCopy(stream_id)
+            copy.is_hot = jobs[0].points >= _HOT_POINTS and self._heats(copy, jobs[0])
             transaction = _Transaction(copy, jobs)
             if transaction.points > _INLINE_POINTS:
                 self._spawn(self._execute([transaction], in_thread=True))
@@ -224,6 +239,14 @@ class TransactionRunner:
         for transactions, in_thread in ((cached, False), (unloaded, True)):
             if transactions:
                 self._spawn(self._execute_all(transactions, in_thread))
+
+    def _heats(self, copy: WorkingCopy, job: Job) -> bool:
+        """Not where other workers write too: they would have to replay all the entries."""
+        if not isinstance(job, Observing) or not copy.elements or copy.contended:
+            return False
+        if len(self._hot) < _MOST_HOT:
+            self._hot.add(copy.id)
+        return copy.id in self._hot
 
     def _spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)

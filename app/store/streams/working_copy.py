@@ -21,8 +21,9 @@ from app.streams.stream import Settings, Stream
 # Entries between snapshots: a small snapshot is soon worth rewriting, a large one less often.
 _FEWEST_ENTRIES, _MOST_ENTRIES, _SNAPSHOT_BYTES_AN_ENTRY = 64, 256, 80
 # Values between snapshots by way of segments, and a multiple of those. A load replays half as many.
-_MOST_IN_RUNS = 256
+_MOST_IN_RUNS = 512
 _LEAST_ENTRY_BYTES = 16_500
+_HOT_ENTRY_BYTES = 100_000  # more, while it is hot
 _OVERHEAD_BYTES = 8_000  # of a stream's Python objects, its slot and its rows in a segment
 CONTENDED = 16  # commits, after the last that met another worker's
 
@@ -50,6 +51,7 @@ class WorkingCopy:
         "ended",
         "error",
         "id",
+        "is_hot",
         "key",
         "nbytes",
         "partition",
@@ -69,6 +71,7 @@ class WorkingCopy:
         self.nbytes = self.charged = 0  # what it takes, and what the cache last counted
         self.used = 0  # when the cache last took it
         self.ended = False  # its series was marked stale, so it is not worth caching
+        self.is_hot = False  # it takes large batches, so snapshots and compaction are put off
         # Set if the last element points to a segment of this worker's.
         self.pointer: Pointer | None = None
         self.raised: list[Raised] = []
@@ -116,7 +119,8 @@ class WorkingCopy:
     @property
     def has_room(self) -> bool:
         """For another entry. None of ours may follow those that an earlier release has judged."""
-        return self._room >= 0 and self.elements <= self._most_entries and not self._outdated
+        room = self._room + _HOT_ENTRY_BYTES * self.is_hot
+        return room >= 0 and self.elements <= self._most_entries and not self._outdated
 
     @property
     def until_snapshot(self) -> int:
@@ -256,10 +260,16 @@ class WorkingCopy:
 
     def compact(self) -> None:
         """After work on it, and before it is cached."""
-        if self._stream is not None:
+        if self._stream is not None and not self.is_hot:
             self._stream.compact()
-        if not self.nbytes:
+        if self.is_hot or not self.nbytes:
             self._measure()
+
+    def cool_down(self) -> None:
+        """Have the commit store the snapshot that was put off while it was hot."""
+        if self._stream is not None and self._room < 0:
+            self.rewrite()
+        self.nbytes = 0  # until it is compact
 
     def follow_flush(self) -> None:
         """Move on to the run that follows the pointer, once its segment has been flushed."""

@@ -11,6 +11,7 @@ import asyncio
 import itertools
 import logging
 import random
+from bisect import bisect_right
 from collections.abc import Awaitable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -36,7 +37,7 @@ _DELETE = Script("segment_delete", "allow-oom")
 _COMMIT = Script("commit", "allow-oom")
 _CLOSED = b"\xff" * 8
 _STREAMS_PER_COMMIT = 500
-_SHALLOWEST, _DEEPEST = 32, 96  # values a column. At random, or all segments would fill at once
+_SHALLOWEST, _DEEPEST = 64, 128  # values a column. At random, or all segments would fill at once
 _MOST_ROWS = 500_000
 _LONGEST_LIFE = 2 * 3_600_000  # milliseconds, until a sweep flushes it
 _MARK = "\0"  # starts a segment's name among the deadlines, as it can no stream's
@@ -48,6 +49,12 @@ class _Element(NamedTuple):
     arrival: int
     members: list[tuple[str, bytes]]  # of the next columns: a stream's id and its pointer's version
     rows: bytes
+
+
+class _Appended(NamedTuple):
+    rows: bytearray
+    ends: list[int]  # for each append, the count of rows after it
+    arrivals: list[int]
 
 
 def new_version() -> bytes:
@@ -73,8 +80,8 @@ class Segment:
         self.partition, self.name, self.version = partition, new_version(), NO_VERSION
         self.key, self.pointer = keys.segment(partition, self.name), entries.pointer(self.name)
         self.number, self.columns = next(_numbers), 0
-        self.chunks: list[tuple[int, bytes]] = []
-        self.counts: list[int] | None = None  # once it is flushed, in place of the chunks
+        self._appended: _Appended | None = _Appended(bytearray(), [], [])  # until it is flushed
+        self.counts: list[int] | None = None  # once it is flushed, of each column
         self.in_doubt = False  # an append had no reply, and may be stored even yet
         self._rows, self._depth = 0, random.randint(_SHALLOWEST, _DEEPEST)
 
@@ -85,11 +92,23 @@ class Segment:
     def add(self, version: bytes, columns: int, arrival: int, rows: bytes) -> None:
         self.version, self.columns = version, self.columns + columns
         self._rows += len(rows) // ROW.itemsize
-        self.chunks.append((arrival, rows))
+        assert self._appended is not None
+        self._appended.ends.append(self._rows)
+        self._appended.arrivals.append(arrival)
+        self._appended.rows.extend(rows)  # last, since a thread may be reading
+
+    def column(self, column: int) -> tuple[NDArray[np.void], int] | None:
+        """Its rows, and the arrival of the last. None once the segment is flushed."""
+        if (appended := self._appended) is None:
+            return None
+        rows = np.frombuffer(bytes(appended.rows), ROW)
+        own = np.flatnonzero(rows["column"] == column)
+        return rows[own], appended.arrivals[bisect_right(appended.ends, own.item(-1))]
 
     def flushed(self) -> None:
-        columns = _rows(self.chunks)[0]["column"] if self.chunks else np.zeros(0, int)
-        self.counts, self.chunks = np.bincount(columns).tolist(), []  # a thread may be reading
+        assert self._appended is not None
+        columns = np.frombuffer(bytes(self._appended.rows), ROW)["column"]
+        self.counts, self._appended = np.bincount(columns).tolist(), None
 
 
 class Pointer(NamedTuple):
@@ -99,11 +118,10 @@ class Pointer(NamedTuple):
 
     def run(self) -> entries.Arrival | None:
         """The stream's values in the segment. None once it is flushed, and a run follows."""
-        if not (chunks := self.segment.chunks[:]):
+        if (found := self.segment.column(self.column)) is None:
             return None
-        rows, arrivals = _rows(chunks)
-        own = np.flatnonzero(rows["column"] == self.column)
-        return Batch(rows["value"][own], rows["time"][own]), arrivals.item(own[-1]), 0
+        rows, arrival = found
+        return Batch(rows["value"].copy(), rows["time"].copy()), arrival, 0
 
     def successor(self) -> bytes | None:
         """The version of the run after the pointer, if the segment is flushed."""

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from app.common.errors import UnavailableError
+from app.ingest.batch import Batch, Series
 from app.ingest.naming import Identity
 from app.ingest.samples import Samples
 from app.ingest.times import SECOND
@@ -194,6 +195,25 @@ def test_the_sweep_finds_silence_in_a_segment_and_clears_away_a_dead_workers(red
             assert redis_server.client.keys("*:sheet:*") == []
             assert redis_server.client.keys("*:deadlines") == []
             assert await other.counts(names) == [5] * len(names)
+
+    asyncio.run(run())
+
+
+def test_a_hot_streams_entries_are_bounded_and_give_way_to_a_snapshot(server, stream):
+    noise, key = np.random.default_rng(0).normal(size=(20, 1_000)), keys.stream(stream)
+
+    async def run():
+        async with worker(server) as writer, worker(server) as other:
+            entries = []
+            for values in noise:
+                await writer.streams.observe([Series(stream, Batch(values))])
+                entries.append(server.client.llen(key) - 1)
+            assert 2 < entries[-1] < max(entries) < 16
+            await writer.runner.cool_down()
+            assert server.client.llen(key) == 1
+            learnt = [await one.streams.read(stream, fleet.learnt) for one in (writer, other)]
+            assert learnt[0] == learnt[1]
+            assert await other.counts([stream]) == [noise.size]
 
     asyncio.run(run())
 
