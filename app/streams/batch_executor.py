@@ -3,6 +3,12 @@
 A stream with a lone `auto` detector can be assigned a slot. Its intake and its detector then
 advance in compiled calls, and its history and ledger lag until `sync`. The executor refuses any
 value that is more than the stream's next point, and leaves that to the engine.
+
+A slot holds the raw addresses of its stream's arrays, which compiled code reads and writes with no
+check. They are valid only while this rule holds: from `assign` to `release`, nothing but this class
+uses the stream's intake or detector. Any other call, even `compact` or `save`, may replace an array
+and free the old one. So `_streams` keeps the owners alive, `_detect` takes a detector's addresses
+again after each call of its own, and a slot whose stream has met other code takes no more values.
 """
 
 import logging
@@ -30,7 +36,9 @@ log = logging.getLogger(__name__)
 Integers = NDArray[np.int64]
 S = TypeVar("S", bound=np.generic)
 
-_LAG = 16  # points that wait in a slot
+# NumPy is slow to compare with an enum's member.
+_NONE, _DELTA, _FOLDED = int(MetricType.NONE), int(MetricType.DELTA), int(MetricType.FOLDED)
+_LAG = 32  # points that wait in a slot: as many as a history compacts at once
 _SLOT = np.dtype(
     [
         ("intake", "i8", 4),  # addresses
@@ -70,7 +78,7 @@ def fits(stream: Stream) -> bool:
 
 
 class BatchExecutor:
-    """Nothing else may use a stream in a slot. Different slots may be used by different threads."""
+    """Different slots may be used by different threads."""
 
     def __init__(self) -> None:
         self._streams: dict[int, tuple[Stream, Auto]] = {}
@@ -139,11 +147,11 @@ class BatchExecutor:
         for places in _rounds(slots):
             at, types, times = slots[places], samples.types[places], samples.times[places]
             fit = (table["left"][at] > 0) & (times < table["until"][at])
-            fit &= (types == table["type"][at]) | (types == MetricType.NONE)
+            fit &= (types == table["type"][at]) | (types == _NONE)
             fit &= table["arrival"][at] <= now  # a replay goes by the last value's arrival
             fit &= np.isfinite(samples.values[places]) | ~table["awaited"][at]
             if samples.starts is not None:  # the engine sees to one that says something
-                starts, delta = samples.starts[places], table["type"][at] == MetricType.DELTA
+                starts, delta = samples.starts[places], table["type"][at] == _DELTA
                 usual = np.where(delta, starts <= table["time"][at], starts == table["start"][at])
                 fit &= usual | (starts == 0)
             table["left"][at[~fit]] = 0
@@ -169,7 +177,7 @@ class BatchExecutor:
         table["waiting"][at], table["arrival"][at] = waiting + 1, now
         table["left"][at] -= 1
         table["time"][at] = points["time"]
-        counts = np.isfinite(samples.values[places]) | (table["type"][at] == MetricType.FOLDED)
+        counts = np.isfinite(samples.values[places]) | (table["type"][at] == _FOLDED)
         table["last_value_at"][at[counts | (table["last_value_at"][at] == 0)]] = now
         taken.calm[places] = True
         for slot in at[waiting + 1 == _LAG].tolist():
@@ -178,7 +186,7 @@ class BatchExecutor:
         for i, changes in found.items():
             slot, place = at.item(i), places.item(i)
             self.sync(slot)
-            self.close(slot)
+            self.close(slot)  # the engine is about to use its stream
             taken.calm[place], outcome = False, Outcome(accepted=1)
             batch = Batch(samples.values[place : place + 1], samples.times[place : place + 1])
             try:
@@ -208,7 +216,7 @@ class BatchExecutor:
             except Exception as error:
                 found[i] = error
             detector.compact()
-            detectors[at[i]] = detector.addresses
+            detectors[at[i]] = detector.addresses  # either call may have replaced an array
         return found
 
     def _grow(self) -> None:
@@ -228,6 +236,10 @@ def grown(array: NDArray[S], size: int) -> NDArray[S]:
 
 def _rounds(slots: Integers) -> Iterator[Integers]:
     """The places of each slot's first sample, then of each one's second, and so on."""
+    assigned = np.flatnonzero(slots >= 0)
+    if np.diff(np.sort(slots[assigned])).all():  # as usual, one sample each
+        yield assigned
+        return
     order = np.argsort(slots, kind="stable")
     order = order[slots[order] >= 0]
     ordered = slots[order]

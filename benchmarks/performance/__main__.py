@@ -7,7 +7,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks.performance import collectors, growth, latency, soak, sources, throughput
+from benchmarks.performance import collectors, growth, latency, paths, soak, sources, throughput
 
 ON_REAL_SERIES = {
     "real": throughput.real_streams,
@@ -22,6 +22,7 @@ ON_REAL_SERIES = {
 }
 GENERATED = {
     "library": throughput.library,
+    "paths": paths.compare,
     "latency": latency.to_event,
     "refits": latency.beside_refits,
     "age": growth.age,

@@ -20,6 +20,13 @@ RULES = Rulebook(
 )
 
 
+def assert_addresses_hold(slot, stream):
+    """Those of a slot that may take more are still those of its stream's arrays."""
+    if slot["left"] > 0:
+        assert tuple(slot["intake"]) == stream.intake.addresses
+        assert tuple(slot["detector"]) == stream.watchers[0].detector.addresses
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_the_executor_and_the_engine_give_the_same_streams_alarms_and_signals(seed):
     rng, now = np.random.default_rng(seed), 1_800_000_000 * SECOND
@@ -33,6 +40,8 @@ def test_the_executor_and_the_engine_give_the_same_streams_alarms_and_signals(se
         at = np.array([slots.get(name, -1) for name in samples.streams])
         taken = executor.take(at, samples, now)
         assert not taken.failed
+        for name, slot in slots.items():
+            assert_addresses_hold(executor._slots[slot], batched[name])
         calm += taken.calm.tolist()
         for place, name in enumerate(samples.streams):
             expected = fleet.observe(plain[name], samples, place, now)

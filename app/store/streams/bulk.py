@@ -31,7 +31,7 @@ _SLOT = np.dtype(
         ("segment", "i8"),  # the number of the one that it points to, or 0
         ("column", "i8"),
         ("review", "i8"),  # from when its stored deadline must be put off
-        ("partition", "i4"),
+        ("partition", "i2"),  # so few bits sort quickly
         ("in_use", "?"),
     ],
     align=True,
@@ -50,7 +50,10 @@ class PendingOutcome(NamedTuple):
 
 
 class Bulk:
-    """One `write` at a time. Before any other use of a copy, `release` it."""
+    """One `write` at a time. Before any other use of a copy, `release` it.
+
+    Otherwise its slot may be left with the address of freed memory: see batch_executor.py.
+    """
 
     def __init__(self, segments: Segments, cache: Cache, busy: Container[str]) -> None:
         self._segments, self._cache, self._busy = segments, cache, busy

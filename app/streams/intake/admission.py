@@ -113,7 +113,10 @@ def admit_each(
     now: int,
     cells: NDArray[np.int64],
 ) -> NDArray[np.bool_]:
-    """`admit_next` for the intakes whose `addresses` are the rows, into a row of `cells` each."""
+    """`admit_next` for the intakes whose `addresses` are the rows, into a row of `cells` each.
+
+    The caller must keep them alive and otherwise unused since it took their addresses.
+    """
     admitted = np.empty(len(table), np.bool_)
     for i in range(len(table)):
         at, coming = table[i], table[min(i + _PREFETCHED, len(table) - 1)]
