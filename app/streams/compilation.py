@@ -29,17 +29,15 @@ class Compilation:
 
     def run(self) -> None:
         """Blocks until every kernel can be called."""
-        try:
-            with dispatcher.on_compile(self._note):
+        with dispatcher.on_compile(self._note):
+            try:
                 warm.compile_auto()
+            finally:
                 self._may_share = False
-                if self._helper is not None:
+                if self._helper is not None:  # on a spare core it has ended by now
+                    self._helper.kill()
                     self._helper.wait()
-                warm.compile_rest()  # from the cache, but for what the helper failed to do
-        finally:
-            if self._helper is not None:
-                self._helper.kill()
-                self._helper.wait()
+            warm.compile_rest()  # from the cache, as far as the helper got
 
     def cancel(self) -> None:
         """From another thread. `run` raises before its next kernel, and what is cached stays."""
@@ -74,6 +72,7 @@ class Compilation:
 
 def help_compile() -> None:
     """The second process. If the worker dies, printing fails, and that ends it."""
+    os.nice(19)  # if the core is not spare after all, the worker must not be slowed
     gc.set_threshold(100_000)  # the compiler makes millions of objects
     with dispatcher.on_compile(lambda kernel: print(kernel, flush=True)):
         warm.compile_rest()
