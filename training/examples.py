@@ -74,8 +74,8 @@ def _plant(rng: Generator, past: Floats, rest: Floats, size: float) -> list[tupl
     """Changes `rest`. Returns the rows by which each fault must be told."""
     t, size = np.arange(len(rest)), size * rng.choice([1, 1, 1, -1])
     lately, second = past[-500:], int(rng.integers(40, 200))
-    match rng.integers(-2, 10):
-        case 0 | 8:
+    match rng.integers(-2, 11):
+        case 0 | 8 | 10:
             rest[0] = (np.max(past) if size > 0 else np.min(past)) + size
             return [(0, 1)]
         case 1 | 9:

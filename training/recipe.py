@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import default_rng
@@ -29,7 +29,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Recipe:
-    generated: int = 7_000
+    generated: int = 7_600
     planted: int = 50  # in each real series
     youths: int = 6  # of each
     steps: int = 900
@@ -42,7 +42,7 @@ FOR_NEWS = {
     "cloud": Part(1.0, 1.5, 0.9),
     "kpi": Part(2.0, 1.5, 0.9),
     "young": Part(0.0003, 1.0, 0.9),
-    "planted": Part(16.0, 1.0, 0.999),
+    "planted": Part(26.0, 1.0, 0.999),
     "generated": Part(20.0, 1.3, 0.999),
 }
 FOR_EVIDENCE = {name: Part(1.0, 1.5, 0.9) for name in SERVER_SETS} | {
@@ -53,9 +53,12 @@ FOR_EVIDENCE = {name: Part(1.0, 1.5, 0.9) for name in SERVER_SETS} | {
     "planted": Part(0.15, 1.0, 0.99),
     "generated": Part(0.5, 1.0, 0.99),
 }
-_LONE_BAR = 0.4  # that a labelled stream's own incidents must pass
-DECAY = {NEWS: 0.01, EVIDENCE: 0.03}
-_LARGE_GROUP, _CALM_BAR = 1_000, 0.3  # that a lone fault must page, and that noise must stay under
+_LONE_THRESHOLD = 0.4  # that a labelled stream's own incidents must pass
+DECAY = {NEWS: 0.01, EVIDENCE: 0.15}
+_LARGE_GROUP, _CALM_THRESHOLD = (
+    1_000,
+    0.3,
+)  # that a lone fault must page, and that noise must stay under
 
 
 def untrained() -> Singles:
@@ -78,7 +81,7 @@ def recordings_of(found: Sequence[Example], recipe: Recipe) -> list[Recording]:
     """What the model sees depends on its own alarms, so a first fit stands in for it."""
     first = [record(one, untrained()) for one in found if len(one.table) == 1]
     weights = untrained()
-    weights[NEWS] = network(NEWS, first, recipe)
+    weights[NEWS] = network(NEWS, first, replace(recipe, steps=recipe.steps // 3))
     return [record(one, weights) for one in found]
 
 
@@ -99,7 +102,10 @@ def network(which: int, recordings: Sequence[Recording], recipe: Recipe) -> Sing
         shares = np.maximum(counts, 3) ** -0.5 if kind != "generated" else np.ones(len(some))
         shares *= parts[kind].weight / ((shares @ counts) or shares.max())
         bags += [_bags(which, one, parts[kind], w) for one, w in zip(some, shares, strict=True)]
-    return fit(Bags.joined(bags), default_rng([recipe.seed, 1]), recipe.steps, DECAY[which])
+    # There are few servers, whose incidents a free network would learn by heart.
+    rng, monotone = default_rng([recipe.seed, 1]), which == EVIDENCE
+    steps = recipe.steps // 3 if monotone else recipe.steps
+    return fit(Bags.joined(bags), rng, steps, DECAY[which], monotone)
 
 
 def _bags(which: int, recording: Recording, part: Part, weight: float) -> Bags:
@@ -109,16 +115,16 @@ def _bags(which: int, recording: Recording, part: Part, weight: float) -> Bags:
     )
     names, bags = np.unique(recording.bags[order][firsts], return_inverse=True)
     is_news = names < len(example.news)
-    weights, bars = weight * np.where(is_news, part.miss, 1.0), np.zeros(len(names))
+    weights, thresholds = weight * np.where(is_news, part.miss, 1.0), np.zeros(len(names))
     if which == EVIDENCE and len(example.table) > 1:
-        bars += paging.calm_bar(len(example.table))
+        thresholds += paging.base_threshold(len(example.table))
     elif which == EVIDENCE and example.kind in STREAM_SETS:
-        bars += _LONE_BAR
+        thresholds += _LONE_THRESHOLD
     elif which == EVIDENCE:
         pages = example.pages_a_host
         weights *= ~is_news | (pages is not None)
         is_news &= bool(pages)
-        bars = np.where(is_news, 1.3 * paging.calm_bar(_LARGE_GROUP), _CALM_BAR)
+        thresholds = np.where(is_news, 1.3 * paging.base_threshold(_LARGE_GROUP), _CALM_THRESHOLD)
     trust = np.full(len(names), part.trust)
     inputs = recording.inputs[order]
-    return Bags(inputs, moments, bags, is_news, weights, trust, bars / judge.EVIDENCE_UNIT)
+    return Bags(inputs, moments, bags, is_news, weights, trust, thresholds / judge.EVIDENCE_UNIT)

@@ -41,9 +41,6 @@ def base_threshold(streams: int) -> float:
     return THRESHOLD_SLOPE * math.log(streams) if streams > FEW else 0.0
 
 
-calm_bar = base_threshold
-
-
 def threshold(streams: int, background: float) -> float:
     """`background` is the weight of the alarms that the group usually has in a span."""
     return base_threshold(streams) + BACKGROUND_TIMES * background

@@ -34,7 +34,9 @@ def report(folder: Path, recordings: Sequence[Recording], chosen: recipe.Recipe)
 
     def weights(held: Series, is_alike: Callable[[Series, Series], bool]) -> Singles:
         left_out = frozenset(one.origin for one in series if is_alike(one, held))
-        news = network(NEWS, left_out)
+        # For speed, one network for news serves all the servers' sets, and knows none of them.
+        hosts = {one.origin for one in series if one.source in SERVER_SETS}
+        news = network(NEWS, left_out | hosts if left_out <= hosts else left_out)
         evidence = network(EVIDENCE, left_out) if held.source in SERVER_SETS else news
         return np.array([news, evidence])
 

@@ -83,7 +83,10 @@ class Events:
         state, calendar, changes = self.state, self.state.calendar, self.state.regime
         table, change = calendar.week if calendar.week.used else calendar.day, None
         adjust.restart(self.learnt, 0, changes.loudness, refit.FEWEST)
-        if calendar.changed and table.used:  # it has learnt the values as they came
+        # A day's table that is left when a longer one goes is not new, and explains no episode.
+        is_left = not (calendar.week.used or calendar.month.used)
+        is_left &= bool(self.learnt.history.last(LOOKBACK // 8)["calendar"].all())
+        if calendar.changed and table.used and not is_left:  # it learnt the values as they came
             state.model.level = state.model.centre = table.centre + table.drift
             state.features.trend += changes.offset
             changes.offset = changes.gain = changes.gain_variance = changes.covariance = 0.0
@@ -101,7 +104,7 @@ class Events:
         state.hours.visits[:] = 0.0  # what was loud at some hours may have been the season
         left = min(left, 1.0)  # of the departures: how far it used to be off no longer counts
         measure.shrink(state.features, left)
-        state.schedule.restlessness = max(state.schedule.restlessness**left, 1.0)
+        state.schedule.dispersion = max(state.schedule.dispersion**left, 1.0)
         state.charts.usual *= left
         state.charts.usual_shift *= left
         state.charts.count = min(state.charts.count, 8)

@@ -141,19 +141,19 @@ def _watch_returns(state: State, now: Forecast) -> tuple[int, bool]:
 
 @inlined
 def _by_charts(state: State, now: Forecast) -> tuple[float, int]:
-    fit, changes, bank = state.model, state.regime, state.charts
-    if changes.settling and (fit.restless or fit.step):  # the ranks are those of the old regime
+    fit, changes, cusums = state.model, state.regime, state.charts
+    if changes.settling and (fit.poor_fit or fit.step):  # the ranks are those of the old regime
         return 0.0, 0
     if not measure.is_familiar(state.features, abs(now.score) >= _WILD, state.cycles.count > 0):
         learning = not (changes.settling or state.suspicion.since)
         z = scores.standardise(state.scores, now.score, learning)
-        charts.step(bank, z, now.season / now.scale / fit.swing if fit.swing else 0.0)
+        charts.step(cusums, z, now.season / now.scale / fit.swing if fit.swing else 0.0)
     if state.position.seen % BLOCK == 0 and not changes.settling:
-        charts.take_stock(bank)
-    plain = changes.settling or (fit.restless and not state.cycles.count)
+        charts.take_stock(cusums)
+    plain = changes.settling or (fit.poor_fit and not state.cycles.count)
     families = charts.LOUDER if plain else charts.FAMILIES
-    caution = charts.caution(bank, changes.count if changes.settling else fit.support, plain)
-    return judge.by_charts(state.score, bank, families, caution)
+    caution = charts.caution(cusums, changes.count if changes.settling else fit.support, plain)
+    return judge.by_charts(state.score, cusums, families, caution)
 
 
 @inlined

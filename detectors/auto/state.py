@@ -32,7 +32,7 @@ class Schedule(Record):
     strikes: int  # looks at the shapes in a row that found a change
     rhythm: int  # 0 unless a cycle's return is awaited
     work: int  # rows of history that have been read, and the like cost of each stop of the loop
-    restlessness: float  # 1 if the scores have behaved as independent ones do
+    dispersion: float  # the variance of the scores' block sums, over that of independent ones
 
 
 class Evidence(Record):

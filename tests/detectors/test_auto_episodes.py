@@ -122,6 +122,16 @@ def test_a_cycle_of_another_length_is_one_pattern_alarm_and_its_return_the_all_c
     assert (alarm.index < 1_540, 2_300 < clear.index < 2_400) == (True, True)
 
 
+@mostly(1.0, runs=10)
+def test_days_at_half_the_traffic_get_no_all_clear_while_they_last(seed):
+    seconds, at = every(10 * MINUTE, 20 * 144), 14 * 144 + 14 * seed
+    x = (traffic((seconds - MONDAY) / HOUR) + 100) * (1 + noise(len(seconds), seed) / 50)
+    x[at:] /= 2
+    alarm, *later = found(x, at, seconds)
+    assert (alarm.direction, alarm.opens) == ("down", True)
+    assert [change for change in later if change.type == "level" and change.ends] == []
+
+
 # "Expected"
 
 

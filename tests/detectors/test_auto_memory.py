@@ -208,6 +208,26 @@ def test_a_pumps_starts_are_routine_and_a_state_of_its_own_is_not(seed):
     assert (change.before, change.after) == pytest.approx((6, 4), abs=0.2)
 
 
+@pytest.mark.parametrize("window", [1, 4])
+@mostly(0.95, runs=60)
+def test_a_young_streams_second_outage_is_told_like_its_first(seed, window):
+    """A processor's idle share, as a rate over `window` scrapes, under two loads."""
+    idle = 0.96 + 0.012 * np.convolve(noise(299 + window, seed), np.ones(window), "valid") / window
+    starts = 50 + seed, 146 + seed
+    for start in starts:
+        idle[start - 1 : start + 24] *= [0.5, *[0] * 23, 0.5]
+    changes = found(idle, times=every(5, len(idle)))
+    for start in starts:
+        (alarm,) = (one for one in changes if one.opens and start <= one.index < start + 23)
+        assert alarm.index in [one.ends for one in changes]
+
+
+@mostly(0.75, runs=40)
+def test_a_latency_that_doubles_with_its_noise_is_one_step(seed):
+    x = 120 * np.exp(0.25 * noise(700, seed)) * (1 + since(600, 700))
+    assert [change.type for change in found(x, 600, every(MINUTE, 700))] == ["level"]
+
+
 def test_a_young_flat_series_raises_a_spike():
     (change,) = found([7] * 40 + [90_000] + [7] * 5)
     assert (change.type, change.start_index, change.before, change.after) == ("spike", 40, 7, 9e4)

@@ -15,6 +15,7 @@ from tests.support.streams import (
     auto,
     every,
     found,
+    mostly,
     noise,
     since,
     traffic,
@@ -100,6 +101,25 @@ def test_steady_growth_is_not_taken_for_a_daily_pattern():
     changes = detector.update(x, times=every(MINUTE, len(x)))
     assert [change for change in changes if change.index > 300] == []
     assert detector.status().learnt["calendar"] == []
+
+
+def test_a_ramp_that_is_told_has_come_as_far_as_the_settings_ask():
+    hours, moves = np.arange(14 * 288) / 12, []
+    for seed in range(20):  # weekends that it has not learnt yet look like ramps
+        x = np.random.default_rng(seed).poisson(traffic(hours, weekend=0.4))
+        for change in alarms(x, times=every(300, len(x)), min_change=100, types=["trend"]):
+            usual, now = change.sentence.figures[2:]
+            moves.append(abs(now.value - usual.value))
+    assert moves
+    assert min(moves) >= 80
+
+
+@mostly(0.7, runs=10)
+def test_a_step_in_steady_growth_is_told_once(seed):
+    rows = 1e6 + np.random.default_rng(seed).poisson(30, 8 * 1_440).cumsum()
+    rows -= 1e5 * since(7 * 1_440, len(rows))
+    (change,) = alarms(rows, 7 * 1_440, every(MINUTE, len(rows)))
+    assert (change.type, change.start_index) == ("level", 7 * 1_440)
 
 
 @pytest.mark.parametrize(("zone", "start"), [("UTC", "14:05 UTC"), ("Asia/Tokyo", "23:05 JST")])

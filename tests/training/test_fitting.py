@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from detectors import AutoConfig
-from detectors.auto.features.statistics import WIDTH, WITH_ZERO
+from detectors.auto.features.statistics import COUNT, EACH, WIDTH, WITH_ZERO
 from detectors.auto.score import network
 from tests.support.streams import noise
 from training import data, examples, fitting, recipe
@@ -36,6 +36,16 @@ def test_a_tiny_model_tells_spikes_and_leaves_noise_alone(recordings, tmp_path):
     assert not fitted[network.NEWS, WIDTH - WITH_ZERO : WIDTH].any()  # offsets change no alarm
 
 
+def test_a_value_that_is_further_out_never_gives_less_evidence(recordings):
+    fitted, rng = recipe.network(network.EVIDENCE, recordings, TINY), np.random.default_rng(0)
+    inputs = rng.normal(size=(1_000, WIDTH)).astype(np.float32)
+    further = inputs.copy()
+    further[np.arange(1_000), rng.integers(COUNT * EACH, size=1_000)] += 1
+    gain = fitting.forward(fitted, further)[0] - fitting.forward(fitted, inputs)[0]
+    assert gain.min() > -1e-5
+    assert gain.max() > 1e-2
+
+
 def test_the_seed_decides_the_weights(recordings):
     first, again, other = (
         recipe.network(network.NEWS, recordings, recipe.Recipe(steps=10, seed=seed))
@@ -45,19 +55,21 @@ def test_the_seed_decides_the_weights(recordings):
     assert (first != other).any()
 
 
-@pytest.mark.parametrize("bar", [0.0, 2.0])
-def test_the_gradient_is_that_of_the_log_loss_on_each_bags_highest_score(bar):
+@pytest.mark.parametrize("threshold", [0.0, 2.0])
+def test_the_gradient_is_that_of_the_log_loss_on_each_bags_highest_score(threshold):
     rng = np.random.default_rng(0)
     weights, inputs = rng.normal(0, 0.1, network.SHAPE), rng.normal(size=(12, WIDTH))
-    moments = np.arange(12) // (2 if bar else 1)
+    moments = np.arange(12) // (2 if threshold else 1)
     bags = np.repeat([0, 1], (moments[-1] + 1) // 2)
     both = np.ones(2)
-    given = fitting.Bags(inputs, moments, bags, np.array([True, False]), both, both, bar * both)
+    given = fitting.Bags(
+        inputs, moments, bags, np.array([True, False]), both, both, threshold * both
+    )
 
     def loss(weights):
         odds = fitting.forward(weights, inputs)[0]
-        if bar:
-            odds = 2.5 * np.log((np.log1p(np.exp(odds)).reshape(6, 2).sum(1) + 0.05) / bar)
+        if threshold:
+            odds = 2.5 * np.log((np.log1p(np.exp(odds)).reshape(6, 2).sum(1) + 0.05) / threshold)
         news, calm = odds.reshape(2, -1).max(1)
         return np.log1p(np.exp(-news)) + np.log1p(np.exp(calm))
 

@@ -54,5 +54,5 @@ class Episodes(Record):
     accepted: Episode  # a level that was, while another episode is open
     expected_at: int  # when a person last said that what the stream does is expected
     # Until then, smaller spikes, changes of noise, and steps are part of the latest change.
-    shadow_until: Annotated[Floats, 3]
-    shadow_size: Annotated[Floats, 3]
+    suppressed_until: Annotated[Floats, 3]
+    suppressed_below: Annotated[Floats, 3]

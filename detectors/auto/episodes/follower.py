@@ -29,7 +29,7 @@ _LASTING_SLOPE = 64  # values behind a slope, for the normal to go on along it
 _PAST_NORMAL = 1.2  # times its size: a move back that goes further is a fault of its own
 _QUICKER = 3.0  # times an episode's pace so far: a change of its own
 _SAME_NOISE = 2.5  # a first estimate of a new noise may be this far off
-_BURST, _AFTERMATH = 24, 256  # values in the shadow of a spike, and of a lasting change
+_BURST, _AFTERMATH = 24, 256  # values for which a spike and a lasting change suppress smaller ones
 _SPIKES, _NOISE, _STEPS = range(3)  # what it hides, each with those before
 _STEADY_CYCLES = 20  # turns after which a cycle's slip is news
 _LONGEST_OPEN, _LEAST_OPEN = 4_096, 256  # values; with times, a week but at least the second
@@ -54,7 +54,7 @@ class Follower:
             adjust.refit_within(self.learnt, adjust.SETTLING)
             return None
         alarm = self.messages.alarm(facts, found, cause)
-        if self._is_in_shadow(found, facts):
+        if self._is_suppressed(found, facts):
             alarm = None
         if found.is_shift:
             return self._of_shift(found, facts, alarm, cause)
@@ -117,14 +117,14 @@ class Follower:
         episode.alarm, episode.as_trend = alarm.index, alarm.type == "trend"
         return replace(alarm, opens=True)
 
-    def _is_in_shadow(self, found: Finding, facts: Figures) -> bool:
+    def _is_suppressed(self, found: Finding, facts: Figures) -> bool:
         episodes = self.episodes
         size = found.shift if found.is_shift else facts.shift / self.state.frame.unit
         rank = _SPIKES if found.kind == "spike" else _STEPS if found.is_shift else _NOISE
         if abs(size) < max(map(self._misfit, (self.level, episodes.accepted))):
             return found.kind != "stuck"
-        lasting = self.position.clock - found.age <= episodes.shadow_until[rank:]
-        return found.kind != "stuck" and any(abs(size) < episodes.shadow_size[rank:][lasting])
+        lasting = self.position.clock - found.age <= episodes.suppressed_until[rank:]
+        return found.kind != "stuck" and any(abs(size) < episodes.suppressed_below[rank:][lasting])
 
     def _misfit(self, level: Episode) -> float:
         """How far the season may be off, once it has been scaled to an expected change."""
@@ -132,16 +132,16 @@ class Follower:
         seasonal = calendar.day.used or calendar.week.used or self.state.cycles.count > 0
         return level.size / 3 * (seasonal and level.phase == Phase.ACCEPTED)
 
-    def _cast_shadow(self, size: float, values: int, hides: int = _SPIKES) -> None:
+    def _suppress(self, size: float, values: int, hides: int = _SPIKES) -> None:
         episodes, clock = self.episodes, self.position.clock
-        standing = episodes.shadow_size[hides] * (clock <= episodes.shadow_until[hides])
-        episodes.shadow_size[hides] = max(size, standing)
-        episodes.shadow_until[hides] = max(clock + values, episodes.shadow_until[hides])
+        standing = episodes.suppressed_below[hides] * (clock <= episodes.suppressed_until[hides])
+        episodes.suppressed_below[hides] = max(size, standing)
+        episodes.suppressed_until[hides] = max(clock + values, episodes.suppressed_until[hides])
 
     def _of_spike(self, found: Finding, facts: Figures, alarm: Change | None) -> Change | None:
         size = facts.shift / self.state.frame.unit
         self.learnt.history.last(found.age)["aside"], self.model.guessed = True, True
-        self._cast_shadow(2 * abs(size), _BURST)
+        self._suppress(2 * abs(size), _BURST)
         return None if self.is_subsiding(found) else alarm
 
     def _of_state(self, _: Finding, __: Figures, alarm: Change | None) -> Change | None:
@@ -163,7 +163,8 @@ class Follower:
             # What is left after any ramp may be too small for the settings.
             left = abs(robust.mean(values[-SUDDEN:]) - level.normal)
             outwards = found.shift * level.side > 0
-            if not outwards and (is_near or left < min(least, level.size / 3)):
+            # A move outwards that lands on the other side: it had crossed the normal unseen.
+            if distance < 0 if outwards else (is_near or left < min(least, level.size / 3)):
                 return self.level_back(age)
             continued = distance > 0 and self._goes_on(found, outwards)
         if level.phase == Phase.ACCEPTED and not continued:
@@ -182,7 +183,7 @@ class Follower:
         elif change:
             level.too_small = 0.0
         adjust.step(self.learnt, found, continued)
-        self._cast_shadow(level.size / 3, _AFTERMATH, _NOISE)
+        self._suppress(level.size / 3, _AFTERMATH, _NOISE)
         return change
 
     def _goes_on(self, found: Finding, outwards: bool) -> bool:
@@ -204,13 +205,13 @@ class Follower:
         level, model = self.level, self.model
         level.side, level.too_small, level.tail = math.copysign(1.0, found.shift), 0.0, math.inf
         level.normal = found.expected[-1] - found.past.season[-1]
-        level.slope = model.slope * (model.support >= _LASTING_SLOPE * (1 + 3 * model.restless))
+        level.slope = model.slope * (model.support >= _LASTING_SLOPE * (1 + 3 * model.poor_fit))
         spread, redundancy = model.scatter, min(model.redundancy, MOST_REDUNDANT)
         if found.from_last and model.wanders:
             spread, redundancy = min(_ORDINARY * model.noise, spread), 1.0
         spread = max(spread * self.state.regime.loudness, 3 * model.grain)
         usual = self.state.features.peaks.anchors[HIGH, :, measure.OFF_FORECAST + 1].min()
-        level.ordinary = max(_ORDINARY * spread, float(usual) * model.restless)
+        level.ordinary = max(_ORDINARY * spread, float(usual) * model.poor_fit)
         level.variance = spread**2 * redundancy
         adjust.keep_normal(self.learnt, level)
 
@@ -248,7 +249,7 @@ class Follower:
         noise.size = (
             heard if (heard / noise.normal) ** noise.side > 1.2 else noise.normal * 1.5**noise.side
         )
-        self._cast_shadow(6 * heard, adjust.SETTLING)
+        self._suppress(6 * heard, adjust.SETTLING)
         return self._change(noise, found.age, alarm)
 
     def _of_stuck(self, found: Finding, facts: Figures, alarm: Change | None) -> Change | None:
@@ -273,7 +274,7 @@ class Follower:
         if cycles.count:
             self.model.level = self.model.centre = robust.mean(found.past.values)
             cycles.breaks, cycles.count = cycles.breaks + 1, 0
-        self._cast_shadow(5 * max(swing, self.model.swing), 2 * _AFTERMATH, _STEPS)
+        self._suppress(5 * max(swing, self.model.swing), 2 * _AFTERMATH, _STEPS)
         loudness = swing / self.model.noise if period else 1.0
         cycles.since, state.schedule.search, self.learnt.graph = start, 0, Graph(start)
         adjust.restart(self.learnt, found.age, max(loudness, 1.0))
@@ -302,9 +303,9 @@ class Follower:
         misfit = self._misfit(level)
         change = self._end(level, age)
         adjust.restore_normal(self.learnt, level, age)
-        self.episodes.shadow_until[:] = 0
-        self._cast_shadow(level.size / 2, _BURST)
-        self._cast_shadow(misfit, 2 * _AFTERMATH, _STEPS)
+        self.episodes.suppressed_until[:] = 0
+        self._suppress(level.size / 2, _BURST)
+        self._suppress(misfit, 2 * _AFTERMATH, _STEPS)
         if accepted.phase:
             self.episodes.level, accepted.phase = accepted, Phase.CLOSED
         return change
@@ -313,19 +314,19 @@ class Follower:
         """An episode within the swing of a season that has just been found was that season."""
         if not table.is_away(self.level.phase) or self.level.size > 6 * swing:
             return None
-        self.episodes.shadow_until[:] = 0
+        self.episodes.suppressed_until[:] = 0
         return self._end(self.level, 1)
 
     def allow_for_calendar(self, swing: float) -> None:
         """A table that has just come into use is still rough."""
-        self._cast_shadow(min(6 * swing, 4 * self.model.scatter), _AFTERMATH, _STEPS)
+        self._suppress(min(6 * swing, 4 * self.model.scatter), _AFTERMATH, _STEPS)
 
     def noise_back(self) -> Change | None:
         age = self.position.clock - self.noise.back_since
         adjust.restart(self.learnt, age, self.noise.normal / self.model.noise)
         adjust.dismiss(self.learnt)
         # The level was measured in that noise.
-        self._cast_shadow(self.noise.size / 2, adjust.SETTLING, _STEPS)
+        self._suppress(self.noise.size / 2, adjust.SETTLING, _STEPS)
         return self._end(self.noise, age)
 
     def moving(self) -> Change | None:
@@ -353,5 +354,5 @@ class Follower:
         self.state.cycles.count, self.state.cycles.since = 0, self.position.clock - age
         adjust.restart(self.learnt, age, max(swing / self.model.noise, 1.0))
         adjust.dismiss(self.learnt)
-        self._cast_shadow(3 * swing, _AFTERMATH, _STEPS)
+        self._suppress(3 * swing, _AFTERMATH, _STEPS)
         return self._end(self.pattern, age)

@@ -19,13 +19,12 @@ from detectors.base import Floats
 
 SHORT_CYCLE = 64  # values; a change within such a cycle's swing shows its kind in one turn
 _LONGEST_WAIT = 16  # values, for the kind of any other change to show
-_SHORTEST_REACH = 64  # values that are searched for a start
+_SHORTEST_WINDOW = 64  # values that are searched for a start
 _LEAST_REPEATS = 4
 _WILD, _GROSS = 3.5, 8.0  # times the noise; no louder noise is likely to explain a gross value
 _NEAR = 0.3  # of a wild value's distance: what is nearer has come back, or has not moved
 _DECISIVE = 4.0  # nats by which one kind of change must lead, or the next values are awaited
 _FURTHEST = 300.0  # standardised errors are scaled down to this, or their squares lose the rest
-_CHARTS_WORD = 1.0  # nats for the kind of change that the chart was looking for
 _YOUNG = 100  # values; so few are each looked at, and the next may be long in coming
 _SIDES = {HIGHER: 1.0, LOWER: -1.0}
 _RAMP_PRICE = 0.1  # of a step's gain; where values come in runs, a ramp often fits by chance
@@ -41,8 +40,8 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
     between = distance == Distance.BETWEEN or state.features.between >= SUDDEN
     if between and states.gap_of(state.states, state.features.last) >= 0:
         return _between(learnt)
-    reach = min(state.position.clock - state.suspicion.horizon, _SHORTEST_REACH + 2 * span)
-    found = look_back(learnt, "level", max(reach, waited + 1))
+    window = min(state.position.clock - state.suspicion.horizon, _SHORTEST_WINDOW + 2 * span)
+    found = look_back(learnt, "level", max(window, waited + 1))
     errors, waited = _errors(state, found), robust.count(found.past.values[-waited - 1 : -1])
     lead, sudden = np.inf, _sudden(state, found, errors)
     plain = _plainly(state, sudden) if sudden else None
@@ -52,9 +51,9 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
         sudden and not plain and sudden.count < _patience(state) and not _is_staying(state, sudden)
     ):
         return None
-    elif state.model.restless and distance not in (None, Distance.ROUGHNESS) and not _period(state):
+    elif state.model.poor_fit and distance not in (None, Distance.ROUGHNESS) and not _period(state):
         found = _by_mean(state, found, np.sign(state.features.now[leading]), span)
-    elif state.model.restless and state.suspicion.source in _SIDES and _hides_steps(state):
+    elif state.model.poor_fit and state.suspicion.source in _SIDES and _hides_steps(state):
         found = _by_mean(state, found, _SIDES[state.suspicion.source], 0)
     else:
         found, lead = _by_errors(learnt, found, errors)
@@ -63,7 +62,7 @@ def examine(learnt: Learnt, leading: int) -> Finding | None:
     unknown = max(waited + 1, found.count) <= LONGEST_SPIKE and state.position.cadence < DAILY
     if unknown or _may_be_another_pattern(state, found, waited):
         return None
-    hasty = state.model.restless or (state.position.seen < _YOUNG and found.kind == "level")
+    hasty = state.model.poor_fit or (state.position.seen < _YOUNG and found.kind == "level")
     patience = 0 if hasty else min(max(found.age // 3, SUDDEN), _LONGEST_WAIT)
     return None if lead < _DECISIVE and waited < patience and not _period(state) else found
 
@@ -115,7 +114,10 @@ def _sudden(state: State, found: Finding, errors: Floats) -> Finding | None:
     """The stretch from a wild value on, if the suspicion began with one."""
     age = state.position.clock - state.suspicion.since + 1
     sizes = np.abs(robust.zeroed(errors[-found.age :]))[::-1][age - 1 :]  # from then on backwards
-    if not len(sizes) or (peak := sizes[:4].max()) < _WILD * _noise(state):
+    # A wiggle on top of a far larger departure is not what was suspected.
+    earlier = (found.departures / found.past.scale)[-age - SUDDEN : -age]
+    departure = abs(robust.median(earlier)) * (not state.model.wanders)
+    if not len(sizes) or (peak := sizes[:4].max()) < max(_WILD * _noise(state), _NEAR * departure):
         return None
     if state.suspicion.source != MODEL and peak < _GROSS * _noise(state):
         return None
@@ -123,7 +125,7 @@ def _sudden(state: State, found: Finding, errors: Floats) -> Finding | None:
     first = int(wild.argmax())
     age += first + int(np.append(wild[first:], False).argmin()) - 1
     before = robust.present(found.departures[:-age])
-    if len(before) and (state.model.wanders or state.model.restless):
+    if len(before) and (state.model.wanders or state.model.poor_fit):
         last = before[-1] if state.model.wanders else robust.median(before[-5:])
         return replace(found, age=age, expected=found.expected + last, from_last=True)
     return replace(found, age=age)
@@ -135,33 +137,33 @@ def _plainly(state: State, found: Finding) -> Finding | None:
     if state.position.cadence >= DAILY and len(out) <= LONGEST_SPIKE:
         return found  # the next value is too long to wait for
     if len(out) <= LONGEST_SPIKE:
-        return replace(found, kind="spike") if found.age >= _SHORTEST_REACH else None
+        return replace(found, kind="spike") if found.age >= _SHORTEST_WINDOW else None
     out *= np.sign(out[0])
     peak, noise, cyclic = np.abs(out).max(), _noise(state), bool(_period(state))
-    restless = state.model.restless and not cyclic
-    sure = peak > _GROSS * max(noise, state.model.step * _is_sparse(state)) or restless
+    poor_fit = state.model.poor_fit and not cyclic
+    sure = peak > _GROSS * max(noise, state.model.step * _is_sparse(state)) or poor_fit
     far, patient = max(_NEAR * peak, min(peak / 2, 2 * noise)), len(out) >= _patience(state)
-    if (np.abs(out[-1 - 3 * cyclic :]) < far).all():
-        brief = np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE
+    brief = np.count_nonzero(np.abs(out) >= far) <= LONGEST_SPIKE
+    # After a longer run, one ordinary value may be the noise of a new level.
+    if (np.abs(out[-1 if brief and not cyclic else -4 :]) < far).all():
         others = np.sort(np.abs(out))[:-LONGEST_SPIKE]
-        alone = np.mean(others**2) < max((1.5 + 1.5 * sure) * noise, peak / 100) ** 2 or restless
+        alone = np.mean(others**2) < max((1.5 + 1.5 * sure) * noise, peak / 100) ** 2 or poor_fit
         one_sided = out.min() > -far and not (cyclic or _is_sparse(state))
         if (brief or one_sided) and (alone or not brief) and (sure or patient):
             return replace(found, kind="spike")
         return None
     stayed = out[-LONGEST_SPIKE - 1 :]
     steady = np.ptp(stayed) < _NEAR * peak and out[1:].min() > peak / 2
-    if stayed.min() >= far and (steady or restless) and sure:
+    if stayed.min() >= far and (steady or poor_fit) and sure:
         return found
-    return found if patient and restless and out.min() > -far else None
+    return found if patient and poor_fit and out.min() > -far else None
 
 
 def _is_staying(state: State, found: Finding) -> bool:
-    """Whether all its values are wild, and on one side."""
-    out = robust.present((found.departures / found.past.scale)[-found.age :])
-    return len(out) > LONGEST_SPIKE and bool(
-        (out * np.sign(out[0]) > 0.8 * _WILD * _noise(state)).all()
-    )
+    """Whether its latest values are all gross, and on one side. Rare events can be so by chance."""
+    out = robust.present((found.departures / found.past.scale)[-found.age :])[-LONGEST_SPIKE - 1 :]
+    gross = out * np.sign(out[:1]) > _GROSS * _noise(state)
+    return np.count_nonzero(gross) > LONGEST_SPIKE and not _is_sparse(state)
 
 
 def _between(learnt: Learnt) -> Finding:
@@ -209,9 +211,9 @@ def _by_mean(state: State, found: Finding, side: float, span: int) -> Finding:
 
 def _by_errors(learnt: Learnt, found: Finding, errors: Floats) -> tuple[Finding, float]:
     """Any kind of change, in what the model fails to predict; and its lead over the next kind."""
-    state, past, reach = learnt.state, found.past, found.age
+    state, past, window = learnt.state, found.past, found.age
     model, source, noise = state.model, state.suspicion.source, _noise(state)
-    known = ~np.isnan(past.values[-reach:])
+    known = ~np.isnan(past.values[-window:])
     if (
         np.count_nonzero(np.abs(robust.present(errors)[-SUDDEN:]) > _GROSS / 2 * noise)
         <= LONGEST_SPIKE
@@ -221,20 +223,18 @@ def _by_errors(learnt: Learnt, found: Finding, errors: Floats) -> tuple[Finding,
         errors = (scores.of(state.scores, errors) - state.scores.bias) / state.scores.square**0.5
     else:  # scores would flatten it
         # Earlier bursts are part of the noise, or the earliest start would always fit best.
-        usual = max(noise, robust.deviation(errors[-reach : -max(reach // 2, _SHORTEST_REACH)]))
-        errors = errors / max(usual, robust.zeroed(np.abs(errors[-reach:])).max() / _FURTHEST)
-    errors, seasons = robust.zeroed(errors[-reach:])[known], []
+        usual = max(noise, robust.deviation(errors[-window : -max(window // 2, _SHORTEST_WINDOW)]))
+        errors = errors / max(usual, robust.zeroed(np.abs(errors[-window:])).max() / _FURTHEST)
+    errors, seasons = robust.zeroed(errors[-window:])[known], []
     if _period(state) or (state.cycles.count and source == SEASON):
-        early, late = (cycles_past(state.cycles, learnt.profiles, reach, by) for by in (0.5, -0.5))
-        parts = past.season[-reach:], early - late
-        seasons = [(part / past.scale[-reach:])[known] for part in parts]
-    shifts = locate.shifts(errors, model.weights[: model.lags].copy(), 0.0, 0)
-    word = _CHARTS_WORD * (source in (HIGHER, LOWER))
-    options = [one._replace(gain=one.gain + word) for one in shifts]
+        early, late = (cycles_past(state.cycles, learnt.profiles, window, by) for by in (0.5, -0.5))
+        parts = past.season[-window:], early - late
+        seasons = [(part / past.scale[-window:])[known] for part in parts]
+    options = locate.shifts(errors, model.weights[: model.lags].copy(), 0.0, 0)
     options.append(locate.noise(errors))
     if _is_sparse(state):  # more events raise level and noise alike
         return found.of_last(max(options[0], options[2]).age, "level"), np.inf
-    if seasons or not (model.swing or model.restless or source in (MODEL, LOUDER, QUIETER)):
+    if seasons or not (model.swing or model.poor_fit or source in (MODEL, LOUDER, QUIETER)):
         options.append(locate.pattern(errors, seasons, options[2].gain))
     best, *others = sorted(options, reverse=True)
     # A large shift is worth telling before it is plain whether it will go on.

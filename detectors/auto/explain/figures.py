@@ -48,18 +48,13 @@ def of(learnt: Learnt, found: Finding) -> Figures | None:
 
 
 def _is_as_before(learnt: Learnt, found: Finding) -> bool:
-    """Whether the values have only left the forecast, and not the values before them."""
-    state, values = learnt.state, found.past.values
-    if not len(earlier := robust.present(values[: -found.age])):
+    """Whether a young stream has only left its forecast, and not the range of its few values."""
+    values = found.past.values
+    if learnt.state.position.seen >= _FEW or not len(
+        earlier := robust.present(values[: -found.age])
+    ):
         return False
-    if state.position.seen < _FEW:
-        return bool(abs(values[-1] - (earlier.min() + earlier.max()) / 2) < 0.75 * np.ptp(earlier))
-    # Bursts lift the mean, so a lull between them looks like a fall.
-    lately = robust.median(found.departures[: -found.age][-_FEW:])
-    lull = abs(found.shift - lately) < abs(found.shift) / 2
-    return lull and not (
-        state.model.idle or state.model.wanders or found.from_last or found.kind == "trend"
-    )
+    return bool(abs(values[-1] - (earlier.min() + earlier.max()) / 2) < 0.75 * np.ptp(earlier))
 
 
 def expected(learnt: Learnt, framed: float) -> float:
@@ -136,10 +131,13 @@ def _trend(learnt: Learnt, found: Finding) -> Figures | None:
     else:
         template = f"Values are {ways[0]} by about {{0}} {per}, after {ways[1]} by {{1}}"
     level = expected(learnt, found.expected[-found.age])
-    lately = robust.present(found.past.rows["value"][-found.age :].copy())[-1 - found.age // 8 :]
+    lately, shift = (
+        float(robust.present(column[-found.age :].copy())[-1 - found.age // 8 :].mean())
+        for column in (found.past.rows["value"], found.departures * unit)
+    )
     usual = expected(learnt, found.expected[-1])
-    summary = Sentence(template, (*paces, *words.pair(usual, float(lately.mean()))))
-    return Figures("trend", before, after, float(rise * found.age * unit), level, summary)
+    summary = Sentence(template, (*paces, *words.pair(usual, lately)))
+    return Figures("trend", before, after, shift, level, summary)
 
 
 def _differ(before: float, after: float) -> bool:

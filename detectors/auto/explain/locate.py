@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.auto.explain.finding import SUDDEN
 from detectors.base import ChangeType, Floats
 from detectors.compiled import kernel
 
 # What each explanation must gain, in nats, to be preferred to a plain step.
 _PRICE: dict[ChangeType, float] = {"level": 0.0, "trend": 0.7, "variance": 0.0, "pattern": 1.0}
 _PER_PARAMETER = 1.5
+_SUDDEN_RAMP = 4.0  # nats by which a ramp of a few values must beat a step
 _OWN_NOISE = 3.2
 _BESIDE_NOISE = 0.04  # of a great change of noise: a slight one of correlation is not the news
 _LEAST_VARIANCE = 0.02
@@ -26,7 +28,11 @@ def shifts(errors: Floats, weights: Floats, side: float, youngest: int) -> list[
     """A step and a ramp, as the lags' `weights` would pass them on to standardised `errors`."""
     step, ramp = _shift_gains(errors, weights, side)
     step[len(step) - youngest :] = ramp[len(ramp) - youngest :] = -1e9
-    return [_best("level", step), _best("trend", ramp)]
+    level, trend = _best("level", step), _best("trend", ramp)
+    # A few noisy values after a step often seem to climb.
+    if trend.age <= 2 * SUDDEN and 0 < trend.gain - level.gain < _SUDDEN_RAMP:
+        return [level._replace(gain=trend.gain), trend._replace(gain=level.gain)]
+    return [level, trend]
 
 
 def noise(errors: Floats) -> Explanation:

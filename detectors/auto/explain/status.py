@@ -95,7 +95,7 @@ def _note(learnt: Learnt, config: AutoConfig) -> str | None:
     past = state.features.peaks.anchors[HIGH, :, JUMP].max()
     if past > _KEEPS_COMING * state.features.usual[JUMP] > 0:
         return "Spikes or bursts keep coming, so only larger or longer ones are news."
-    if state.model.restless and state.position.seen < config.false_alarm_every:
+    if state.model.poor_fit and state.position.seen < config.false_alarm_every:
         return (
             "The stream is restless, so news is what goes beyond its own past. "
             "Alarms grow rarer as that past grows longer."

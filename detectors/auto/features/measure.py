@@ -65,7 +65,7 @@ class Features(Record):
     votes: int
     ties: Annotated[Floats, 2]  # the share of values that repeat the last: elsewhere, and there
     between: int
-    unrest: Annotated[Floats, 2]  # how often the gate has been passed, lately and for longer
+    gate_rate: Annotated[Floats, 2]  # how often the gate has been passed, lately and for longer
 
 
 @inlined
@@ -88,7 +88,7 @@ def take(features: Features, model: Model, now: Forecast, local: float, between:
         far = abs(now.departure) * features.per_gate[int(now.departure < 0), OFF_FORECAST] > 1.5
         features.on_schedule = schedule.is_on_schedule(features.bursts, local, now.departure, far)
     for k, memory in enumerate((32, 512)):
-        features.unrest[k] += (min(max(furthest - 1, 0.0), 1.0) - features.unrest[k]) / memory
+        features.gate_rate[k] += (min(max(furthest - 1, 0.0), 1.0) - features.gate_rate[k]) / memory
     if features.age % BLOCK == 0:
         _end_block(features, model, now.widening)
     return furthest
@@ -209,7 +209,7 @@ def shrink(features: Features, share: float) -> None:
 
 
 def start_afresh(features: Features, remember: bool) -> None:
-    """After a change has been dealt with, so that it leaves no shadow on the means."""
+    """After a change has been dealt with, so that it leaves no trace in the means."""
     features.now[:REST], features.last_departure = 0.0, 0.0
     features.fast_steps = features.slow_steps
     features.block_sum = features.recent.value * (features.age % BLOCK)

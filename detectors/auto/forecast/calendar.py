@@ -31,6 +31,7 @@ _FURTHEST_MISS = 8.0  # of the parent's typical one, so that one incident cannot
 _CYCLES_JUDGED = 4
 _WORTH_USING = 0.2  # the share of the parent's squared error that a table must save
 _LEAST_EVIDENCE = 3.5  # standard errors of that saving
+_WORSE_THAN_LINE = 4.0  # times the slack: a table that misses by more would spoil the forecast
 _STINTS = 8  # looks at the whole table, in each cycle
 _MOST_GROWTH = 0.1  # of the swing, in a week
 _LAST_DAYS = 3  # of a month are counted from its end
@@ -153,7 +154,7 @@ def _look_up(
     whole = math.floor(place)
     at = whole % table.size
     if at != table.at:
-        calendar.changed |= _leave(table, bins[table.first : table.first + table.size], at)
+        calendar.changed |= _leave(table, bins[table.first : table.first + table.size], at, slack)
     table.count += 1
     table.parent_total += parent
     here = bins[table.first + at]
@@ -187,7 +188,7 @@ def _look_up(
 
 
 @kernel
-def _leave(table: Table, bins: Bins, next_at: int) -> bool:
+def _leave(table: Table, bins: Bins, next_at: int, slack: float) -> bool:
     """End the present visit. Returns whether the table has come into use or gone out of it."""
     used, table.left_behind = table.used, bins[next_at]["mean"]
     if table.count:
@@ -209,7 +210,7 @@ def _leave(table: Table, bins: Bins, next_at: int) -> bool:
                 if table.period == WEEK and table.used:
                     _follow_swing(table, bins)
                 table.drift = _median_offset(bins, False)
-            _decide_on_use(table, bins)
+            _decide_on_use(table, bins, slack)
     table.at, table.count, table.total, table.parent_total = next_at, 0, 0.0, 0.0
     return table.used != used
 
@@ -220,12 +221,12 @@ def _judge(table: Table, own: float, parents: float) -> None:
         table.offsets[0], table.offsets[1] = own, parents
     table.judged = min(table.judged + 1, _CYCLES_JUDGED * table.size)
     share = 1 / table.judged
-    reach = _FURTHEST_MISS * max(table.misses[0], table.misses[1])
+    limit = _FURTHEST_MISS * max(table.misses[0], table.misses[1])
     squares = (0.0, 0.0)
     for k, error in enumerate((own, parents)):
         miss = error - table.offsets[k]
         table.offsets[k] += miss * max(share, 1 / table.size)
-        size = min(abs(miss), reach) if reach else abs(miss)
+        size = min(abs(miss), limit) if limit else abs(miss)
         table.misses[k] += share * (size - table.misses[k])
         squares = (squares[1], size * size)
     table.lag += share * (math.copysign(size, miss) - table.lag)
@@ -313,13 +314,13 @@ def _middle(values: Floats) -> float:
 
 
 @inlined
-def _decide_on_use(table: Table, bins: Bins) -> None:
+def _decide_on_use(table: Table, bins: Bins, slack: float) -> None:
     if table.used:
         table.used = table.saving > 0
     elif table.saving > _WORTH_USING * table.loss and table.judged >= min(table.size / 2, 48):
         variance = table.saving_square - table.saving**2
         sure = table.saving**2 * table.judged > _LEAST_EVIDENCE**2 * variance
-        if sure and table.lag**2 < 0.7 * table.loss:
+        if sure and table.lag**2 < 0.7 * table.loss and table.misses[0] < _WORSE_THAN_LINE * slack:
             total = count = 0.0
             for cell in bins:
                 total += cell["mean"]

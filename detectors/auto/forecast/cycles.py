@@ -13,7 +13,7 @@ from detectors.auto.state import Learnt
 from detectors.base import Floats
 from detectors.compiled import kernel
 
-_WORTH_HAVING = 0.75  # of a restless stream's spread, the most that its cycles may leave
+_WORTH_HAVING = 0.75  # of a poorly fitted stream's spread, the most that its cycles may leave
 _LATELY = 256  # values
 _MUCH = 0.7  # a fit that leaves less than this share of the deviation explains much
 _CYCLES_ASKED, _MOST_CYCLES_ASKED = (2, 4), 6  # without times and with them
@@ -22,7 +22,7 @@ _CYCLES_ASKED, _MOST_CYCLES_ASKED = (2, 4), 6  # without times and with them
 def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
     """Returns whether new periods explain much that the old ones did not."""
     state = learnt.state
-    cycles, position, restless = state.cycles, state.position, state.model.restless
+    cycles, position, poor_fit = state.cycles, state.position, state.model.poor_fit
     known = cycles.period[: cycles.count].tolist()
     if not (known or given or explore):
         return False
@@ -40,15 +40,15 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
         1.0 if known else _MUCH,
     )
     # With times, a day and anything longer is the calendar's to learn. A stream that has been
-    # restless or only loosely repeating, that has just stepped, or whose cycles keep ending,
+    # poorly fitted or loosely repeating, that has just stepped, or whose cycles keep ending,
     # must show more of them.
     stepped = bool(rows["step"][-_LATELY:].any())
-    doubts = restless + 2 * (state.schedule.shapes > 0) + 2 * cycles.breaks
+    doubts = poor_fit + 2 * (state.schedule.shapes > 0) + 2 * cycles.breaks
     asked = _CYCLES_ASKED[position.cadence > 0] + doubts * (not known) + 2 * stepped
     longest = min(LONGEST_FOUND, len(rows) / min(asked, _MOST_CYCLES_ASKED))
     if 0 < position.cadence < DAY / 2:
         longest = min(longest, 0.8 * DAY / position.cadence)
-    if explore and (restless or position.cadence):
+    if explore and (poor_fit or position.cadence):
         explore = proposals.repeats(rest, float(longest))
     if not (known or given or explore):
         return False
@@ -56,7 +56,7 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
     best = search.run(known, explore)
     state.schedule.work += search.work
     found, left = best.seasons, best.rest
-    if restless and not given and robust.spread(left) > _WORTH_HAVING * robust.spread(values):
+    if poor_fit and not given and robust.spread(left) > _WORTH_HAVING * robust.spread(values):
         found = ()
     found = tuple(sorted(found, key=lambda season: -float(season.profile.std(dtype=float))))
     cycles.count, first = len(found), 0

@@ -17,7 +17,7 @@ from detectors.compiled import kernel
 
 _CLEAR_SLOPE = 5.0  # standard errors, judged by how blocks of values scatter around the line
 _BLOCKS = 8
-_LASTING = 512  # values; in a restless stream a shorter slope is part of a curve
+_LASTING = 512  # values; where the fit is poor, a shorter slope is part of a curve
 _SHORTEST_MEMORY = 1_024.0
 _JITTER = 0.005  # of the time between values: a steep line is off by so much if it is read late
 _LEAST_NOISE = 0.003  # of the cycles' swing: what straight lines between their bins miss
@@ -50,7 +50,7 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     # A stream that has long been level does not start to slope unannounced.
     young = model.since > 0 and length < _SHORTEST_MEMORY
     level = not model.slope and model.support >= _LASTING and not young
-    if slope and (level or (model.restless and support < _LASTING)):
+    if slope and (level or (model.poor_fit and support < _LASTING)):
         centre, slope = robust.mean(rest), 0.0
     if state.hours.used:
         centre += _weighted_offset(rest, scale, centre, slope)

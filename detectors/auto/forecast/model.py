@@ -53,7 +53,7 @@ class Model(Record):
     grain: float  # smaller differences are rounding
     step: float  # that the values are rounded to, if many are equal
     idle: bool  # most are equal
-    restless: bool  # the errors come in runs, so theory says little of them
+    poor_fit: bool  # the errors come in runs, so theory says little of them
     wanders: bool
     lags: int
     weights: Annotated[Floats, MOST_LAGS]

@@ -79,13 +79,13 @@ def fit(values: Floats, period: float, floor: float) -> Season:
     freedom = 2 * float(keep.sum())
     if whole and period > 12:
         cell = variance * period / seen  # the variance of one bin's mean
-        bars = cell * _noisiness(
+        thresholds = cell * _noisiness(
             values - render(raw, period, -float(len(values)), len(values)), period
         )
         raw64 = raw.astype(float)
         flat = np.full(len(raw), robust.median(raw64))
-        risk, profile, freedom = _with_sharp_bins(raw64, profile, freedom, cell, bars)
-        sparse = _with_sharp_bins(raw64, flat, 0.0, cell, bars)
+        risk, profile, freedom = _with_sharp_bins(raw64, profile, freedom, cell, thresholds)
+        sparse = _with_sharp_bins(raw64, flat, 0.0, cell, thresholds)
         if sparse[0] < risk:
             (_, profile, freedom), keep = sparse, np.ones(len(keep))
     return Season(period, profile.astype(np.float32), freedom, power * keep)
@@ -100,13 +100,13 @@ def _noisiness(rest: Floats, period: float) -> Floats:
 
 
 def _with_sharp_bins(
-    raw: Floats, smooth: Floats, freedom: float, cell: float, bars: Floats
+    raw: Floats, smooth: Floats, freedom: float, cell: float, thresholds: Floats
 ) -> tuple[float, Floats, float]:
     """Put back the bins that `smooth` misses by far, such as an edge or a job run once a cycle.
 
     Returns Mallows' estimate of the error, the profile and its degrees of freedom.
     """
-    sharp = (raw - smooth) ** 2 > bars * (2 * math.log(len(raw)) + 5)
+    sharp = (raw - smooth) ** 2 > thresholds * (2 * math.log(len(raw)) + 5)
     profile = np.where(sharp, raw, smooth)
     freedom += 3.0 * int(sharp.sum())
     return (

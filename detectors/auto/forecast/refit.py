@@ -25,7 +25,7 @@ _SLOWEST_SHAPES = 10.0  # seconds a value; what repeats in a slower stream is mo
 _AT_REST = 0.08  # of the values' spread: the middle half of a stream that mostly rests
 _ABSURD = 1e3  # times the values' typical distance from their middle
 _SLIP = 5e-4  # of a period
-_RESTLESS = 0.3  # of the trust that independent errors deserve
+_POOR_FIT = 0.3  # of the trust that independent errors deserve
 
 
 def nothing_yet(period: float | None) -> Learnt:
@@ -33,7 +33,7 @@ def nothing_yet(period: float | None) -> Learnt:
     state.position.time = state.position.local = math.nan
     state.position.keep = max(_SEARCHED, math.ceil(_CYCLES_KEPT * (period or 0)))
     state.schedule.refit, state.schedule.search = WARMUP, FEWEST
-    state.schedule.restlessness = state.regime.loudness = 1.0
+    state.schedule.dispersion = state.regime.loudness = 1.0
     return Learnt(state, History(state.position))
 
 
@@ -136,9 +136,9 @@ def _calibrate(state: State, errors: Floats, order: Floats) -> None:
     past = scores.of(state.scores, errors)
     scores.restart(state.scores, past, model.slope != 0 and not model.wanders)
     # One calm stretch does not undo what the stream has shown.
-    schedule.restlessness = max(charts.weigh(state.charts, past), schedule.restlessness**0.8)
-    trust = schedule.restlessness**-1.5 * math.exp(-charts.excess(state.charts))
-    model.restless = trust < _RESTLESS
+    schedule.dispersion = max(charts.weigh(state.charts, past), schedule.dispersion**0.8)
+    trust = schedule.dispersion**-1.5 * math.exp(-charts.excess(state.charts))
+    model.poor_fit = trust < _POOR_FIT
     regime.settling, regime.loudness, regime.doubt = False, 1.0, 0.0
 
 
@@ -160,8 +160,8 @@ def _is_shapely(state: State, values: Floats) -> bool:
         return False  # a day or a week keeps exact time
     if model.support < 2 * FEWEST:
         return was
-    restless = state.schedule.restlessness > 1 or model.per_height
-    if model.lags + state.cycles.count * bool(restless) < (1 if was or restless else 2):
+    uneven = state.schedule.dispersion > 1 or model.per_height
+    if model.lags + state.cycles.count * bool(uneven) < (1 if was or uneven else 2):
         return False
     if state.position.cadence > _SLOWEST_SHAPES or model.noise < 2 * model.grain:
         return False

@@ -43,12 +43,12 @@ def evidence(score: Score, weights: Singles) -> float:
 
 @inlined
 def by_charts(
-    score: Score, bank: charts.Charts, families: int, caution: float
+    score: Score, cusums: charts.Charts, families: int, caution: float
 ) -> tuple[float, int]:
     """The highest of the first few families, as a share of the threshold, and which it is."""
     best, which = 0.0, 0
     for family in range(families):
-        height = charts.highest(bank, family)
+        height = charts.highest(cusums, family)
         if height > best:
             best, which = height, family
     return best / (score.chart_threshold * caution), which

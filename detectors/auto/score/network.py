@@ -17,7 +17,7 @@ from detectors.compiled import kernel
 
 FILE = Path(__file__).with_name("weights.json")
 NEWS, EVIDENCE = range(2)
-HIDDEN = 32
+HIDDEN = 96  # three fits of 32 side by side, whose mean varies less than any one does
 # A network is a matrix with a column for each hidden unit. These rows follow those of the inputs.
 BIAS, OUTPUT, OUTPUT_BIAS = range(WIDTH, WIDTH + 3)
 SHAPE = (WIDTH + 3, HIDDEN)
