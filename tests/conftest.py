@@ -13,6 +13,12 @@ _names = itertools.count()
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """The quick folders come last, so that no process is left alone with a slow file."""
+    quick = ("analysis", "detectors", "incidents", "ingest", "streams")
+    items.sort(key=lambda item: item.path.parent.name in quick)
+
+
 @pytest.fixture(autouse=True)
 def _own_warnings_only(request):
     """A test that forbids warnings is not blamed for a socket that an earlier one left open."""

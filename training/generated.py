@@ -132,7 +132,8 @@ def _young_outages(rng: Generator) -> Example:
     """A stream that began well fails twice or more, before it has much of a past."""
     first, cadence = int(log_uniform(rng, 40, 400)), int(rng.choice(CADENCES[:-2]))
     n, at = 3 * first + 20, first
-    noise, down, news, unknown = any_noise(rng, n), np.zeros(n), [], [range(first)]
+    noise, down, unknown = any_noise(rng, n), np.zeros(n), [range(first)]
+    news: list[range] = []
     while at < 2.8 * first:  # any later, and the first would be its way from the start
         end = at + int(rng.uniform(6, first / 2))
         down[at:end], news = 1.0, [*news, range(at, at + 4)]

@@ -226,6 +226,7 @@ class Incident:
         weight = max(member.weight, paging.FEW_RANK * (signal.group_size <= paging.FEW))
         score = weight * math.exp(-paging.EARLY * lag)
         score *= 1 if member.is_lasting else paging.SPIKE_RANK
+        score *= paging.PEERS_RANK if signal.of_peers else 1
         importance = min(paging.IMPORTANCE[signal.importance], 0 if signal.weak else 1)
         self._ranks[signal.stream] = (-importance, -score, signal.stream)
         if len(self._ranks) > 2 * limits.STREAMS_SHOWN:

@@ -57,6 +57,7 @@ EARLY = 2.0  # a lead of one window multiplies a stream's weight by e to this
 EARLIEST, LATEST = -0.5, 1.0  # windows, past which a further lead or lag makes no difference
 FEW_RANK = 0.5  # the least weight in a small group, where even the lightest alarm pages
 SPIKE_RANK = 0.5  # times a spike's weight: what is over already is seldom the cause
+PEERS_RANK = 4.0  # makes up for the 8 steps that a member must stand apart before it shows
 
 # Which annotations it lists: from the longer of this and a grouping window before its onset.
 ANNOTATION_SECONDS = 3_600

@@ -26,7 +26,7 @@ def of_alarm(
     if not alert.enter(detector, alarm, signal.time, opens, patience):
         return []
     signal.open_ended = not opens and alarm["type"] not in ("level", "spike")
-    signal.flapping = alert.hold > 0
+    signal.flapping, signal.of_peers = alert.hold > 0, "member" in alarm
     return [signal]
 
 

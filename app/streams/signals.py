@@ -35,6 +35,7 @@ class Changed(msgspec.Struct, tag_field="kind", omit_defaults=True):
     timed: bool = False  # its times are the sender's, and not those of arrival
     open_ended: bool = False  # its detector gives no all-clear for it
     flapping: bool = False
+    of_peers: bool = False  # it names the one member that stands apart
     again: bool = False  # its alarm was emitted before the series went stale
     # Whom it may wake: anyone; nobody until a mute or a maintenance window ends; nobody ever.
     lane: Literal["live", "held", "history"] = "live"

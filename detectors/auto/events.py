@@ -58,6 +58,7 @@ class Events:
             return None
         words = reasons.in_words(leading) or (reasons.OF_CHARTS[max(suspicion.source, 0)],)
         weight = given.weight * (given.clock > self.state.position.clock - found.age)
+        self.follower.expire()  # or the change could join a stale episode, and expire with it
         return self.follower.of_finding(found, Cause(words, weight))
 
     def _grown(self) -> Change | None:

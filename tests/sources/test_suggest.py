@@ -126,7 +126,7 @@ def test_the_suggested_rules_give_an_incident_for_each_fault_and_no_other(promet
         (FILLING, 400, "free space of /data on db-1:9100 will reach 10 MB in about "),
         (DEAD, 5, "availability of node on db-2:9100 is 0%"),
     ]:
-        assert any(first <= row <= first + slowest and words in told[row] for row in told), words
+        assert any(first <= row <= first + slowest and words in told[row] for row in told), told
     assert len(found) == 5, told
 
 

@@ -160,10 +160,10 @@ def _plainly(state: State, found: Finding) -> Finding | None:
 
 
 def _is_staying(state: State, found: Finding) -> bool:
-    """Whether its latest values are all gross, and on one side. Rare events can be so by chance."""
-    out = robust.present((found.departures / found.past.scale)[-found.age :])[-LONGEST_SPIKE - 1 :]
-    gross = out * np.sign(out[:1]) > _GROSS * _noise(state)
-    return np.count_nonzero(gross) > LONGEST_SPIKE and not _is_sparse(state)
+    """Whether its values are all wild, and on one side. Rare events can be so by chance."""
+    out = robust.present((found.departures / found.past.scale)[-found.age :])
+    wild = out * np.sign(out[:1]) > _WILD * _noise(state)
+    return len(out) > LONGEST_SPIKE and bool(wild.all()) and not _is_sparse(state)
 
 
 def _between(learnt: Learnt) -> Finding:

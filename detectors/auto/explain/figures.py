@@ -12,6 +12,7 @@ from detectors.base import ChangeType, Floats
 from detectors.words import Figure, Sentence
 
 _LEAST_RATIO = 1.25  # two measures of noise or slope that are closer than this are no change
+_LEAST_ERRORS = 2.0  # standard errors
 _PART_WAY = 0.7  # of the others' distance: a first value that was read while it changed
 _YOUNG_SLOPE = 256  # values behind it
 _FEW = 32  # values: of so few, a bend or a swing may be part of a season
@@ -48,7 +49,10 @@ def of(learnt: Learnt, found: Finding) -> Figures | None:
 
 
 def _is_as_before(learnt: Learnt, found: Finding) -> bool:
-    """Whether a young stream has only left its forecast, and not the range of its few values."""
+    """Whether the shift is within the noise, or within the range of a young stream's few values."""
+    shift = robust.mean((found.departures / found.past.scale)[-found.age :])
+    if abs(shift) * found.count**0.5 < _LEAST_ERRORS * learnt.state.model.noise:
+        return True
     values = found.past.values
     if learnt.state.position.seen >= _FEW or not len(
         earlier := robust.present(values[: -found.age])
