@@ -55,10 +55,8 @@ FOR_EVIDENCE = {name: Part(1.0, 1.5, 0.9) for name in SERVER_SETS} | {
 }
 _LONE_THRESHOLD = 0.4  # that a labelled stream's own incidents must pass
 DECAY = {NEWS: 0.01, EVIDENCE: 0.15}
-_LARGE_GROUP, _CALM_THRESHOLD = (
-    1_000,
-    0.3,
-)  # that a lone fault must page, and that noise must stay under
+_LARGE_GROUP = 1_000  # streams, among which a lone fault must page
+_CALM_THRESHOLD = 0.3  # that noise must stay under
 
 
 def untrained() -> Singles:
