@@ -23,8 +23,7 @@ _CACHE_LINE = 64
 
 def address_of(array: NDArray[np.generic]) -> tuple[int, int]:
     """With its length. The array must be contiguous, and of one dimension."""
-    # As bytes, since describing a record's fields would take several times as long.
-    return array.view(np.uint8).__array_interface__["data"][0], len(array)
+    return array.ctypes.data, len(array)
 
 
 if TYPE_CHECKING:

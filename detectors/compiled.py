@@ -23,7 +23,20 @@ def kernel(function: F) -> F:
     return cached(function, nogil=True)
 
 
-def cached(function: F, **options: bool) -> F:
+def short_kernel(function: F) -> F:
+    """One that keeps the GIL: with other threads waiting, handing it over would take longer."""
+    return cached(function)
+
+
+def reduction(function: F) -> F:
+    """A short kernel whose sums may be reordered, so that they are vectorised.
+
+    Only for arrays that are the same however the values were batched, or results would differ.
+    """
+    return cached(function, fastmath={"reassoc"})
+
+
+def cached(function: F, **options: bool | set[str]) -> F:
     # numba's cache misses a change to a callee in another file, and names its files after this.
     function.__qualname__ += f"_{_SOURCES}"
     if numba.config.DISABLE_JIT:

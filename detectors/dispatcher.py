@@ -53,7 +53,7 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 
 class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], options: dict[str, bool | str]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
         as_njit = {"nopython": True, "boundscheck": None}
         super().__init__(function, {}, {**as_njit, "no_cfunc_wrapper": True, **options})
         self._callees: dict[Types, compiler.CompileResult] = {}

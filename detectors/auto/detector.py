@@ -91,7 +91,7 @@ class Auto(Detector[AutoConfig]):
             if at is None:
                 at = 0
             elif state.event == loop.FULL:
-                learnt.history.make_room()
+                learnt.history.make_room(len(values) - at)
             else:
                 for change in self._on_stop(weak):
                     if change.ends is None and not change.weak:
@@ -135,7 +135,10 @@ class Auto(Detector[AutoConfig]):
     @property
     def until_refit(self) -> int:
         state = self._learnt.state
-        return max(state.schedule.refit - state.position.seen - 1, 0)
+        due = state.schedule.refit
+        if not (state.cycles.count or self.config.period):  # then only a search takes long
+            due = max(due, state.schedule.search)
+        return max(due - state.position.seen - 1, 0)
 
     @property
     def nbytes(self) -> int:

@@ -14,7 +14,7 @@ Rows = NDArray[np.void]
 # seconds since the last known time, `aside` marks what no fit may learn, and `step` a new level.
 _NUMBERS = [("value", "f8"), ("calendar", "f4"), ("factor", "f4"), ("gap", "f4")]
 ROW = np.dtype([*_NUMBERS, ("aside", "?"), ("step", "?")], align=True)
-_ROOM = 128  # the fewest rows added between two moves of the buffer
+_ROOM, _MOST_ROOM = 128, 2_048  # rows added between two moves of the buffer
 ROOM_WHEN_PACKED = 48
 _VALUE_BYTES = 8
 
@@ -43,8 +43,8 @@ def append(position: Position, rows: Rows, value: float, time: float, local: flo
     position.clock += 1
 
 
-def _size_for(rows: int) -> int:
-    return rows + max(rows // 8, _ROOM)
+def _size_for(rows: int, coming: int = 0) -> int:
+    return rows + max(rows // 8, _ROOM, min(coming, _MOST_ROOM))
 
 
 def _packed(rows: Rows) -> bytes:
@@ -107,18 +107,18 @@ class History:
         """The time of the row `age` back, where the newest is 1."""
         return float(self.position.time - self.last(age)["gap"][1:].sum(dtype=float))
 
-    def make_room(self) -> None:
+    def make_room(self, coming: int = 0) -> None:
         """In place if it can: a fleet's buffers, all replaced, leave as much memory in holes."""
         if (packed := self._packed) is None:
-            return self._replace(self.since(0), self.buffer)
+            return self._replace(self.since(0), self.buffer, coming)
         packed.append((self.position.filled, _packed(self.buffer[: self.position.filled])))
         while sum(count for count, _ in packed[1:]) >= self.position.keep:
             del packed[0]
         self.position.filled = 0
         return None
 
-    def _replace(self, rows: Rows, spare: Rows | None = None) -> None:
-        size = _size_for(len(rows))
+    def _replace(self, rows: Rows, spare: Rows | None = None, coming: int = 0) -> None:
+        size = _size_for(len(rows), coming)
         self.buffer = spare if spare is not None and len(spare) == size else np.zeros(size, ROW)
         self.buffer.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # not field by field
         self.position.filled = len(rows)

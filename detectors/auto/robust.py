@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import reduction, short_kernel
 
 # The standard deviation of Gaussian noise over its mean absolute deviation.
 GAUSSIAN_SPREAD = math.sqrt(math.pi / 2)
 
 
-@kernel
+@short_kernel
 def present(values: Floats) -> Floats:
     known, seen = np.empty(len(values)), 0
     for value in values:
@@ -24,7 +24,7 @@ def ordered(values: Floats) -> Floats:
     return np.sort(values)[: count(values)]  # missing values sort last
 
 
-@kernel
+@short_kernel
 def filled(values: Floats) -> Floats:
     """Each missing value replaced by the one before it."""
     result, last = values.copy(), math.nan
@@ -33,12 +33,17 @@ def filled(values: Floats) -> Floats:
     return result
 
 
-@kernel
+@short_kernel
+def _or_zero(value: float) -> float:
+    return value if value == value else 0.0
+
+
+@short_kernel
 def zeroed(values: Floats) -> Floats:
     """Each missing value replaced by 0, in a twentieth of the time that `nan_to_num` takes."""
     result = np.empty(len(values))
     for t in range(len(values)):
-        result[t] = values[t] if values[t] == values[t] else 0.0
+        result[t] = _or_zero(values[t])
     return result
 
 
@@ -47,25 +52,23 @@ def median(values: Floats) -> float:
     return float(order[len(order) // 2] + order[(len(order) - 1) // 2]) / 2 if len(order) else 0.0
 
 
-@kernel
+@short_kernel
 def count(values: Floats) -> int:
     total = 0
-    for value in values:
-        total += value == value
+    for t in range(len(values)):  # numba does not vectorise `for value in values`
+        total += values[t] == values[t]
     return total
 
 
-@kernel
+@reduction
 def mean(values: Floats) -> float:
-    total, seen = 0.0, 0
-    for value in values:
-        if value == value:
-            total += value
-            seen += 1
-    return total / max(seen, 1)
+    total = 0.0
+    for t in range(len(values)):
+        total += _or_zero(values[t])
+    return total / max(count(values), 1)
 
 
-@kernel
+@short_kernel
 def centred(values: Floats) -> Floats:
     result, middle = np.empty(len(values)), mean(values)
     for t in range(len(values)):
@@ -73,29 +76,25 @@ def centred(values: Floats) -> Floats:
     return result
 
 
-@kernel
+@reduction
 def spread(values: Floats) -> float:
     """The mean absolute deviation, scaled to equal the standard deviation of Gaussian noise."""
-    centre, total, seen = mean(values), 0.0, 0
-    for value in values:
-        if value == value:
-            total += abs(value - centre)
-            seen += 1
-    return GAUSSIAN_SPREAD * total / max(seen - 1, 1)
+    centre, total = mean(values), 0.0
+    for t in range(len(values)):
+        total += _or_zero(abs(values[t] - centre))
+    return GAUSSIAN_SPREAD * total / max(count(values) - 1, 1)
 
 
-@kernel
+@reduction
 def deviation(values: Floats) -> float:
     """The standard deviation."""
-    centre, total, seen = mean(values), 0.0, 0
-    for value in values:
-        if value == value:
-            total += (value - centre) ** 2
-            seen += 1
-    return math.sqrt(total / max(seen - 1, 1))
+    centre, total = mean(values), 0.0
+    for t in range(len(values)):
+        total += _or_zero((values[t] - centre) ** 2)
+    return math.sqrt(total / max(count(values) - 1, 1))
 
 
-@kernel
+@short_kernel
 def _beyond(values: Floats, rank: int, sign: float) -> float:
     """The value with `rank` others beyond it, upwards for a `sign` of 1 and downwards for -1."""
     top = np.empty(rank + 1)
@@ -112,7 +111,7 @@ def _beyond(values: Floats, rank: int, sign: float) -> float:
     return float(sign * top[rank])
 
 
-@kernel
+@short_kernel
 def tamed(values: Floats, share: float) -> Floats:
     """`values`, with any that lie far beyond the outer `share` on either side pulled in."""
     result, seen = values.copy(), count(values)
@@ -130,14 +129,14 @@ def tamed(values: Floats, share: float) -> Floats:
 
 def normal_scores(values: Floats) -> Floats:
     """Roughly the normal quantile of each value's rank, centred. Ties share their middle rank."""
-    order = ordered(values)
-    rank = np.searchsorted(order, values, "left") + np.searchsorted(order, values, "right")
-    chance = rank / (2 * len(order))
-    scores = np.where(values == values, 4.91 * (chance**0.14 - (1 - chance) ** 0.14), np.nan)
-    return scores - mean(scores)
+    known, scores = values == values, np.full(len(values), np.nan)
+    _, places, ties = np.unique(values[known], return_inverse=True, return_counts=True)
+    chance = (ties.cumsum() - ties / 2) / len(places)
+    scores[known] = (4.91 * (chance**0.14 - (1 - chance) ** 0.14))[places]
+    return centred(scores)
 
 
-@kernel
+@reduction
 def line(values: Floats) -> tuple[float, float, float, float]:
     """Least squares against position: mean value, mean position, slope, and Σ(t − mean t)²."""
     seen, sum_t, sum_y, sum_tt, sum_ty = 0, 0.0, 0.0, 0.0, 0.0
@@ -154,7 +153,7 @@ def line(values: Floats) -> tuple[float, float, float, float]:
     return sum_y / seen, sum_t / seen, (sum_ty - sum_t * sum_y / seen) / leverage, leverage
 
 
-@kernel
+@reduction
 def regress(values: Floats, on: Floats) -> tuple[float, float]:
     """The least-squares multiple of `on` in `values`, and the square of its t statistic."""
     seen, xx, xy, yy = 0, 0.0, 0.0, 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.auto.explain.finding import SUDDEN
 from detectors.base import ChangeType, Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 # What each explanation must gain, in nats, to be preferred to a plain step.
 _PRICE: dict[ChangeType, float] = {"level": 0.0, "trend": 0.7, "variance": 0.0, "pattern": 1.0}
@@ -55,7 +55,7 @@ def _best(kind: ChangeType, gains: Floats) -> Explanation:
     return Explanation(gain - _PRICE[kind], kind, len(gains) - start)
 
 
-@kernel
+@short_kernel
 def _median_start(gains: Floats) -> tuple[float, int]:
     """The median of the likelihood over starts misses by less than its peak does."""
     best, total = gains[0], 0.0
@@ -71,20 +71,20 @@ def _median_start(gains: Floats) -> tuple[float, int]:
     return best, start
 
 
-@kernel
+@short_kernel
 def _with_own_noise(rest: float, total: float, count: int) -> float:
     variance = max((rest + 1) / (count + 1), _LEAST_VARIANCE)
     return (total - rest / variance - count * math.log(variance)) / 2
 
 
-@kernel
+@short_kernel
 def _gain(explained: float, total: float, count: int) -> float:
     """The log likelihood ratio of a fit, with the old noise or, at a price, with its own."""
     rest = max(total - explained, 1e-12 * total)
     return max((total - rest) / 2, _with_own_noise(rest, total, count) - _OWN_NOISE)
 
 
-@kernel
+@short_kernel
 def _shift_gains(errors: Floats, weights: Floats, side: float) -> tuple[Floats, Floats]:
     """By start. `side` is the direction that they must have, or 0 for either."""
     length = len(errors)
@@ -106,7 +106,7 @@ def _shift_gains(errors: Floats, weights: Floats, side: float) -> tuple[Floats, 
     return steps, ramps
 
 
-@kernel
+@short_kernel
 def _regression_gains(errors: Floats, columns: Floats) -> Floats:
     """By start, the gain from multiples of the first few `columns` from there on."""
     width, length = columns.shape
@@ -130,7 +130,7 @@ def _regression_gains(errors: Floats, columns: Floats) -> Floats:
     return gains
 
 
-@kernel
+@short_kernel
 def _noise_gains(errors: Floats) -> Floats:
     gains, total = np.zeros(len(errors)), 0.0
     for count in range(1, len(errors) + 1):

@@ -9,7 +9,7 @@ import numpy as np
 from detectors.auto.forecast.scores import LARGEST_SCORE
 from detectors.auto.record import Record, inlined
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 from detectors.cusum.chart import step as page
 
 HIGHER, LOWER, LOUDER, QUIETER, CORRELATION, SEASON = range(6)
@@ -92,7 +92,7 @@ def step(charts: Charts, z: float, season: float) -> None:
     charts.last, charts.second = z, charts.last
 
 
-@kernel
+@short_kernel
 def take_stock(charts: Charts) -> None:
     best = 0.0
     for family in range(FAMILIES):
@@ -114,7 +114,7 @@ def highest(charts: Charts, family: int) -> float:
     return best
 
 
-@kernel
+@short_kernel
 def weigh(charts: Charts, scores: Floats) -> float:
     """Discount each chart by how far past `scores` come in runs. Returns the worst discount."""
     z = np.empty(len(scores))
@@ -137,7 +137,7 @@ def weigh(charts: Charts, scores: Floats) -> float:
     return float(max(level[2], noise[2]))
 
 
-@kernel
+@short_kernel
 def _dispersions(values: Floats) -> Floats:
     """By block size, how much more block sums vary than if the values were independent.
 

@@ -13,7 +13,7 @@ from detectors.auto.features.statistics import COUNT, DISTANCES, GAINS, SPANS, D
 from detectors.auto.forecast.model import Forecast, Model
 from detectors.auto.record import Record, Singles, inlined
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 OFF_FORECAST, ROUGHNESS = place(Distance.FORECAST), place(Distance.ROUGHNESS)
 SLOW_OFF_FORECAST = place(Distance.FORECAST, 16)
@@ -150,7 +150,7 @@ def _count_repeats(features: Features, value: float) -> int:
     return -features.repeats if resting else features.repeats
 
 
-@kernel
+@short_kernel
 def _end_block(features: Features, model: Model, widening: float) -> None:
     _add(features.recent, features.block_sum / BLOCK)
     features.block_sum = 0.0
@@ -174,7 +174,7 @@ def _add(median: Median, value: float) -> None:
             return
 
 
-@kernel
+@short_kernel
 def set_gates(features: Features, model: Model, widening: float) -> None:
     noise = (model.noise + model.step / 4) * widening + 4 * model.grain
     for k in range(COUNT):
@@ -217,7 +217,7 @@ def start_afresh(features: Features, remember: bool) -> None:
         features.peaks.newest[:, :REST] = 0.0
 
 
-@kernel
+@short_kernel
 def remember(features: Features, size: float, length: int) -> None:
     """An excursion has come and gone, of which the statistics saw only the start."""
     for k in _SIZES:

@@ -9,7 +9,7 @@ from typing import Annotated
 from detectors.auto.forecast.calendar import DAY, HOUR, day_of_month
 from detectors.auto.record import Record, Singles, inlined
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 _KEPT = 24
 _LATE = HOUR / 2  # how far from its usual time a job may start
@@ -32,7 +32,7 @@ class Bursts(Record):
     longest: float
 
 
-@kernel
+@short_kernel
 def note(past: Bursts, start: float, length: float, size: float) -> None:
     at = past.count % _KEPT
     past.start[at], past.length[at], past.size[at] = start, length, size
@@ -55,7 +55,7 @@ def is_on_schedule(past: Bursts, local: float, distance: float, far: bool) -> bo
     return abs(distance) <= past.largest and past.lasted <= past.longest
 
 
-@kernel
+@short_kernel
 def allowance(past: Bursts, start: float, side: float) -> tuple[float, float]:
     """The size and length of a burst that is due, if two of the last such times had one."""
     today = math.floor(start / DAY)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from detectors.auto.record import Singles
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 PIECE = 16
 PIECES = 128  # that are kept
@@ -69,7 +69,7 @@ class Graph:
         return 1 - pieces / len(self.offsets), float(back)
 
 
-@kernel
+@short_kernel
 def _link(steps: Singles, old: int, offsets: Ages, gaps: Singles) -> None:
     """Compare each piece from `old` on with all before it, at every alignment."""
     squares = np.empty(len(offsets) * PIECE, np.float32)
@@ -95,7 +95,7 @@ def _link(steps: Singles, old: int, offsets: Ages, gaps: Singles) -> None:
                     gaps[a, worst], offsets[a, worst] = gap, b - a
 
 
-@kernel
+@short_kernel
 def _edge_counts(offsets: Ages) -> Floats:
     """For a change just before each piece: links within the two sides, over chance."""
     n = len(offsets)

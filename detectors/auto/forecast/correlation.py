@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.auto import robust
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import reduction, short_kernel
 
 _MOST_FITTED = 16
 _WINDOWS = (8, 16, 32)  # of the smoothers
@@ -17,7 +17,7 @@ _PATIENCE = 3  # lags tried beyond the best so far
 _RETURNS = 4.0
 
 
-@kernel
+@reduction
 def burg(values: Floats, most: int) -> Floats:
     """The weights of lags 1, 2, … by Burg's method, as many as earn their place."""
     forward, backward = values.copy(), values.copy()
@@ -53,7 +53,7 @@ def burg(values: Floats, most: int) -> Floats:
     return best
 
 
-@kernel
+@short_kernel
 def whiten(values: Floats, weights: Floats) -> Floats:
     """What `weights` fail to predict. NaN where a value or one of its lags is missing."""
     errors = values.copy()
@@ -65,7 +65,7 @@ def whiten(values: Floats, weights: Floats) -> Floats:
     return errors
 
 
-@kernel
+@short_kernel
 def spectrum(weights: Floats, frequencies: Floats) -> Floats:
     """The power, at each frequency in cycles a value, of this process with unit innovations."""
     power = np.empty(len(frequencies))
@@ -77,21 +77,18 @@ def spectrum(weights: Floats, frequencies: Floats) -> Floats:
     return power
 
 
-@kernel
+@short_kernel
 def errors(values: Floats, weights: Floats) -> Floats:
     """Like `whiten`, but a missing lag is taken to equal the value before it."""
     lags, last = len(weights), robust.mean(values[:4])
-    known, result = np.empty(lags + len(values)), values.copy()
+    known = np.empty(lags + len(values))
     for t in range(len(known)):
         last = known[t] = (
             values[t - lags] if t >= lags and values[t - lags] == values[t - lags] else last
         )
-    for k in range(lags):
-        earlier, weight = known[lags - 1 - k :], weights[k]
-        for t in range(len(values)):
-            result[t] -= weight * earlier[t]
-    if lags:
-        result[0] = np.nan
+    result = whiten(known, weights)[lags:]
+    for t in range(len(result)):
+        result[t] = result[t] if values[t] == values[t] and (t or not lags) else np.nan
     return result
 
 
@@ -109,7 +106,7 @@ def _smoothers() -> Floats:
 _SMOOTHERS = _smoothers()
 
 
-@kernel
+@short_kernel
 def fit(values: Floats) -> tuple[Floats, bool]:
     """Lag weights for `values`, and whether they wander with no level to return to."""
     tame = robust.centred(robust.tamed(values, _TAMED))
@@ -130,12 +127,12 @@ def fit(values: Floats) -> tuple[Floats, bool]:
     return weights, wanders
 
 
-@kernel
+@short_kernel
 def _total(values: Floats) -> float:
     return robust.mean(values) * robust.count(values)
 
 
-@kernel
+@short_kernel
 def _drifts(values: Floats) -> bool:
     blocks, squares = len(values) // 16, 0.0
     for block in range(blocks):
@@ -143,7 +140,7 @@ def _drifts(values: Floats) -> bool:
     return blocks > 2 and squares / blocks > 1.4 * 16 * robust.deviation(values) ** 2
 
 
-@kernel
+@short_kernel
 def _autoregression(values: Floats, tame: Floats) -> tuple[Floats, bool]:
     """In doubt it is a random walk: the opposite mistake takes every stroll for a change."""
     weights = burg(tame, _MOST_FITTED)

@@ -11,7 +11,7 @@ from detectors.auto.forecast.review import review
 from detectors.auto.forecast.search import LONGEST_FOUND, Search
 from detectors.auto.state import Learnt
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 _WORTH_HAVING = 0.75  # of a poorly fitted stream's spread, the most that its cycles may leave
 _LATELY = 256  # values
@@ -70,7 +70,7 @@ def fit(learnt: Learnt, given: float | None, explore: bool) -> bool:
     return new and robust.deviation(left) < _MUCH * robust.deviation(rest)
 
 
-@kernel
+@short_kernel
 def _levelled(
     values: Floats, known: Floats, aside: Floats, steps: NDArray[np.int64], enough: float
 ) -> tuple[Floats, Floats]:
@@ -100,7 +100,7 @@ def _levelled(
     return values, rest
 
 
-@kernel
+@short_kernel
 def _take_out_line(values: Floats) -> None:
     """Its slope only if that explains a quarter of the values: a few cycles can tilt it."""
     tame = robust.tamed(values, 0.01)

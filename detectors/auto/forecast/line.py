@@ -13,7 +13,7 @@ from detectors.auto.history import Rows
 from detectors.auto.record import Singles
 from detectors.auto.state import State
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 _CLEAR_SLOPE = 5.0  # standard errors, judged by how blocks of values scatter around the line
 _BLOCKS = 8
@@ -23,14 +23,14 @@ _JITTER = 0.005  # of the time between values: a steep line is off by so much if
 _LEAST_NOISE = 0.003  # of the cycles' swing: what straight lines between their bins miss
 
 
-@kernel
+@short_kernel
 def grain(frame: Frame, values: Floats) -> float:
     """The least difference among these values that is not rounding."""
     size = abs(frame.origin / frame.unit) + abs(robust.mean(values))
     return 1e-6 * robust.spread(values) + 2e-15 * size + 1e-25
 
 
-@kernel
+@short_kernel
 def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     """Returns the values and their errors, which are NaN where a row is set aside."""
     model, length = state.model, len(rows)
@@ -71,7 +71,7 @@ def fit(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats]:
     return values, _fit_lags(model, rest)
 
 
-@kernel
+@short_kernel
 def _weighted_offset(values: Floats, scale: Floats, centre: float, slope: float) -> float:
     """From the line, as the quiet hours see it."""
     total = weights = 0.0
@@ -82,7 +82,7 @@ def _weighted_offset(values: Floats, scale: Floats, centre: float, slope: float)
     return total / weights
 
 
-@kernel
+@short_kernel
 def _fit_lags(model: Model, departures: Floats) -> Floats:
     weights, wanders = np.zeros(0), False
     if robust.deviation(departures) > model.grain:
@@ -99,7 +99,7 @@ def _fit_lags(model: Model, departures: Floats) -> Floats:
     return errors
 
 
-@kernel
+@short_kernel
 def _level_or_line(values: Floats, floor: float) -> tuple[float, float]:
     """The next value by the mean, or by a line if that is beyond doubt; and the slope."""
     mean, middle, slope, leverage = robust.line(values)
@@ -121,7 +121,7 @@ def _level_or_line(values: Floats, floor: float) -> tuple[float, float]:
     return mean + slope * (len(values) - middle), slope
 
 
-@kernel
+@short_kernel
 def _fit_heights(model: Model, departures: Floats, season: Floats, floor: float) -> None:
     """If the noise clearly varies with the season's height, learn how, and even it out."""
     lowest = highest = season[0]

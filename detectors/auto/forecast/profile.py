@@ -10,7 +10,7 @@ from detectors.auto import robust
 from detectors.auto.forecast import correlation
 from detectors.auto.record import Singles
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 _NEIGHBOURS = 8  # harmonics judged together
 
@@ -28,36 +28,36 @@ class Season:
         return render(self.profile, self.period, -float(length), length)
 
 
-@kernel
+@short_kernel
 def render(profile: Singles, period: float, first: float, length: int) -> Floats:
     """The profile at times `first`, `first` + 1, …, with straight lines between its bins."""
     bins = len(profile)
     step = bins / period
     phase = (first * step) % bins
-    values = np.empty(length)
-    for t in range(length):
-        if phase >= bins:
-            phase -= bins
-        at = int(phase)
-        here = float(profile[at])
-        values[t] = here + (phase - at) * (profile[at + 1 if at + 1 < bins else 0] - here)
-        phase += step
+    values, t = np.empty(length), 0
+    while t < length:  # by cycles, so that no phase waits for the test of the last
+        while t < length and phase < bins:
+            at = int(phase)
+            here = float(profile[at])
+            values[t] = here + (phase - at) * (profile[at + 1 if at + 1 < bins else 0] - here)
+            t, phase = t + 1, phase + step
+        phase -= bins
     return values
 
 
-@kernel
+@short_kernel
 def fold(values: Floats, period: float, bins: int) -> tuple[Floats, Floats]:
     """The sum and the count of the values nearest to each bin. The last value is at time −1."""
     sums, counts = np.zeros(bins), np.zeros(bins)
     step = bins / period
-    phase = (0.5 - len(values) * step) % bins
-    for value in values:
-        if phase >= bins:
-            phase -= bins
-        if value == value:
-            sums[int(phase)] += value
-            counts[int(phase)] += 1
-        phase += step
+    phase, t = (0.5 - len(values) * step) % bins, 0
+    while t < len(values):
+        while t < len(values) and phase < bins:
+            if values[t] == values[t]:
+                sums[int(phase)] += values[t]
+                counts[int(phase)] += 1
+            t, phase = t + 1, phase + step
+        phase -= bins
     return sums, counts
 
 
@@ -67,7 +67,8 @@ def fit(values: Floats, period: float, floor: float) -> Season:
     values = robust.centred(values)
     whole = period.is_integer()
     waves, raw = (_whole_cycle if whole else _fractional_cycle)(values, period)
-    rest = robust.tamed(values - render(raw, period, -float(len(values)), len(values)), 0.002)
+    left = values - render(raw, period, -float(len(values)), len(values))
+    rest = robust.tamed(left, 0.002)
     weights = correlation.burg(rest, 4)
     errors = correlation.whiten(rest, weights)
     variance = max(robust.mean(errors * errors) / max(1 - period / seen, 0.2), floor**2)
@@ -79,9 +80,7 @@ def fit(values: Floats, period: float, floor: float) -> Season:
     freedom = 2 * float(keep.sum())
     if whole and period > 12:
         cell = variance * period / seen  # the variance of one bin's mean
-        thresholds = cell * _noisiness(
-            values - render(raw, period, -float(len(values)), len(values)), period
-        )
+        thresholds = cell * _noisiness(left, period)
         raw64 = raw.astype(float)
         flat = np.full(len(raw), robust.median(raw64))
         risk, profile, freedom = _with_sharp_bins(raw64, profile, freedom, cell, thresholds)
@@ -142,7 +141,7 @@ def _fractional_cycle(values: Floats, period: float) -> tuple[NDArray[np.complex
     return waves, profile
 
 
-@kernel
+@short_kernel
 def _worth_keeping(ratios: Floats, period: float) -> Floats:
     """Wiener's weight for each harmonic that stands out of the noise, alone or with others."""
     keep = np.zeros(len(ratios))

@@ -7,7 +7,7 @@ import numpy as np
 from detectors.auto import robust
 from detectors.auto.forecast import correlation
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 from detectors.ssa import subspace
 
 _CLEAR_RISE = 0.35
@@ -41,21 +41,14 @@ def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[f
     return [_nearly_whole(period, length) for period in found]
 
 
-@kernel
 def repeats(values: Floats, longest: float) -> bool:
     """A quick look: whether the autocorrelation, having fallen, clearly rises again."""
     tame = robust.zeroed(robust.centred(robust.tamed(values, 0.005)))
-    echoes = np.zeros(int(longest) + 2)
-    for t in range(len(tame)):
-        value, later = tame[t], tame[t:]
-        for lag in range(min(len(echoes), len(later))):
-            echoes[lag] += value * later[lag]
-    lowest, clear = echoes[0], (_CLEAR_RISE + 3 / math.sqrt(len(values))) * echoes[0]
-    for echo in echoes:
-        if echo > lowest + clear:
-            return True
-        lowest = min(lowest, echo)
-    return False
+    lags = int(longest) + 2
+    waves = np.fft.rfft(tame, 1 << (len(tame) + lags).bit_length())
+    echoes = np.fft.irfft(waves.real**2 + waves.imag**2)[:lags]
+    clear = (_CLEAR_RISE + 3 / math.sqrt(len(values))) * echoes[0]
+    return bool((echoes > np.minimum.accumulate(echoes) + clear).any())
 
 
 def _by_esprit(values: Floats) -> list[float]:
@@ -70,7 +63,7 @@ def _nearly_whole(period: float, length: int) -> float:
     return float(round(period)) if abs(round(period) - period) * length < 0.4 * period else period
 
 
-@kernel
+@short_kernel
 def _over_background(power: Floats, padding: float) -> Floats:
     """Each power over that of its surroundings, taken as a geometric mean to ignore peaks."""
     group = max(1, int(padding))
@@ -89,7 +82,7 @@ def _over_background(power: Floats, padding: float) -> Floats:
     return ratios
 
 
-@kernel
+@short_kernel
 def _best_echo(echoes: Floats, length: int) -> tuple[int, float]:
     """The lag at which the stream is most like itself, and by how many standard errors."""
     lag = 1
@@ -103,7 +96,7 @@ def _best_echo(echoes: Floats, length: int) -> tuple[int, float]:
     return best, strength
 
 
-@kernel
+@short_kernel
 def _sharpen(ratios: Floats, period: float, width: float, length: int) -> float:
     """The period, within a share `width` of this one, whose harmonics hold the most power."""
     size = 2 * (len(ratios) - 1)

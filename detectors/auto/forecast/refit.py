@@ -13,7 +13,7 @@ from detectors.auto.forecast.search import LONGEST_FOUND, by_the_clock
 from detectors.auto.history import History, Rows
 from detectors.auto.state import Learnt, State
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 WARMUP = 8
 FEWEST = 24  # values that are searched for a cycle, or replace a fit
@@ -107,7 +107,7 @@ def _look_at_times(learnt: Learnt) -> None:
         _teach(learnt.state.calendar, learnt.bins, local, values)
 
 
-@kernel
+@short_kernel
 def _teach(tables: Calendar, bins: Bins, local: Floats, values: Floats) -> None:
     for t in range(len(values)):
         if values[t] == values[t]:
@@ -115,7 +115,7 @@ def _teach(tables: Calendar, bins: Bins, local: Floats, values: Floats) -> None:
             calendar.learn(tables, values[t], values[t])
 
 
-@kernel
+@short_kernel
 def _break_ties(state: State, order: Floats, errors: Floats) -> Floats:
     """Counts, rounded values and many zeros get a little noise, or ranks would say little."""
     model, distinct, step = state.model, 0, math.inf
@@ -129,7 +129,7 @@ def _break_ties(state: State, order: Floats, errors: Floats) -> Floats:
     return robust.present(scores.dithered(errors, state.scores.dither, state.position.clock))
 
 
-@kernel
+@short_kernel
 def _calibrate(state: State, errors: Floats, order: Floats) -> None:
     model, schedule, regime = state.model, state.schedule, state.regime
     scores.fit(state.scores, order)

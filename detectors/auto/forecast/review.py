@@ -10,7 +10,7 @@ from detectors.auto.history import Rows
 from detectors.auto.record import Singles
 from detectors.auto.state import Learnt, State
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 
 class Review(NamedTuple):
@@ -26,7 +26,7 @@ class Review(NamedTuple):
         return _on_line(self.season, float(next_level), float(slope))
 
 
-@kernel
+@short_kernel
 def _on_line(season: Floats, next_level: float, slope: float) -> Floats:
     total = np.empty(len(season))
     for t in range(len(season)):
@@ -38,7 +38,7 @@ def review(learnt: Learnt, rows: Rows) -> Review:
     return Review(rows, *take_apart(learnt.state, rows, learnt.profiles))
 
 
-@kernel
+@short_kernel
 def take_apart(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Floats, Floats]:
     values, scale = np.empty(len(rows)), np.empty(len(rows))
     season = cycles_past(state.cycles, profiles, len(rows), 0.0)
@@ -51,7 +51,7 @@ def take_apart(state: State, rows: Rows, profiles: Singles) -> tuple[Floats, Flo
     return values, season, scale
 
 
-@kernel
+@short_kernel
 def cycles_past(cycles: Cycles, profiles: Singles, length: int, early: float) -> Floats:
     """The cycles' part of the last `length` values, had they come `early` values sooner."""
     total = np.zeros(length)

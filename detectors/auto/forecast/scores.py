@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.auto.record import Record, inlined
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 LARGEST_SCORE = 4.0  # so that no single value can raise a chart's alarm
 _KNOTS = 15
@@ -71,7 +71,7 @@ def standardise(scores: Scores, raw: float, learning: bool) -> float:
     return even
 
 
-@kernel
+@short_kernel
 def dithered(errors: Floats, width: float, clock: int) -> Floats:
     result = errors.copy()
     for t in range(len(errors)):
@@ -79,7 +79,7 @@ def dithered(errors: Floats, width: float, clock: int) -> Floats:
     return result
 
 
-@kernel
+@short_kernel
 def fit(scores: Scores, order: Floats) -> None:
     """Place the knots, given past errors in rising order."""
     seen = len(order)
@@ -101,7 +101,7 @@ def fit(scores: Scores, order: Floats) -> None:
         scores.band[side] = middle + (order[at] - middle) * max(_BAND / (reach + 0.6), 1.0)
 
 
-@kernel
+@short_kernel
 def of(scores: Scores, errors: Floats) -> Floats:
     result = errors.copy()
     for t in range(len(errors)):
@@ -110,7 +110,7 @@ def of(scores: Scores, errors: Floats) -> Floats:
     return result
 
 
-@kernel
+@short_kernel
 def restart(scores: Scores, past: Floats, sloping: bool) -> None:
     """Take the mean and square of these scores as the baseline."""
     total = square = 0.0

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from detectors.auto.record import Record
 from detectors.base import Floats
-from detectors.compiled import kernel
+from detectors.compiled import short_kernel
 
 _GAPS = 2  # between three states
 _FEWEST = 256  # values to judge by
@@ -18,7 +18,7 @@ class States(Record):
     gaps: Annotated[Floats, _GAPS, 2]  # from and to; empty if they are equal
 
 
-@kernel
+@short_kernel
 def gap_of(states: States, y: float) -> int:
     """Which gap the value lies in, or -1."""
     for k in range(_GAPS):
@@ -27,7 +27,7 @@ def gap_of(states: States, y: float) -> int:
     return -1
 
 
-@kernel
+@short_kernel
 def fit(states: States, order: Floats, step: float) -> None:
     """Find the widest gaps among values in rising order, which are rounded to `step`."""
     passing, edge = int(_PASSING * len(order)) + 1, int(_SMALLEST_STATE * len(order))
