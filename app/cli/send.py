@@ -78,24 +78,15 @@ def send(
                                 _notice_total(client, name, batch)
                             _set_up(client, name, base, settings)
                         total = totals.setdefault(name, collections.Counter())
-                        for start in range(0, len(batch), client.batch_size):
-                            part = batch[start : start + client.batch_size]
-                            receipt = client.send(
-                                name, part.values.tolist(), _times(part), quiet=quiet
-                            )
+                        for size, receipt in _send_in_parts(client, name, batch, quiet):
                             if not read.whole:
                                 _warn_of_first_skip(name, receipt, total)
-                            total.update(receipt.skipped, accepted=receipt.accepted)
-                            total["alarms"] += len(receipt.alarms)
-                            total["ignored"] += len(part) * (receipt.status == "ignored")
+                            _add_up(total, receipt, size)
                             for alarm in receipt.alarms:
                                 show(alarm, as_json)
-                            bar.advance(task, len(part))
+                            bar.advance(task, size)
         finally:  # also after Ctrl-C or an error, so that the user knows what was stored
-            for name, total in totals.items():
-                _report(name, total)
-            if any(map(_is_mostly_late, totals.values())):
-                tell([_LATE_ADVICE])
+            _report_all(totals)
     if not totals:
         raise BadInputError("the input held no numbers, so nothing was sent")
 
@@ -188,6 +179,20 @@ def _named(
         yield batches
 
 
+def _send_in_parts(
+    client: "Client", stream: str, batch: "Batch", quiet: bool
+) -> Iterator[tuple[int, "Receipt"]]:
+    """Each request's number of values, and its receipt."""
+    for start in range(0, len(batch), client.batch_size):
+        part = batch[start : start + client.batch_size]
+        yield len(part), client.send(stream, part.values.tolist(), _times(part), quiet=quiet)
+
+
+def _add_up(total: collections.Counter[str], receipt: "Receipt", size: int) -> None:
+    total.update(receipt.skipped, accepted=receipt.accepted, alarms=len(receipt.alarms))
+    total["ignored"] += size * (receipt.status == "ignored")
+
+
 def _warn_of_first_skip(stream: str, receipt: "Receipt", total: collections.Counter[str]) -> None:
     """A pipe may never come to the report at its end."""
     for reason in ("late", "future"):
@@ -202,6 +207,13 @@ def _times(batch: "Batch") -> list[int] | list[str] | None:
         return None
     times: list[int] = batch.times.tolist()
     return times if min(times) >= _UNAMBIGUOUS_NANOSECONDS else list(map(format_time, times))
+
+
+def _report_all(totals: dict[str, collections.Counter[str]]) -> None:
+    for stream, total in totals.items():
+        _report(stream, total)
+    if any(map(_is_mostly_late, totals.values())):
+        tell([_LATE_ADVICE])
 
 
 def _report(stream: str, total: collections.Counter[str]) -> None:

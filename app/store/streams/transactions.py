@@ -22,6 +22,7 @@ from app.store.redis.connection import Argument, Connection, Script
 from app.store.repositories.alarms import AlarmLog
 from app.store.streams.bulk import Bulk, PendingOutcome
 from app.store.streams.cache import Cache
+from app.store.streams.hot import HotStreams
 from app.store.streams.loader import Fetched, Loader
 from app.store.streams.working_copy import CONTENDED, Effect, WorkingCopy
 from app.store.wal.segments import Segments
@@ -38,7 +39,6 @@ _STREAMS_PER_COMMIT = 500
 _FEW_STREAMS = 100  # to load, as for a page, which need not wait behind a collector's
 _INLINE_POINTS = 2_000  # more than this is worked on in a thread
 _INLINE_SECONDS = 0.1  # so is the rest, when a storm of alarms makes quick work slow
-_HOT_POINTS, _MOST_HOT = 256, 512  # observations in a batch that make a stream hot; such streams
 _LINGER = 0.001
 _PAUSE = 0.1  # between portions of a background task
 _RACE_FOR = 20.0
@@ -114,7 +114,7 @@ class TransactionRunner:
         self._cache = Cache(cache_bytes, lambda stream_id: self._bulk.forget(stream_id))
         self._waiting: dict[str, list[Job]] = {}
         self._busy: set[str] = set()
-        self._hot: set[str] = set()  # since the last `cool_down`
+        self._hot = HotStreams()
         self._next: asyncio.Handle | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         # Apart, so that large batches and people's requests never keep a collector's waiting.
@@ -148,7 +148,7 @@ class TransactionRunner:
     ) -> NDArray[np.bool_]:
         """Store those samples that need no job, and say which.
 
-        One that transactions out to give an alarm or a signal gets a job, whose copy has taken it.
+        One that turns out to give an alarm or a signal gets a job, whose copy has taken it.
         """
         return await asyncio.shield(self._spawn(self._run_in_bulk(samples, rules, job_for)))
 
@@ -176,8 +176,7 @@ class TransactionRunner:
 
     async def cool_down(self) -> None:
         """Do what was put off for the hot streams. Those that go on so are soon hot again."""
-        names, self._hot = self._hot, set()
-        await self.run([Job(name, WorkingCopy.cool_down) for name in names])
+        await self.run([Job(name, WorkingCopy.cool_down) for name in self._hot.drain()])
 
     async def drop_stale(self) -> None:
         """Forget the copies of streams that are idle, or that others have changed or deleted."""
@@ -228,7 +227,7 @@ class TransactionRunner:
                 continue
             busy.add(stream_id)
             copy = self._cache.get(stream_id) or WorkingCopy(stream_id)
-            copy.is_hot = jobs[0].points >= _HOT_POINTS and self._heats(copy, jobs[0])
+            copy.is_hot = isinstance(jobs[0], Observing) and self._hot.admit(copy, jobs[0].points)
             transaction = _Transaction(copy, jobs)
             if transaction.points > _INLINE_POINTS:
                 self._spawn(self._execute([transaction], in_thread=True))
@@ -239,14 +238,6 @@ class TransactionRunner:
         for transactions, in_thread in ((cached, False), (unloaded, True)):
             if transactions:
                 self._spawn(self._execute_all(transactions, in_thread))
-
-    def _heats(self, copy: WorkingCopy, job: Job) -> bool:
-        """Not where other workers write too: they would have to replay all the entries."""
-        if not isinstance(job, Observing) or not copy.elements or copy.contended:
-            return False
-        if len(self._hot) < _MOST_HOT:
-            self._hot.add(copy.id)
-        return copy.id in self._hot
 
     def _spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)
