@@ -1,5 +1,7 @@
 """The command's entry point."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated, Any
@@ -66,6 +68,9 @@ def main() -> None:
     # The matrices are small: more threads only fight each other, and can change the last digit.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # The libraries make many lasting objects, and collecting among them slows start and exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         cli(prog_name="knickpoint")
     except KnickpointError as error:
