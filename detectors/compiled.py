@@ -31,7 +31,8 @@ def short_kernel(function: F) -> F:
 def reduction(function: F) -> F:
     """A short kernel whose sums may be reordered, so that they are vectorised.
 
-    Only for arrays that are the same however the values were batched, or results would differ.
+    Only for refits, whose arrays do not depend on batching. The per-value loop is compiled once
+    for a batch and once for many streams, and the two must agree to the last digit.
     """
     return cached(function, fastmath={"reassoc"})
 

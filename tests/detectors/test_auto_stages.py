@@ -9,13 +9,21 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from detectors.auto import clock, layout, robust
+from detectors.auto import Auto, AutoConfig, clock, layout, robust
 from detectors.auto.episodes import returns
 from detectors.auto.episodes.episode import Episode
 from detectors.auto.explain import locate, rhythm
 from detectors.auto.features import charts, days, measure, peaks, schedule
 from detectors.auto.features.statistics import WIDTH, Distance, place
-from detectors.auto.forecast import calendar, correlation, profile, regime, scores, states
+from detectors.auto.forecast import (
+    calendar,
+    correlation,
+    profile,
+    proposals,
+    regime,
+    scores,
+    states,
+)
 from detectors.auto.forecast.model import Forecast, Model
 from detectors.auto.forecast.search import Search
 from detectors.auto.score import network
@@ -32,7 +40,45 @@ def test_taming_pulls_in_only_what_lies_far_out():
     assert np.isnan(tame[201])
 
 
+@pytest.mark.parametrize("length", [3, 17, 1_001])
+def test_sums_pass_over_missing_values(length):
+    x = 50 + noise(length) + np.arange(length) / 10
+    x[1::5] = np.nan
+    known = np.flatnonzero(~np.isnan(x))
+    assert robust.count(x) == len(known)
+    assert robust.mean(x) == pytest.approx(np.nanmean(x), rel=1e-12)
+    assert robust.deviation(x) == pytest.approx(np.nanstd(x, ddof=1), rel=1e-12)
+    assert robust.line(x)[2] == pytest.approx(stats.linregress(known, x[known]).slope)
+
+
+def test_normal_scores_give_ties_their_middle_rank():
+    x = np.r_[np.nan, noise(300).round(1)]
+    expected = stats.norm.ppf((stats.rankdata(x[1:]) - 0.5) / 300)
+    found = robust.normal_scores(x)
+    assert np.isnan(found[0])
+    np.testing.assert_allclose(found[1:], expected - expected.mean(), rtol=0.015, atol=1e-3)
+
+
 # Forecast
+
+
+@pytest.mark.parametrize(("period", "bins"), [(24.0, 24), (7.3, 256), (2.0, 12)])
+def test_a_profile_is_rendered_and_folded_by_phase(period, bins):
+    cycle, times = noise(bins).astype(np.float32), np.arange(-100, 0)
+    places = times * bins / period
+    expected = np.interp(places, np.arange(bins), cycle, period=bins)
+    np.testing.assert_allclose(profile.render(cycle, period, -100.0, 100), expected, atol=1e-5)
+    nearest = np.floor(places + 0.5).astype(int) % bins
+    sums, counts = profile.fold(np.where(times == -100, np.nan, expected), period, bins)
+    np.testing.assert_array_equal(counts, np.bincount(nearest[1:], minlength=bins))
+    np.testing.assert_allclose(sums, np.bincount(nearest[1:], expected[1:], bins))
+
+
+def test_only_a_cycle_within_reach_repeats():
+    cycle = np.sin(2 * np.pi * np.arange(1_000) / 200) + 0.3 * noise(1_000)
+    assert proposals.repeats(cycle, 250.0)
+    assert not proposals.repeats(cycle, 90.0)
+    assert not proposals.repeats(noise(1_000), 250.0)
 
 
 def test_the_place_in_the_month_is_the_gregorian_calendars():
@@ -232,3 +278,17 @@ def test_durations_read_as_a_person_would_say_them(seconds, words):
 def test_a_later_release_will_know_the_present_layout():
     """If not, call `layout.keep(State.layout)`, and commit the file."""
     assert layout.named(layout.name_of(State.layout)) == layout.describe(State.layout)
+
+
+@pytest.mark.parametrize("swing", [0, 5])
+def test_no_search_for_cycles_comes_before_a_refit_is_due(swing, monkeypatch):
+    searches, run = [], Search.run
+    monkeypatch.setattr(Search, "run", lambda *args: searches.append(1) or run(*args))
+    detector, announced = Auto(AutoConfig()), 0
+    for value in swing * np.sin(2 * np.pi * np.arange(3_000) / 24) + noise(3_000):
+        is_due, before = detector.until_refit == 0, len(searches)
+        detector.update([value])
+        assert is_due or len(searches) == before
+        announced += is_due
+    assert searches
+    assert announced < 100

@@ -13,7 +13,7 @@ import numpy as np
 
 from detectors.auto.features.statistics import CONTEXT, HELD_AGAINST, STATISTICS, WIDTH
 from detectors.auto.record import Singles
-from detectors.compiled import reduction
+from detectors.compiled import kernel
 
 FILE = Path(__file__).with_name("weights.json")
 NEWS, EVIDENCE = range(2)
@@ -31,7 +31,7 @@ ROWS = [
 ]
 
 
-@reduction
+@kernel
 def evaluate(network: Singles, inputs: Singles, hidden: Singles) -> float:
     for unit in range(HIDDEN):
         hidden[unit] = network[BIAS, unit]
