@@ -38,7 +38,9 @@ class Figures:
 
 def of(learnt: Learnt, found: Finding) -> Figures | None:
     """None if the values do not bear the finding out."""
-    if not found.count or (found.is_shift and _is_as_before(learnt, found)):
+    if not found.count:
+        return None
+    if found.is_shift and (_is_in_noise(learnt, found) or _is_in_young_range(learnt, found)):
         return None
     describe = {"spike": _spike, "level": _level, "trend": _trend, "stuck": _stuck, "state": _level}
     facts = describe.get(found.kind, _noise)(learnt, found)
@@ -48,15 +50,16 @@ def of(learnt: Learnt, found: Finding) -> Figures | None:
     return facts
 
 
-def _is_as_before(learnt: Learnt, found: Finding) -> bool:
-    """Whether the shift is within the noise, or within the range of a young stream's few values."""
+def _is_in_noise(learnt: Learnt, found: Finding) -> bool:
     shift = robust.mean((found.departures / found.past.scale)[-found.age :])
-    if abs(shift) * found.count**0.5 < _LEAST_ERRORS * learnt.state.model.noise:
-        return True
+    return bool(abs(shift) * found.count**0.5 < _LEAST_ERRORS * learnt.state.model.noise)
+
+
+def _is_in_young_range(learnt: Learnt, found: Finding) -> bool:
+    """Whether the newest value is among the few that a young stream had before."""
     values = found.past.values
-    if learnt.state.position.seen >= _FEW or not len(
-        earlier := robust.present(values[: -found.age])
-    ):
+    earlier = robust.present(values[: -found.age])
+    if learnt.state.position.seen >= _FEW or not len(earlier):
         return False
     return bool(abs(values[-1] - (earlier.min() + earlier.max()) / 2) < 0.75 * np.ptp(earlier))
 

@@ -41,17 +41,8 @@ GAINS = 2 / (SPANS + 1)
 # The model's inputs: each statistic over each of these, and then the context.
 HELD_AGAINST = ("usual peak", "recent record", "habit", "record", "runner-up", "usual size")
 CONTEXT = (
-    *(
-        "age",
-        "values fitted",
-        "cadence",
-        "timed",
-        "days known",
-        "side",
-        "gate rate",
-        "long gate rate",
-    ),
-    *("dispersion", "wanders", "rounded", "settling", "on schedule"),
+    *("age", "values fitted", "cadence", "timed", "days known", "side"),
+    *("gate rate", "long gate rate", "dispersion", "wanders", "rounded", "settling", "on schedule"),
     *("season", "tails", "share", "noise share"),
 )
 WITH_ZERO = 2  # the last of those depend on where zero is

@@ -88,7 +88,9 @@ def errors(values: Floats, weights: Floats) -> Floats:
         )
     result = whiten(known, weights)[lags:]
     for t in range(len(result)):
-        result[t] = result[t] if values[t] == values[t] and (t or not lags) else np.nan
+        result[t] = result[t] if values[t] == values[t] else np.nan
+    if lags:
+        result[0] = np.nan
     return result
 
 

@@ -21,8 +21,7 @@ def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[f
     size = 1 << (2 * length - 1).bit_length()
     # One lag takes out the wandering, and unlike more cannot take out a season.
     white = correlation.whiten(rest, correlation.burg(rest, 1).clip(0))
-    waves = np.fft.rfft(robust.zeroed(white), size)
-    power = waves.real**2 + waves.imag**2
+    power = _power(white, size)
     if longest < 2 or robust.spread(rest) <= floor or not power.any():
         return []
     ratios = _over_background(power, size / length)
@@ -43,12 +42,17 @@ def of(values: Floats, longest: float, floor: float, correlated: bool) -> list[f
 
 def repeats(values: Floats, longest: float) -> bool:
     """A quick look: whether the autocorrelation, having fallen, clearly rises again."""
-    tame = robust.zeroed(robust.centred(robust.tamed(values, 0.005)))
+    tame = robust.centred(robust.tamed(values, 0.005))
     lags = int(longest) + 2
-    waves = np.fft.rfft(tame, 1 << (len(tame) + lags).bit_length())
-    echoes = np.fft.irfft(waves.real**2 + waves.imag**2)[:lags]
+    echoes = np.fft.irfft(_power(tame, 1 << (len(tame) + lags).bit_length()))[:lags]
     clear = (_CLEAR_RISE + 3 / math.sqrt(len(values))) * echoes[0]
     return bool((echoes > np.minimum.accumulate(echoes) + clear).any())
+
+
+def _power(values: Floats, size: int) -> Floats:
+    """The periodogram, with zeros for missing values and as padding up to `size`."""
+    waves = np.fft.rfft(robust.zeroed(values), size)
+    return waves.real**2 + waves.imag**2
 
 
 def _by_esprit(values: Floats) -> list[float]:
