@@ -199,7 +199,8 @@ def test_the_sweep_finds_silence_in_a_segment_and_clears_away_a_dead_workers(red
     asyncio.run(run())
 
 
-def test_a_hot_streams_entries_are_bounded_and_give_way_to_a_snapshot(server, stream):
+def test_a_hot_streams_entries_are_bounded_and_give_way_to_a_snapshot(server):
+    stream = "hot"  # an id sets its snapshots' phase, and one in eight would add a snapshot here
     noise, key = np.random.default_rng(0).normal(size=(20, 1_000)), keys.stream(stream)
 
     async def run():
