@@ -18,11 +18,12 @@ from benchmarks.performance.rig import cpu_seconds, resident_mb, served, show, s
 from tests.support.processes import Redis, Service, until
 from tests.support.prometheus import Prometheus
 from tests.support.remote_write import SNAPPY
+from tests.support.transport import PerThreadTransport
 
 AGE = 2_000
 _SHARDS = 50
 _SETTLING = 128  # scrapes, after which segments are flushed at their lasting rate
-_client = httpx.Client(headers=SNAPPY, timeout=120, trust_env=False)
+_client = httpx.Client(headers=SNAPPY, timeout=120, trust_env=False, transport=PerThreadTransport())
 
 
 def _post(url: str, requests: Iterable[bytes]) -> None:

@@ -13,6 +13,8 @@ from urllib.parse import quote
 import httpx
 import redis
 
+from tests.support.transport import PerThreadTransport
+
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "app.cli"]
 
@@ -151,7 +153,7 @@ class Service(Process):
         self.port = settings.pop("port", None) or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         token = {"Authorization": f"Bearer {settings['token']}"} if "token" in settings else {}
-        self._pool = httpx.HTTPTransport()
+        self._pool = PerThreadTransport()
         self.http = httpx.Client(
             base_url=self.url, headers=token, timeout=120, trust_env=False, transport=self._pool
         )
