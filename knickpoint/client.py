@@ -135,7 +135,7 @@ class Client:
         return self._call(method, path, retry_for, json=json)
 
     def close(self) -> None:
-        self._connection.http.close()
+        self._connection.close()
 
     def __enter__(self) -> Self:
         return self
@@ -149,7 +149,7 @@ class Client:
         return result
 
     def _call(self, method: str, path: str, retry_for: float, **parts: Any) -> Any:
-        request = self._connection.http.build_request(method, path, **parts)
+        request = self._connection.build_request(method, path, **parts)
         return self._connection.json(self._connection.send(request, retry_for))
 
 

@@ -4,6 +4,8 @@ import logging
 import random
 import time
 from email.utils import parsedate_to_datetime
+from functools import partial
+from http.cookiejar import CookieJar
 from typing import Any
 
 import httpx
@@ -30,12 +32,23 @@ class Connection:
         if not token.isprintable():
             raise ClientError("the token must be printable text on one line")
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
-        self.http = httpx.Client(
+        trust_env = address.host not in _LOOPBACK  # a proxy's loopback is not ours
+        self._new_client = partial(
+            httpx.Client,
             base_url=address,
             headers={b"Authorization": b"Bearer " + token.encode()} if token else {},
             timeout=httpx.Timeout(timeout, connect=min(timeout, 5)),
-            trust_env=address.host not in _LOOPBACK,  # a proxy's loopback is not ours
+            trust_env=trust_env,
+            verify=httpx.create_ssl_context(trust_env=trust_env),
+            cookies=CookieJar(),  # one for all, as a load balancer may set some
         )
+        first = self._new_client()
+        self._clients, self._idle = [first], [first]
+        self.build_request = first.build_request
+
+    def close(self) -> None:
+        for client in self._clients:
+            client.close()
 
     def send(
         self, request: httpx.Request, retry_for: float, stream: bool = False
@@ -45,7 +58,7 @@ class Connection:
         while True:
             wait = pause * random.uniform(0.5, 1)
             try:
-                response = self.http.send(request, stream=stream)
+                response = self._send_once(request, stream)
                 if response.is_success:
                     return response
                 response.read()
@@ -70,6 +83,22 @@ class Connection:
             return response.json() if response.content else None
         except ValueError:
             raise ClientError(f"{self.url} does not answer as a Knickpoint service") from None
+
+    def _send_once(self, request: httpx.Request, stream: bool) -> httpx.Response:
+        """Through a client that no other thread is sending with.
+
+        A shared one may close a connection as idle just as another thread takes it up:
+        https://github.com/encode/httpcore/issues/1110
+        """
+        try:
+            client = self._idle.pop()
+        except IndexError:
+            client = self._new_client()
+            self._clients.append(client)
+        try:
+            return client.send(request, stream=stream)
+        finally:
+            self._idle.append(client)
 
 
 def _detail(response: httpx.Response) -> str:

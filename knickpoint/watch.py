@@ -72,7 +72,7 @@ class Watch(Generic[T]):
 
     def _connect(self, retry_for: float) -> None:
         query = {"stream": self._stream, "after": self.cursor}
-        request = self._connection.http.build_request(
+        request = self._connection.build_request(
             "GET",
             f"/v1/{self._kind}s/stream",
             params={name: value for name, value in query.items() if value is not None},

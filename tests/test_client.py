@@ -1,7 +1,10 @@
 import itertools
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ from tests.support.alarms import essence, steps
 from tests.support.processes import Service, body, environment, free_port, until
 from tests.support.proxy import Proxy
 from tests.support.recipes import recipe
+from tests.support.threaded import Threaded
 
 
 @pytest.fixture
@@ -47,6 +51,41 @@ def test_batches_add_up_to_the_backtest(service, client, stream):
     values[6] = np.nan
     assert essence(receipt.alarms) == essence(service.backtest(values)) != []
     until(lambda: essence(client.alarms(stream)) == essence(receipt.alarms))
+
+
+class Gathering(Threaded):
+    """Answers only when `size` requests wait together, each with the port that it came from."""
+
+    def __init__(self, size):
+        together = threading.Barrier(size, timeout=30)
+
+        class Handler(BaseHTTPRequestHandler):
+            protocol_version = "HTTP/1.1"
+
+            def do_GET(self):
+                together.wait()
+                port = str(self.client_address[1]).encode()
+                self.wfile.write(
+                    b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(port) + port
+                )
+
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.server.socket.listen(size)
+        self.url = f"http://127.0.0.1:{self.server.server_port}"
+
+
+def test_no_connection_is_closed_under_threads_that_share_a_client():
+    threads = 30  # httpx by itself keeps 20 connections
+    with (
+        Gathering(threads) as server,
+        Client(server.url, retry_for=0) as client,
+        ThreadPoolExecutor(threads) as pool,
+    ):
+        first, second = (
+            set(pool.map(lambda _: client.request("GET", "/"), range(threads))) for _ in range(2)
+        )
+    assert len(first) == threads
+    assert second == first
 
 
 def test_times_of_every_kind_mean_the_same(client, stream):
