@@ -106,6 +106,15 @@ def test_errors_are_what_a_linear_filter_leaves():
     np.testing.assert_allclose(correlation.errors(x, weights)[3:], expected[3:])
 
 
+@pytest.mark.parametrize(
+    ("values", "weights", "expected"),
+    [([], [0.5], []), ([2.0, 3.0], [0.5], [np.nan, 2.0]), ([2.0, 3.0], [], [2.0, 3.0])],
+)
+def test_the_first_error_is_missing_if_it_needs_lags(values, weights, expected):
+    errors = correlation.errors.py_func  # compiled, it would not check its indices
+    np.testing.assert_array_equal(errors(np.array(values), np.array(weights)), expected)
+
+
 @pytest.mark.parametrize(("pull", "wanders"), [(0.7, False), (1.0, True)])
 def test_a_random_walk_is_told_from_a_stream_that_returns(pull, wanders):
     assert correlation.fit(lfilter([1], [1, -pull], noise(1_000)))[1] == wanders

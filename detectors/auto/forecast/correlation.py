@@ -90,7 +90,7 @@ def errors(values: Floats, weights: Floats) -> Floats:
     for t in range(len(result)):
         result[t] = result[t] if values[t] == values[t] else np.nan
     if lags:
-        result[0] = np.nan
+        result[:1] = np.nan  # there may be no values
     return result
 
 
