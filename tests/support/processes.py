@@ -1,11 +1,13 @@
 """Real servers for tests, all on loopback, each stopped by its own process id."""
 
 import os
+import random
 import signal
 import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
@@ -18,11 +20,23 @@ from tests.support.transport import PerThreadTransport
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "app.cli"]
 
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+_ports = deque(range(20_000 + _WORKER, 32_768, _WORKERS))
+_ports.rotate(random.SystemRandom().randrange(len(_ports)))  # apart from another run's
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays free while a server starts or is down.
+
+    It is below the range from which the kernel hands out ports, and no other test process has it.
+    """
+    for _ in range(len(_ports)):
+        _ports.rotate()
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", _ports[0]))
+            return _ports[0]
+    raise OSError("no port is free")
 
 
 def until(condition, timeout=30, what=None):
