@@ -1,14 +1,13 @@
 import gc
-import itertools
 import signal
 import warnings
+import zlib
 
 import pytest
 
 from tests.support.alarms import Receiver
 from tests.support.processes import Redis, Service
 
-_names = itertools.count()
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -35,9 +34,9 @@ def service(tmp_path_factory):
 
 
 @pytest.fixture
-def stream():
-    """A stream id that no other test uses."""
-    return f"stream-{next(_names)}"
+def stream(request):
+    """An id that no other test uses. It is the same in every run, as it sets snapshots' timing."""
+    return f"stream-{zlib.crc32(request.node.nodeid.encode())}"
 
 
 @pytest.fixture
